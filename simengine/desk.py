@@ -26,6 +26,7 @@ class Desk:
         self.episodes = self.numbers % site.time.episodes
         # The scenario's very first day-ahead forecast, (1, step): the same for all, and past for all.
         self.opening = opening
+        # The timeline replaces it as the last measurements from before the episode come in.
         self.archive = archive
         self._key = key
         self._generators: dict[int, np.random.Generator] = {}

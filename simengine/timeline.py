@@ -44,9 +44,9 @@ class Timeline:
         self.commitments = self.plant.commitments
         # Strategies are shown a stand-in, as the plant's true state may tell what is not yet measured.
         self.stand_in = Plant(site, weather.episodes, self.commitments)
-        self.desk = Desk(
-            site, self.stand_in, runs, weather.strategy_key, weather.opening(), weather.archive()
-        )
+        # The first plan is made at its gate, before the episode begins.
+        archive = weather.archive(unmeasured=self.gate + self.delay)
+        self.desk = Desk(site, self.stand_in, runs, weather.strategy_key, weather.opening(), archive)
         self.players = Players(strategy, self.desk, weather.actual)
         self.log = Log(self.desk, self.players, kept)
         # The steps whose measurements are still to come: the state before each, its set-points and estimates.
@@ -116,6 +116,8 @@ class Timeline:
         else:
             self._call_plan(step)
         self.commitments.fix(ahead)
+        if self.gate and not step:
+            self.desk.archive = self.weather.archive(unmeasured=self.delay)
 
     def _plan_early(self, step: int) -> None:
         """Plan tomorrow from the state that today's plan should lead to, and put that plan by until then."""
@@ -144,6 +146,8 @@ class Timeline:
 
     def _reveal(self, step: int) -> None:
         measured = step - self.delay
+        if measured < 0:
+            self.desk.archive = self.weather.archive(unmeasured=-measured - 1)
         self.desk.reveal(step, measured, self.weather.at(measured) if measured >= 0 else {})
 
     def _open_act(self, step: int) -> None:

@@ -98,7 +98,12 @@ class View:
             }
             return {name: values if self._batched else values[0] for name, values in parts.items()}
 
-        return joined(desk.archive.forecast, desk.past_forecast), joined(desk.archive.actual, desk.past)
+        # A certain series needs no measuring, so it is never late.
+        past = {
+            name: (desk.past_forecast if series.kind == "certain" else desk.past)[name]
+            for name, series in self.scenario.series.items()
+        }
+        return joined(desk.archive.forecast, desk.past_forecast), joined(desk.archive.actual, past)
 
     @property
     def level(self) -> Mapping[str, Numbers]:

@@ -150,34 +150,15 @@ def test_a_runs_arrays_do_not_lead_to_the_next_episode():
     assert not found & {*series["wind"]["forecast"][DAY:], *series["wind"]["actual"][DAY:]}
 
 
-@pytest.mark.parametrize("batched", [False, True])
-@pytest.mark.parametrize("delay", [0, 1])
-def test_history_is_each_runs_own_measured_past(batched, delay):
-    series, seen = data(0), {}
-    scenario = simengine.load_scenario(hub(series, 2), {"forecast.measurement_delay": f"{3 * delay}h"})
-
-    def collect(view):
-        forecast, actual = (np.atleast_2d(part["heat"]) for part in view.history(2))
-        for row, episode in enumerate(np.atleast_1d(view.episode)):
-            seen[episode * DAY + view.step] = forecast[row], actual[row]
-
-    study(scenario, hooks(batched, revise=collect), runs=2, batch_size=2)
-    assert set(seen) == set(range(0, STEPS, 2))
-    for now, (forecast, actual) in seen.items():
-        unknown, measured = np.full(STEPS - now, np.nan), series["heat"]["actual"][:now].copy()
-        if delay and now:
-            measured[[-1, min(now, DAY) - 1]] = np.nan
-        assert_array_equal(forecast, np.append(unknown, series["heat"]["forecast"][:now]))
-        assert_array_equal(actual, np.append(unknown, measured))
-
-
-def test_the_days_kept_for_history_end_where_the_episode_begins():
+@pytest.mark.parametrize(("gate", "delay"), [(0, 0), (4, 0), (0, 1), (3, 2)])
+def test_a_first_plan_cannot_reach_what_is_measured_after_its_gate(gate, delay):
     series, found = data(0), {}
+    timing = {"forecast.gate_closure": f"{3 * gate}h", "forecast.measurement_delay": f"{3 * delay}h"}
 
     def collect(view):
         found[view.episode] = reachable(view)
 
-    study(hub(series, episodes=2), hooks(plan=collect), runs=2, batch_size=1)
+    study(simengine.load_scenario(hub(series, 2), timing), hooks(plan=collect), runs=2, batch_size=1)
     actual = series["wind"]["actual"]
     assert not found[0] & set(actual)
-    assert found[1] & set(actual) == set(actual[:DAY])
+    assert found[1] & set(actual) == set(actual[: DAY - gate - delay])

@@ -11,12 +11,12 @@ from simengine.scenario.site import Site
 
 
 class Archive:
-    """Holds copies that end where the batch's last episode begins, so they lead to nothing later."""
+    """Holds copies that end with what the batch's last episode knows, so they lead to nothing later."""
 
-    def __init__(self, site: Site, records: Mapping[str, Record], episodes: Array) -> None:
+    def __init__(self, site: Site, records: Mapping[str, Record], episodes: Array, unmeasured: int) -> None:
+        """The actual values of the last `unmeasured` steps before each episode have not come yet."""
         self._starts = episodes * site.time.steps
-        end, delay = int(self._starts.max()), site.time.count(site.forecast.measurement_delay)
-        self._end = end
+        self._end = end = int(self._starts.max())
         # By series: the values up to the last start, and how many steps before a start are not yet known.
         self._forecast: dict[str, tuple[Array, int]] = {}
         self._actual: dict[str, tuple[Array, int]] = {}
@@ -29,8 +29,8 @@ class Archive:
                 self._actual[name] = (forecast.copy(), 0)
             else:
                 actual = _joined(record.actual_before, record.actual[:end])
-                actual[max(len(actual) - delay, 0) :] = np.nan
-                self._actual[name] = (actual, delay)
+                actual[max(len(actual) - unmeasured, 0) :] = np.nan
+                self._actual[name] = (actual, unmeasured)
             forecast[len(forecast) - end :][: record.blind] = np.nan
             self._forecast[name] = (forecast, 0)
 
@@ -39,7 +39,7 @@ class Archive:
         return self._before(*self._forecast[name], steps, rows)
 
     def actual(self, name: str, steps: int, rows: slice) -> Array:
-        """Likewise, what had been measured when the episode began."""
+        """Likewise, the actual values that are measured."""
         return self._before(*self._actual[name], steps, rows)
 
     def repeated(self, row: int, count: int) -> "Archive":

@@ -38,14 +38,9 @@ class Weather:
         """The forecasts released for the day that begins at `step`."""
         return self._day_ahead(self.forecast, step)
 
-    def history(self, days: int) -> tuple[dict[str, Array], dict[str, Array]]:
-        """Copies of the forecasts and the actuals of the days before each run's episode; NaN if unknown."""
-        archive, steps, rows = self.archive(), days * self.site.time.steps_per_day, slice(None)
-        forecast = {name: archive.forecast(name, steps, rows) for name in self._records}
-        return forecast, {name: archive.actual(name, steps, rows) for name in self._records}
-
-    def archive(self) -> Archive:
-        return Archive(self.site, self._records, self.episodes)
+    def archive(self, unmeasured: int) -> Archive:
+        """The days before each run's episode, without the actual values of their last steps."""
+        return Archive(self.site, self._records, self.episodes, unmeasured)
 
     def opening(self) -> dict[str, Array]:
         """The first episode's first day-ahead release: (1, step)."""

@@ -123,6 +123,12 @@ def test_a_late_measurement_has_faded_further():
     assert made.short_term(4)["demand"][0].tolist() == [12, 11]
 
 
+def history(made, days):
+    """The forecasts and actual values before each episode, as they are known at its start."""
+    archive, steps = made.archive(made.delay), days * made.site.time.steps_per_day
+    return [{"demand": part("demand", steps, slice(None))} for part in (archive.forecast, archive.actual)]
+
+
 @pytest.mark.parametrize("word", ["yesterday", "last week"])
 @pytest.mark.parametrize(("gate", "delay"), [(0, 0), (2, 0), (0, 1), (3, 4)])
 @pytest.mark.parametrize(("steps", "episodes"), [(36, 1), (6, 6)])
@@ -147,14 +153,14 @@ def test_no_release_depends_on_an_unmeasured_value(word, gate, delay, steps, epi
                 assert_array_equal(
                     true.short_term(step)["demand"][run], other.short_term(step)["demand"][run]
                 )
-                for one, two in zip(true.history(2), other.history(2), strict=True):
+                for one, two in zip(history(true, 2), history(other, 2), strict=True):
                     assert_array_equal(one["demand"][run], two["demand"][run])
 
 
 def test_history_is_the_measured_record_before_each_episode(tmp_path):
     series = {"forecast": 7, "actual": meter(tmp_path, range(10), first="2024-03-08 12:00")}
     made = weather(series, 2, time=days(1, episodes=2), forecast={"measurement_delay": "6h"})
-    forecast, actual = made.history(1)
+    forecast, actual = history(made, 1)
     assert forecast["demand"].tolist() == [[7] * 4] * 2
     assert_array_equal(actual["demand"], [[NAN, NAN, 0, NAN], [2, 3, 4, NAN]])
     assert actual["demand"].base is None
@@ -162,7 +168,7 @@ def test_history_is_the_measured_record_before_each_episode(tmp_path):
 
 def test_a_synthetic_series_has_no_history():
     made = weather({"forecast": 7, "error": {"sigma": 0.1}}, 2, time=days(1, episodes=2))
-    assert all(np.isnan(part["demand"]).all() for part in made.history(3))
+    assert all(np.isnan(part["demand"]).all() for part in history(made, 3))
 
 
 def test_overrides_keep_the_stored_data_that_they_do_not_touch(tmp_path):
@@ -173,7 +179,7 @@ def test_overrides_keep_the_stored_data_that_they_do_not_touch(tmp_path):
     overrides = {"series.demand.error.autocorrelation": 0.5, "forecast.every": "12h", "description": "new"}
     made = Weather(load_scenario(stored, overrides), 0, range(1))
     assert made.forecast["demand"][0].tolist() == list(range(8))
-    assert made.history(1)[1]["demand"][0].tolist() == list(range(4))
+    assert history(made, 1)[1]["demand"][0].tolist() == list(range(4))
     for key, value in {"series.demand.max": 5, "time.length": "1d", "forecast.gate_closure": "6h"}.items():
         with pytest.raises(InputError, match=r"meter\.csv"):
             load_scenario(stored, {key: value})
