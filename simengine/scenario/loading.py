@@ -42,7 +42,7 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
         keys = _override(as_given(scenario), overrides)
         stored = scenario._stored([parts_of_key(dotted) for dotted in overrides])
         changed = Scenario._from_keys(keys, scenario._name, scenario._folder, stored)
-        changed._inherited = scenario._inherited
+        changed._inherited, changed._files = scenario._inherited, scenario._files
         return changed
     if not isinstance(scenario, str | PathLike):
         raise InputError(f"a scenario is a bundled name, a path or a Scenario, not {brief(scenario)}")
@@ -52,13 +52,15 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
 def _load(path: Path, called: str, overrides: Mapping[str, Any]) -> Scenario:
     top = Origin(path.resolve(), called)
     name = top.path.parent.name if path.name == _FILE_NAME else path.stem
-    written = _written_out(_chain(top))
+    chain = _chain(top)
+    written = _written_out(chain)
     with located(file=called):
         keys = _override(_plain(written, top.path.parent), overrides)
     try:
         scenario = Scenario._from_keys(keys, name, top.path.parent)
     except InputError as error:
         raise _traced(error, written, [parts_of_key(dotted) for dotted in overrides]) from None
+    scenario._files = tuple(file.origin.path for file in chain)
     specs = written.table()["strategies"].keys if "strategies" in written.table() else None
     scenario._inherited = {
         (label, spec.value): spec.origin.path

@@ -58,6 +58,8 @@ class Scenario(System):
     # By label and spec, the extended file in which a strategy stands: its paths start from there.
     _inherited: Mapping[tuple[str, str], Path] = PrivateAttr(default_factory=dict)
     _name: str = PrivateAttr("scenario")
+    # The file that its keys came from, and those that it extends.
+    _files: Sequence[Path] = PrivateAttr(())
 
     def __init__(self, /, **keys: Any) -> None:
         self._build(keys, Path.cwd(), Stored())
