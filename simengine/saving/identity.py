@@ -68,6 +68,14 @@ def changes(old: Identity, new: Identity) -> list[str]:
     ]
 
 
+def files_of(strategy: Strategy) -> list[Path]:
+    """The user's code behind a strategy, and the files that its attributes name."""
+    describer = _Describer()
+    for part in parts_of(strategy):
+        describer.text([type(part), part.__getstate__()])
+    return [*describer.sources.values(), *describer.files]
+
+
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         if isinstance(value, dict) and value:

@@ -10,8 +10,10 @@ import numpy as np
 from simengine.errors import InputError, RunError, located, unknown
 from simengine.forecasts.weather import Weather
 from simengine.planning import Workshop
+from simengine.results.overwriting import refuse_input
 from simengine.results.results import Results
 from simengine.saving.identity import identify
+from simengine.saving.inputs import inputs_of
 from simengine.saving.journal import journal_for
 from simengine.scenario.keys import whole
 from simengine.scenario.limits import MOST_RUNS, check_limit
@@ -135,6 +137,8 @@ def _play(
         seed = whole(seed, 0)
     share = None if until is None else share_of(until)
     layout = lay_out(scenario, overrides, strategies, vary, allow_code)
+    if out is not None:
+        refuse_input(out, inputs_of(layout.scenarios, layout.strategies.values()))
     identity = partial(identify, layout.scenarios, layout.strategies, layout.grid, seed, keep)
     with journal_for(out, identity, force, resume) as journal:
         usual = max(map(_default_runs, layout.scenarios))
