@@ -15,6 +15,7 @@ from simengine.desk import Desk
 from simengine.errors import SolveError, unknown
 from simengine.scenario.keys import LARGEST
 from simengine.scenario.table import brief
+from simengine.signals import stops
 from simengine.strategy import Plan, Strategy, parts_of
 from simengine.view import ALL_RUNS, View
 
@@ -68,6 +69,8 @@ class Players:
         desk, failures = self._desk, self.failures
         desk.hook, desk.step, self.info = hook, step, []
         for part, view in self._seats[hook]:
+            if stops:
+                raise stops[0]
             row = view._row
             if failures and (row in failures if isinstance(row, int) else len(failures) == len(desk.runs)):
                 continue
@@ -75,6 +78,8 @@ class Players:
                 if (answer := getattr(part, hook)(view)) is not None:
                     self._take(answer, row)
             except (Exception, SystemExit) as error:
+                if stops:
+                    raise stops[0] from None
                 if view._batched and len(desk.runs) > 1:
                     raise BatchFailed from error
                 for failed in [row] if isinstance(row, int) else range(len(desk.runs)):

@@ -15,6 +15,7 @@ from simengine.plant.ledger import Entry
 from simengine.plant.plant import Plant, State
 from simengine.players import Players
 from simengine.scenario.components import Values
+from simengine.signals import remembering_stops
 from simengine.strategy import Strategy
 from simengine.view import ALL_RUNS, View
 
@@ -76,7 +77,8 @@ class Timeline:
             self.env.process(self._repeat(when, phase, event))
 
     def play(self) -> Outcome:
-        self.env.run()
+        with remembering_stops():
+            self.env.run()
         return self.log.outcome()
 
     def play_until(self, step: int, phase: Phase) -> None:

@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help answers at once."""
 
+import os
+import signal
 import sys
 
 import typer
@@ -57,3 +59,17 @@ def main() -> None:
     except RunError as error:
         warn(f"Error: {error}")
         sys.exit(1)
+    except SystemExit as stop:
+        if stop.code in (128 + signal.SIGINT, 128 + signal.SIGTERM):
+            _leave_solver_behind(int(stop.code))
+        raise
+
+
+def _leave_solver_behind(status: int) -> None:
+    """In some parts of a large MILP, HiGHS takes minutes to notice that it should stop."""
+    from simengine.model.running import is_solving
+
+    if is_solving():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)

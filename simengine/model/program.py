@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from simengine.arrays import Array
 from simengine.errors import SolveError
+from simengine.model.running import new_solver as new_solver
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
 # A member of an exclusive group counts as 0, and an integer as whole, within this.
@@ -78,10 +79,3 @@ def _progress() -> Callable[[Any], None]:
             logging.getLogger("simengine").info(message, *bounds)
 
     return tell
-
-
-def new_solver(**options: Any) -> Any:
-    highs = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, **options}.items():
-        highs.setOptionValue(option, value)
-    return highs

@@ -20,6 +20,7 @@ from simengine.scenario.limits import MOST_RUNS, check_limit
 from simengine.scenario.loading import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.table import brief
+from simengine.signals import remembering_stops
 from simengine.strategy import Plan
 from simengine.study import workers as pool
 from simengine.study.batch import Study, Variant
@@ -187,7 +188,7 @@ def plan(
         )
     errors: list[BaseException] = []
     timeline.players.on_failure = errors.append
-    with Workshop().open():
+    with Workshop().open(), remembering_stops():
         timeline.play_until(0, Phase.SHORT_TERM_RELEASE)
     if errors and isinstance(errors[0], InputError):  # Some arguments prove bad only on the day's forecast.
         raise InputError(f"{label}: {errors[0]}") from None

@@ -131,3 +131,71 @@ def test_resume_without_out_finds_the_study(start, cli, tmp_path, monkeypatch):
     assert "Resuming: 20 of 30" in cli(*study, "--runs", "30")[2]
     assert [load_results(path).runs for path in tmp_path.glob("runs/*")] == [30]
     assert "a new one starts" in cli(*study, "--seed", "1")[2]
+
+
+# Selling is a little dearer than buying, so each step needs a binary, and a solve takes many minutes.
+# With two episodes, no plan is made before the workers start.
+HARD = """
+format = 1
+power_unit = "kW"
+time = { step = "15min", episodes = 2 }
+bus.power = { carrier = "electricity" }
+series.demand = { forecast = 1, error = { sigma = 0.1 } }
+load.home = { bus = "power", demand = "demand" }
+market.grid = { bus = "power", buy_price = 0.1, sell_price = 0.13 }
+
+[storage.battery]
+bus = "power"
+capacity = 10
+initial = 5
+charge_max = 5
+discharge_max = 5
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+"""
+WATCHED = """
+import pathlib, threading, highspy
+from simengine import Strategy, load_strategy
+
+class Watched(Strategy):
+    '''Leaves a mark once a solve has lasted a while.'''
+
+    def __init__(self, spec):
+        self.planner = load_strategy(spec)
+        self.batched = self.planner.batched
+
+    def plan(self, view):
+        run = highspy.Highs.run
+
+        def watched(highs):
+            timer = threading.Timer(0.5, pathlib.Path("solving").touch)
+            timer.start()
+            try:
+                return run(highs)
+            finally:
+                timer.cancel()
+
+        highspy.Highs.run = watched
+        return self.planner.plan(view)
+"""
+
+
+@pytest.mark.parametrize(
+    ("spec", "workers", "number"),
+    [
+        ("deterministic", 1, signal.SIGINT),
+        ("stochastic", 1, signal.SIGTERM),
+        ("deterministic", 2, signal.SIGTERM),
+    ],
+)
+def test_a_signal_stops_a_long_solve(start, tmp_path, spec, workers, number):
+    (tmp_path / "hard.toml").write_text(HARD)
+    (tmp_path / "watched.py").write_text(WATCHED)
+    strategy = f"watched.py:Watched('{spec}')"
+    process = start("run", "hard.toml", "-s", strategy, "--runs", "4", "--workers", str(workers))
+    wait_for(process, (tmp_path / "solving").exists)
+    process.send_signal(number)
+    errors = process.communicate(timeout=30)[1]
+    assert process.returncode == 128 + number
+    assert "Stopped. Finished batches are saved. To go on:" in errors
+    assert not [*tmp_path.glob("runs/*.h5"), *tmp_path.glob("runs/*/*.batch")]
