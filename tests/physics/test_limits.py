@@ -3,6 +3,7 @@
 import io
 
 import h5py
+import numpy as np
 import pytest
 
 import simengine
@@ -82,7 +83,32 @@ def test_a_gas_plan_errs_on_the_safe_side_by_no_more_than_stated(segments):
     pipe = {"weymouth": 2, "segments": segments}
     scenario = chain("gas", {"pressure": 5, "min_pressure": 3}, [pipe, pipe], load=loads(b2=9))
     step = play(scenario, simengine.load_strategy("deterministic"))[1].iloc[0]
-    assert 0 <= step["b2.pressure"] ** 2 - 9 <= 2 * 16 / (4 * segments**2)
+    assert 0 <= step["b2.pressure"] ** 2 - 9 <= 2 * 16 / (4 * (64 * segments) ** 2)
+
+
+@pytest.mark.parametrize("pipes", [1, 2, 5])
+@pytest.mark.parametrize("way", [+1, -1])
+def test_perfect_serves_all_just_within_a_pressure_limit(pipes, way):
+    """Each bus takes or gives its own amount, and the furthest ends at 3 or 7 bar, but for a hair."""
+    rng = np.random.default_rng(pipes)
+    constants, powers = rng.uniform(1, 3, pipes), rng.uniform(0.1, 1, (pipes, 6))
+    drops = ((np.cumsum(powers[::-1], axis=0)[::-1] / constants[:, None]) ** 2).sum(axis=0)
+    powers *= (1 - 1e-5) * np.sqrt((16 if way > 0 else 24) / drops)
+    by_bus = {f"b{bus}": power for bus, power in enumerate(powers, 1)}
+    tables = {"load": loads(**by_bus)} if way > 0 else {"renewable": sources(**by_bus)}
+    root = {"pressure": 5, "min_pressure": 3, "max_pressure": 7}
+    scenario = chain("gas", root, [{"weymouth": constant} for constant in constants], 6, **tables)
+    cost, _ = play(scenario, simengine.load_strategy("perfect"))
+    assert cost == pytest.approx((50 if way > 0 else -40) * powers.sum(), rel=1e-7)
+
+
+def test_perfect_sheds_only_what_a_branching_network_cannot_carry():
+    """With f to each of the two ends, 25 − (2 f)² / 4 − f² = 9."""
+    pipes = [{"weymouth": 2}, {"weymouth": 1}, {"weymouth": 1, "from": "b1"}]
+    scenario = chain("gas", {"pressure": 5, "min_pressure": 3}, pipes, load=loads(b2=3, b3=3))
+    step = play(scenario, simengine.load_strategy("perfect"))[1].iloc[0]
+    assert step["l1.flow"] == pytest.approx(2 * 8**0.5, rel=1e-6)
+    assert step["cost.violation"] == 0
 
 
 def test_a_convex_limit_needs_no_binaries():
