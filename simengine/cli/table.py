@@ -5,6 +5,7 @@ import typer
 
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
+from simengine.results.cautions import cautions
 from simengine.results.results import Results
 
 
@@ -32,6 +33,7 @@ def _document(results: Results, summary: pd.DataFrame) -> dict[str, object]:
         "varied": results.varied,
         "strategies": rows,
         "verdict": results.verdict(),
+        "cautions": cautions(results),
         "first_failures": results.failures().drop_duplicates("strategy").to_dict(orient="records"),
     }
 
@@ -46,6 +48,9 @@ def _print(results: Results, summary: pd.DataFrame) -> None:
     print_table(list(columns), rows, 1 + len(results.varied), split_at=len(columns) - amounts)
     print()
     for paragraph in wording.notes(results, summary):
+        say(paragraph)
+    for paragraph in cautions(results):
+        print()
         say(paragraph)
     if len(summary) > 1:
         print()

@@ -11,6 +11,7 @@ from simengine.report.markup import note, tag
 from simengine.report.parts import left_out, parts
 from simengine.report.reading import DAYS, WHOLE_DAYS, Span, Study
 from simengine.results import wording
+from simengine.results.cautions import cautions
 from simengine.results.digits import decimals_for, figure
 
 # With Plotly's 5 MB and the rest, this keeps a page under 15 MB.
@@ -29,7 +30,9 @@ def _table(study: Study) -> str:
         notes.append("Regret is the cost above that of perfect foresight.")
     if len(study.summary) > overview.MOST_STRATEGIES:
         notes.append(f"Tables show up to {MOST_ROWS} strategies, and charts {overview.MOST_STRATEGIES}.")
-    return markup.table(wording.columns(study.results, summary, cvar=True), colours) + note(" ".join(notes))
+    table = markup.table(wording.columns(study.results, summary, cvar=True), colours)
+    warned = "".join(tag("p", words, "caution") for words in cautions(study.results))
+    return table + note(" ".join(notes)) + warned
 
 
 def _sweep(study: Study) -> str:

@@ -79,3 +79,14 @@ def test_export_refuses_bad_input(cli, bad):
     table(cli, "--out=a.h5")
     status, _, errors = cli("export", "a.h5", bad)
     assert (status, errors[:6]) == (2, "Error:")
+
+
+def test_a_price_that_was_not_set_is_named_under_the_table_and_in_the_json(cli):
+    short = ("shop.toml", "-s", "own.py:Idle", "--set=market.grid.import_max=0", "--runs=1", "--workers=1")
+    printed = cli("run", *short, "--out=a.h5")[1]
+    (caution,) = json.loads(cli("summary", "a.h5", "--json")[1])["cautions"]
+    assert caution.endswith("100 % of the bill of own.py:Idle. Set bus.power.lost_load_price.")
+    swept = cli("sweep", *short, "--vary=market.grid.shortfall_fee=1,2")[1]
+    assert caution in " ".join(printed.split())
+    assert caution in " ".join(cli("summary", "a.h5")[1].split())
+    assert "Set bus.power.lost_load_price." in " ".join(swept.split())
