@@ -19,6 +19,7 @@ from simengine.audit.sheet import Fault, Sheet, Unreadable, dataset
 from simengine.errors import InputError
 from simengine.results.grid import point_text
 from simengine.results.layout import escape, home_of
+from simengine.results.opening import parsing
 from simengine.results.results import Results, load_results
 from simengine.scenario.site import Site
 
@@ -54,6 +55,7 @@ class Audit:
 def audit_results(results: Results | str | PathLike[str]) -> Audit:
     """Check a study from its file alone: the physics, the ledger and the totals. Nothing in it is run."""
     results = results if isinstance(results, Results) else load_results(results)
+    results._verify()
     try:
         places = results._grid.places
         sites = {n: results._variant(n)._site for n in sorted({0, *(p.variant for p in places.values())})}
@@ -62,7 +64,8 @@ def audit_results(results: Results | str | PathLike[str]) -> Audit:
     faults: list[Fault] = []
     covered: dict[str, Coverage] = {}
     with results._open() as file, np.errstate(all="ignore"):
-        listed = json.loads(file["strategies"].attrs.get("labels", "[]"))
+        with parsing():
+            listed = list(map(str, json.loads(file["strategies"].attrs.get("labels", "[]"))))
         for variant, site in sites.items():
             if first := _tally(_weather(file[home_of(variant)], site, results), None, results.kept)[0]:
                 if len(sites) > 1:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -45,6 +45,7 @@ def run(
     _study(
         partial(play, runs=runs, seed=seed, workers=workers, keep=keep),
         system,
+        _inputs(system, None, specs, {}, allow_code),
         out,
         report,
         resume,
@@ -96,6 +97,7 @@ def sweep(
     _study(
         partial(play, runs=runs, seed=seed, workers=workers, keep=keep),
         system,
+        _inputs(scenario, overrides, specs, grid, allow_code),
         out,
         report,
         resume,
@@ -104,9 +106,26 @@ def sweep(
     )
 
 
+def _inputs(
+    scenario: "Scenario | str",
+    overrides: dict[str, Any] | None,
+    specs: list[str] | None,
+    vary: dict[str, list[Any]],
+    allow_code: bool,
+) -> Iterator[Path]:
+    """Found only if they are asked for, as that builds the strategies once more."""
+    from simengine.saving.inputs import inputs_of
+    from simengine.study.grid import lay_out
+
+    with contextlib.redirect_stdout(sys.stderr):
+        layout = lay_out(scenario, overrides, options.labelled(specs), vary, allow_code)
+    yield from inputs_of(layout.scenarios, layout.strategies.values())
+
+
 def _study(
     play: "Callable[..., Results]",
     system: "Scenario",
+    inputs: Iterator[Path],
     out: Path | None,
     report: bool,
     resume: bool,
@@ -120,7 +139,7 @@ def _study(
         from simengine.report import saving
 
         # Refuse now, and not after the study.
-        saving.place(out, None, force)
+        saving.place(out, None, force, inputs)
     with stoppable(), progress_bar() as progress, _only_results_on_stdout():
         results, out = play_somewhere(
             lambda path: play(out=path, resume=resume, force=force, progress=progress),

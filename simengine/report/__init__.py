@@ -23,7 +23,7 @@ __all__ = ["day_figures", "flow_figure", "study_figures", "write"]
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
     """Write the page, by default beside the results file, and return its path."""
-    page = _saving.place(results.path, out, force)
+    page = _saving.place(results.path, out, force, results._inputs())
     with _reading.opened(results) as study:
         html = _page.render(study, _saving.stamp(results.path, page))
     _saving.save(page, html)

@@ -65,7 +65,9 @@ class Study:
 
     def group(self, label: str, name: str) -> Any:
         if (label, name) not in self._groups:
-            self._groups[label, name] = self.results._group(self.file, label).get(name, {})
+            parent = self.results._group(self.file, label)
+            # Not with `get`, which passes over a damaged group.
+            self._groups[label, name] = parent[name] if name in parent else {}  # noqa: SIM401
         return self._groups[label, name]
 
     def column(self, label: str, name: str, index: Any) -> Array:

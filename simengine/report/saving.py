@@ -4,9 +4,11 @@ import contextlib
 import hashlib
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 from simengine.errors import InputError
+from simengine.results.overwriting import copy_access, refuse_input, refuse_read_only
 
 
 def stamp(source: Path | None, page: Path) -> str:
@@ -20,7 +22,9 @@ def stamp(source: Path | None, page: Path) -> str:
     return f'<meta name="simengine-report" content="{hashlib.sha256(os.fsencode(route)).hexdigest()[:16]}">'
 
 
-def place(source: Path | None, out: str | os.PathLike[str] | None, force: bool) -> Path:
+def place(
+    source: Path | None, out: str | os.PathLike[str] | None, force: bool, inputs: Iterable[Path] = ()
+) -> Path:
     """The page's path, once it is clear that nothing would be lost by writing there."""
     if out is not None:
         page = Path(out)
@@ -28,12 +32,19 @@ def place(source: Path | None, out: str | os.PathLike[str] | None, force: bool) 
         page = source.with_suffix(".html")
     else:
         raise InputError('these results have no file to put the page beside; name one, like "a.html"', "out")
+    refuse_input(page, [source] if source else [], "the results file itself")
     try:
         if page.is_dir():
             raise InputError("is a folder; name a file, like report.html", file=str(page))
-        if source and page.resolve() == source.resolve():
+        # Neither file need be there yet.
+        if source and os.path.realpath(page) == os.path.realpath(source):
             raise InputError("is the results file itself; give the two different names", file=str(page))
-        if page.exists() and not force and not _is_report_of(source, page):
+        found = Path(os.path.realpath(page))
+        is_other = found.exists() and not _is_report_of(source, found)
+        if is_other:
+            refuse_input(page, inputs, "an input of the study")
+        refuse_read_only(page)
+        if is_other and not force:
             cure = "choose another name, or overwrite it with --force (in Python, force=True)"
             raise InputError(f"already exists, and is not this study's report; {cure}", file=str(page))
     except OSError as error:
@@ -53,6 +64,8 @@ def save(page: Path, html: str) -> None:
     draft = page.with_name(f"{secrets.token_hex(4)}.partial")
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch()
+        copy_access(page, draft)
         draft.write_text(html, "utf-8", errors="replace")
         draft.replace(page)
     except OSError as error:

@@ -13,6 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from simengine.errors import InputError, located, unknown
+from simengine.results.overwriting import copy_access, refuse_input, refuse_read_only
 from simengine.results.results import Results
 from simengine.results.tables import TABLES, Table
 
@@ -34,8 +35,8 @@ def export(
     kind = out.suffix.lower().removeprefix(".")
     if kind not in WRITERS:
         raise InputError("is in no known format; end the name in .csv, .parquet or .xlsx", file=str(out))
-    if results.path and out.exists() and out.samefile(results.path):
-        raise InputError("is the study itself; choose another name", file=str(out))
+    refuse_input(out, [results.path] if results.path else [], "the study itself")
+    refuse_input(out, results._inputs(), "an input of the study")
     if table is not None and table not in TABLES:
         raise InputError(unknown("table", table, list(TABLES)))
     for label in labels:
@@ -56,8 +57,10 @@ def export(
         tables = [
             TABLES[name](results, list(dict.fromkeys(labels or results.labels)), runs) for name in names
         ]
-        with located(file=str(out)):
-            WRITERS[kind](draft, tables)
+        if kind == "xlsx":
+            with located(file=str(out)):
+                _check_sheets(tables)
+        WRITERS[kind](draft, tables)
     return {each.name: each.rows for each in tables}
 
 
@@ -68,6 +71,7 @@ def _drafted(out: Path, force: bool) -> Iterator[Path]:
     def check() -> None:
         if out.is_dir():
             raise InputError("is a folder; name a file", file=str(out))
+        refuse_read_only(out)
         if os.path.lexists(out) and not force:
             raise InputError(
                 "already exists; choose another name, or overwrite it with --force", file=str(out)
@@ -79,6 +83,7 @@ def _drafted(out: Path, force: bool) -> Iterator[Path]:
         with TemporaryDirectory(".partial", "export.", out.parent) as folder:
             yield (draft := Path(folder, "draft"))
             check()
+            copy_access(out, draft)
             draft.replace(out)
     except OSError as error:
         cause = error.strerror or error
@@ -115,10 +120,7 @@ def _write_parquet(path: Path, tables: Sequence[Table]) -> None:
             writer.write_table(piece)
 
 
-def _write_workbook(path: Path, tables: Sequence[Table]) -> None:
-    from xlsxwriter import Workbook
-    from xlsxwriter.exceptions import FileCreateError
-
+def _check_sheets(tables: Sequence[Table]) -> None:
     for table in tables:
         if table.rows >= EXCEL_ROWS or len(table.schema) > EXCEL_COLUMNS:
             raise InputError(
@@ -126,6 +128,12 @@ def _write_workbook(path: Path, tables: Sequence[Table]) -> None:
                 f"an Excel sheet holds {EXCEL_ROWS - 1:,} and {EXCEL_COLUMNS:,}; export to .parquet or .csv, "
                 "or choose less with --table, --strategy or --run"
             )
+
+
+def _write_workbook(path: Path, tables: Sequence[Table]) -> None:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
+
     options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
     book = Workbook(str(path), options | {"remove_timezone": True, "default_date_format": "yyyy-mm-dd hh:mm"})
     for table in tables:

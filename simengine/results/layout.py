@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any
 from urllib.parse import unquote
 
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -23,7 +24,14 @@ UNFINISHED = ".partial"
 
 def escape(name: str) -> str:
     """A user's name as one part of an HDF5 path."""
-    return "%2E" if name == "." else name.replace("%", "%25").replace("/", "%2F")
+    if name == ".":
+        return "%2E"
+    return encodable(name.replace("%", "%25").replace("/", "%2F").replace("\0", "%00"))
+
+
+def encodable(text: str) -> str:
+    """HDF5 takes only UTF-8 without a NUL, and the name of a file need not be that."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
 def unescape(part: str) -> str:
@@ -47,7 +55,20 @@ def axis_of(home: Any, name: str) -> Any:
 
 def datasets(parent: Any, group: str) -> dict[str, Any]:
     """A group's datasets by their users' names, still unread."""
-    return {unescape(name): dataset for name, dataset in parent.get(group, {}).items()}
+    # Not with `get` or `items`, which pass over what is damaged.
+    if group not in parent:
+        return {}
+    members, runs = parent[group], parent.file.attrs["runs" if group == "totals" else "kept"]
+    if not isinstance(members, h5py.Group):
+        raise OSError(f"{members.name} is not a group")
+    found = {unescape(name): members[name] for name in members}
+    axes, steps = {"totals": 1, "series": 2, "trajectories": 2}.get(group, 3), len(parent.file["step"])
+    for dataset in found.values():
+        is_numbers = isinstance(dataset, h5py.Dataset) and dataset.dtype.kind in "fiu"
+        shape = dataset.shape if is_numbers and dataset.shape else ()
+        if len(shape) != axes or shape[0] != runs or (axes == 2 and shape != (runs, steps)):
+            raise OSError(f"{dataset.name} does not hold a row of numbers for each run")
+    return found
 
 
 def distinct(names: Iterable[str], reserved: Iterable[str]) -> dict[str, str]:
@@ -60,7 +81,7 @@ def distinct(names: Iterable[str], reserved: Iterable[str]) -> dict[str, str]:
 
 
 def to_json(value: Any) -> str:
-    return json.dumps(plain(value), ensure_ascii=False, allow_nan=False)
+    return encodable(json.dumps(plain(value), ensure_ascii=False, allow_nan=False))
 
 
 def plain(value: Any) -> Any:

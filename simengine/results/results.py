@@ -2,11 +2,12 @@
 
 import io
 import json
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -14,10 +15,12 @@ import pandas as pd
 
 from simengine.arrays import Array
 from simengine.errors import InputError, located, unknown
+from simengine.results.checksums import read_text, verify
 from simengine.results.comparison import Comparison, compare
 from simengine.results.dataset import to_dataset
 from simengine.results.grid import Dimension, Grid, Place
-from simengine.results.layout import FORMAT, PRODUCT, UNFINISHED, axis_of, datasets, escape, home_of, unescape
+from simengine.results.layout import FORMAT, PRODUCT, axis_of, datasets, escape, home_of, unescape
+from simengine.results.opening import FOREIGN, opened, parsing
 from simengine.results.statistics import Days, repeats_days
 from simengine.results.summary import summarise
 from simengine.results.verdict import gain, verdict
@@ -40,23 +43,22 @@ class Results:
         self.path = source.absolute() if isinstance(source, Path) else None
         self._source = self.path or source
         self._shown = str(source) if self.path else "results"
-        with self._open() as file:
-            if file.attrs.get("product") != PRODUCT:
-                raise InputError("is not a results file of simengine; name one that `simengine run` wrote")
-            if (found := file.attrs["format"]) != FORMAT:
-                raise InputError(f"has format {found}, and this simengine reads {FORMAT}; upgrade simengine")
+        with opened(self._source, self._shown) as file, parsing():
+            _check_format(file)
             self.seed, self.runs, self.kept = (int(file.attrs[key]) for key in ("seed", "runs", "kept"))
+            if self.seed < 0 or (file["run"].shape, file["kept_run"].shape) != ((self.runs,), (self.kept,)):
+                raise ValueError("its seed or its counts of runs are wrong")
             self.versions: dict[str, str] = json.loads(file.attrs["versions"])
-            self._strategies = {
-                group.attrs["label"]: dict(group.attrs) for group in file["strategies"].values()
-            }
-            varied = json.loads(file["varied"][()]) if "varied" in file else []
+            groups = (file["strategies"][name].attrs for name in file["strategies"])
+            self._strategies = {about["label"]: _about(about) for about in groups}
+            varied = json.loads(read_text(file["varied"])) if "varied" in file else []
             places = {label: _place(label, about) for label, about in self._strategies.items()}
-        self._grid = Grid([Dimension(**dimension) for dimension in varied], places)
+            self._grid = Grid([Dimension(**dimension) for dimension in varied], places)
+            self._name, self._stamp = str(file["scenario"].attrs["name"]), _stamp(file)
         self._scenarios: dict[int, Scenario] = {}
 
     def __repr__(self) -> str:
-        return f"<Results of {self.scenario._name}: {self.runs} runs of {', '.join(self.labels)}>"
+        return f"<Results of {self._name}: {self.runs} runs of {', '.join(self.labels)}>"
 
     @property
     def labels(self) -> list[str]:
@@ -86,26 +88,33 @@ class Results:
         return self._scenarios[number]
 
     def _read_scenario(self, variant: int) -> Scenario:
-        with self._open() as file:
+        inputs = self._inputs()
+        with self._open() as file, parsing():
             group = file[home_of(variant)]["scenario"]
+            data = {name: group["data"][name] for name in group["data"]}
             records = {
-                unescape(name): Record.from_arrays({key: values[()] for key, values in series.items()})
-                for name, series in group["data"].items()
+                unescape(name): Record.from_arrays({key: series[key][()] for key in series})
+                for name, series in data.items()
             }
-            keys = json.loads(group["keys"][()], object_hook=_without_nulls)
-            stored = Stored(records, json.loads(group["readings"][()]) if "readings" in group else {})
-            return Scenario._from_keys(keys, str(group.attrs["name"]), Path.cwd(), stored)
+            keys = json.loads(read_text(group["keys"]), object_hook=_as_keys)
+            stored = Stored(records, json.loads(read_text(group["readings"])) if "readings" in group else {})
+            scenario = Scenario._from_keys(keys, str(group.attrs["name"]), Path.cwd(), stored)
+        scenario._files = inputs
+        return scenario
 
     def costs(self) -> pd.DataFrame:
         """A row per run, a column per label. A failed run's cost is NaN."""
         with self._open() as file:
-            costs = {label: self._group(file, label)["totals/cost"][()] for label in self.labels}
+            costs = {label: self._cost(file, label) for label in self.labels}
         return pd.DataFrame(costs).rename_axis("run")
 
     def totals(self, label: str) -> pd.DataFrame:
         """A row per run: its cost, each ledger line, energy curtailed, unserved and spilled, emissions."""
         with self._open() as file:
-            return pd.DataFrame(_read(self._group(file, label), "totals", ())).rename_axis("run")
+            columns = _read(self._group(file, label), "totals", ())
+            for name in sorted({"cost", "curtailed", "unserved"} - columns.keys()):
+                raise OSError(f"{label} has no total {name}")
+        return pd.DataFrame(columns).rename_axis("run")
 
     def summary(self) -> pd.DataFrame:
         """A row per label: means over the days, with 95 % intervals. docs/results.md explains the columns."""
@@ -121,7 +130,7 @@ class Results:
     def compare(self, a: str, b: str) -> Comparison:
         """The cost of `a` less that of `b`, paired by day, with its 95 % interval."""
         with self._open() as file:
-            first, second = (self._group(file, label)["totals/cost"][()] for label in (a, b))
+            first, second = (self._cost(file, label) for label in (a, b))
         return compare(a, b, first, second, self._days())
 
     def verdict(self) -> str:
@@ -178,7 +187,7 @@ class Results:
         """
         with self._open() as file:
             home = file if label is None else self._home(file, label)
-            names = [unescape(name) for name in home.get("releases", ())]
+            names = list(datasets(home, "releases"))
             run = self._kept_run(run)
             if series not in names:
                 raise InputError(unknown("uncertain series", series, names))
@@ -224,10 +233,10 @@ class Results:
     def failures(self) -> pd.DataFrame:
         """A row for each failed run: strategy, run, step, message and traceback."""
         rows: list[tuple[Any, ...]] = []
-        with self._open() as file:
+        with self._open() as file, parsing():
             for label in self.labels:
                 group = self._group(file, label)["failures"]
-                texts = (group[key].asstr()[()] for key in ("message", "traceback"))
+                texts = (read_text(group[key]) for key in ("message", "traceback"))
                 rows += [
                     (label, *row) for row in zip(group["run"][()], group["step"][()], *texts, strict=True)
                 ]
@@ -257,6 +266,10 @@ class Results:
         self._place(label)
         return file["strategies"][escape(label)]
 
+    def _cost(self, file: Any, label: str) -> Array:
+        with parsing():
+            return np.asarray(self._group(file, label)["totals/cost"][()], float).reshape(self.runs)
+
     def _home(self, file: Any, label: str) -> Any:
         return file[home_of(self._place(label).variant)]
 
@@ -270,32 +283,65 @@ class Results:
                 )
         return int(run)
 
+    def _inputs(self) -> list[Path]:
+        """The files that the study was made from. Older files do not say."""
+        home = self.path.resolve().parent if self.path else Path()
+        with self._open() as file, parsing():
+            return [home / name for name in json.loads(file.attrs.get("inputs", "[]"))]
+
+    def _verify(self) -> None:
+        with self._open() as file, parsing():
+            verify(file)
+
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        with located(file=self._shown):
-            if self.path and not self.path.is_file():
-                if Path(f"{self.path}{UNFINISHED}").is_dir():
-                    cure = "wait for it or, if it was stopped, repeat its command with --resume"
-                    raise InputError(f"this study is not finished; {cure}")
-                raise InputError("there is no such file; check the path")
-            try:
-                # No chunk cache: each open dataset would fill one of its own, and chunks are read once.
-                with h5py.File(self._source, "r", rdcc_nbytes=0) as file:
-                    yield file
-            except (OSError, KeyError) as error:
-                raise InputError(_unreadable(error)) from None
+        with opened(self._source, self._shown) as file:
+            if self.path and (stamp := _stamp(file)) != self._stamp:
+                raise InputError(_replaced(self._stamp, stamp))
+            yield file
 
 
-def _unreadable(error: Exception) -> str:
-    if "signature not found" in str(error):
-        return "is not a results file of simengine; name one that `simengine run` wrote"
-    if "truncated file" in str(error):
-        return (
-            "is not a whole results file of simengine: it is cut off; copy it again, or run the study again"
-        )
-    if isinstance(error, PermissionError):
-        return "cannot be read; check its permissions"
-    return f"is not a whole results file of simengine ({error}); run the study again"
+class _Stamp(NamedTuple):
+    """What tells a file from a later one of its name."""
+
+    created: str
+    runs: str
+    identity: int
+
+
+def _stamp(file: Any) -> _Stamp:
+    identity = file.get("identity")
+    text = identity[()] if isinstance(identity, h5py.Dataset) and identity.shape == () else None
+    return _Stamp(
+        str(file.attrs.get("created")), str(file.attrs.get("runs")), zlib.crc32(repr(text).encode())
+    )
+
+
+def _replaced(old: _Stamp, new: _Stamp) -> str:
+    if old.identity == new.identity and old.runs != new.runs:
+        cause = f"had {old.runs} runs when these results were opened, and has since been resumed or replaced"
+        return f"{cause}; open it again with load_results, or use the results of the later call"
+    cause = "has been replaced since these results were opened, so their numbers are gone"
+    return f"{cause}; give each study its own `out`, or open the new one with load_results"
+
+
+def _check_format(file: Any) -> None:
+    try:
+        product, found = file.attrs.get("product"), file.attrs.get("format")
+    except TypeError:  # Of a type that NumPy does not have.
+        raise InputError(FOREIGN) from None
+    if not isinstance(product, str) or product != PRODUCT or not isinstance(found, np.integer):
+        raise InputError(FOREIGN)
+    if found != FORMAT:
+        raise InputError(f"has format {found}, and this simengine reads {FORMAT}; upgrade simengine")
+
+
+def _about(attributes: Any) -> dict[str, Any]:
+    about = dict(attributes)
+    texts = [about["label"], about["spec"], about.get("folder", ""), about.get("relative_folder", "")]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError("a strategy's label, spec or folder is not text")
+    return about | {key: bool(int(about[key])) for key in ("clairvoyant", "lower_bound")}
 
 
 def _place(label: str, about: dict[str, Any]) -> Place:
@@ -314,6 +360,10 @@ def _unpadded(values: Array) -> Any:
     return float(values[0]) if len(values) == 1 else values
 
 
-def _without_nulls(table: dict[str, Any]) -> dict[str, Any]:
-    """A null stands for an endless limit or a key left out; either way the default holds."""
-    return {key: value for key, value in table.items() if value is not None}
+def _as_keys(table: dict[str, Any]) -> dict[str, Any]:
+    """A null stands for an endless limit or a key left out; either way the default holds.
+
+    An older file may have a NUL in a description, which a scenario may not.
+    """
+    keys = {key: value for key, value in table.items() if value is not None}
+    return {key: value.replace("\0", " ") if isinstance(value, str) else value for key, value in keys.items()}

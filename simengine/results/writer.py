@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 import platform
 import re
@@ -19,8 +20,10 @@ import numpy as np
 from simengine.arrays import Array
 from simengine.log import Block, Outcome
 from simengine.players import Failure
+from simengine.results.checksums import CHECKED, store_text
+from simengine.results.chunks import MOST_WAITING_BYTES, Chunks
 from simengine.results.grid import Grid
-from simengine.results.layout import FORMAT, PRODUCT, axis_of, escape, home_of, own_axis, to_json
+from simengine.results.layout import FORMAT, PRODUCT, axis_of, encodable, escape, home_of, own_axis, to_json
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.table import as_given
 
@@ -42,7 +45,10 @@ class Writer:
     ) -> None:
         self._target, self._grid, scenario = target, grid, scenarios[0]
         self._file, self._runs, self._kept = file, runs, kept
-        self._datasets: dict[tuple[str | int, str, str], Any] = {}
+        # A study in memory needs no checksums.
+        self._checks = CHECKED if target else {}
+        self._datasets: dict[tuple[str | int, str, str], Chunks] = {}
+        self._waiting_bytes = 0
         self._groups: dict[str, Any] = {}
         self._failures: dict[str, list[Failure]] = {}
         self._units = {
@@ -59,22 +65,28 @@ class Writer:
         file["step"].attrs["step_hours"] = scenario.time.step_hours
         file.create_group("strategies", track_order=True)
         if grid.dimensions:
-            file["varied"] = to_json(grid.dimensions)
+            store_text(file, "varied", to_json(grid.dimensions))
 
     def _describe(self, home: Any, scenario: Scenario) -> None:
         group = home.create_group("scenario")
-        group.attrs["name"] = scenario._name
+        group.attrs["name"] = _storable(scenario._name)
         keys = as_given(scenario)
         if scenario.time.start:
             keys["time"] = as_given(scenario.time)
-        group["keys"] = to_json(keys)
-        group["site"] = to_json(scenario._site)
-        group["readings"] = to_json(scenario._readings)
+        for name, value in (("keys", keys), ("site", scenario._site), ("readings", scenario._readings)):
+            store_text(group, name, to_json(value))
         data = group.create_group("data", track_order=True)
         for name, record in scenario._records.items():
             series = data.create_group(escape(name))
             for quantity, values in record.arrays().items():
-                series[quantity] = values
+                self._store(series, quantity, values)
+
+    def _store(self, parent: Any, name: str, values: Array, **options: Any) -> Any:
+        if self._checks and values.ndim and values.size:
+            # Of equal size, as the last one takes its full room too.
+            size = math.ceil(len(values) / math.ceil(len(values) / CHUNK_NUMBERS))
+            options |= self._checks | {"chunks": (size, *values.shape[1:])}
+        return parent.create_dataset(name, data=values, **options)
 
     def _add_axes(self, home: Any, scenario: Scenario) -> None:
         time, forecast = scenario.time, scenario.forecast
@@ -91,14 +103,16 @@ class Writer:
             if not self._axes or not np.array_equal(values, self._file[name]):
                 # track_order also lifts the 64 kB limit on the list of datasets that use an axis.
                 own = own_axis(home, name)
-                self._file.create_dataset(own, data=values, track_order=True).make_scale(own)
+                self._store(self._file, own, values, track_order=True).make_scale(own)
         self._axes.append({name: axis_of(home, name) for name in axes})
 
     def add_strategy(
         self, label: str, spec: str, clairvoyant: bool, lower_bound: bool, folder: Path | None = None
     ) -> None:
         group = self._file["strategies"].create_group(escape(label))
-        group.attrs.update(label=label, spec=spec, clairvoyant=int(clairvoyant), lower_bound=int(lower_bound))
+        group.attrs.update(
+            label=label, spec=encodable(spec), clairvoyant=int(clairvoyant), lower_bound=int(lower_bound)
+        )
         if self._grid.dimensions:
             place = self._grid.places[label]
             group.attrs.update(contender=place.contender, variant=place.variant, point=to_json(place.point))
@@ -106,8 +120,15 @@ class Writer:
         self._file["strategies"].attrs["labels"] = to_json(list(self._failures))
         if folder:
             group.attrs["folder"] = _storable(folder.as_posix())
-            if self._target and (home := self._target.parent).anchor == folder.anchor:
-                group.attrs["relative_folder"] = _storable(Path(os.path.relpath(folder, home)).as_posix())
+            for relative in self._names_of(folder)[1:]:
+                group.attrs["relative_folder"] = _storable(relative)
+
+    def _names_of(self, path: Path) -> list[str]:
+        """The absolute one and, if there is a way, that from the results file, as a project may move."""
+        names = [path.as_posix()]
+        if self._target and (home := self._target.parent).anchor == path.anchor:
+            names.append(Path(os.path.relpath(path, home)).as_posix())
+        return names
 
     def write(self, label: str | int, outcome: Outcome) -> None:
         """A number in place of a label stands for the weather of that variant.
@@ -120,20 +141,20 @@ class Writer:
             self._failures[label] += [failure for failure in outcome.failures if failure.run < self._runs]
         for (group, name), block in outcome.blocks.items():
             if (label, group, name) not in self._datasets:
-                self._datasets[label, group, name] = self._create(label, group, name, block)
-            values, dataset = (
+                dataset = self._create(label, group, name, block)
+                self._datasets[label, group, name] = Chunks(dataset, bool(self._checks))
+            values, chunks = (
                 block.values[: self._runs - outcome.runs.start],
                 self._datasets[label, group, name],
             )
             # Chunks that are never written take no space, and read as the fill value.
             if (values[:1] == block.fill).all() and (values == block.fill).all():
                 continue
-            rows = slice(outcome.runs.start, outcome.runs.start + len(values))
-            if block.axes[-1:] == ("item",):
-                dataset.resize(max(dataset.shape[-1], values.shape[-1]), axis=2)
-                dataset[rows, :, : values.shape[-1]] = values
-            else:
-                _write_rows(dataset, rows.start, values, block.fill)
+            self._waiting_bytes -= chunks.waiting_bytes
+            chunks.add(outcome.runs.start, values)
+            if self._waiting_bytes > MOST_WAITING_BYTES:
+                chunks.flush()
+            self._waiting_bytes += chunks.waiting_bytes
 
     def _create(self, label: str | int, group: str, name: str, block: Block) -> Any:
         if isinstance(label, str):
@@ -147,7 +168,13 @@ class Writer:
         chunks = (min(shape[0], max(1, CHUNK_NUMBERS // int(np.prod(shape[1:])))), *shape[1:])
         most = [None if axis == "item" else size for axis, size in zip(axes, shape, strict=True)]
         dataset = self._groups[path].create_dataset(
-            escape(name), shape, "f8", chunks=chunks, maxshape=tuple(most), fillvalue=block.fill
+            escape(name),
+            shape,
+            "f8",
+            chunks=chunks,
+            maxshape=tuple(most),
+            fillvalue=block.fill,
+            **self._checks,
         )
         if block.unit:
             dataset.attrs["units"] = self._units.get(block.unit, block.unit)
@@ -156,18 +183,22 @@ class Writer:
                 h5py.h5ds.attach_scale(dataset.id, scales[axis].id, dimension)
         return dataset
 
-    def finish(self, seed: int, identity: Mapping[str, str] | None) -> None:
+    def finish(self, seed: int, identity: Mapping[str, str] | None, inputs: Sequence[Path]) -> None:
+        for chunks in self._datasets.values():
+            chunks.flush()
         if identity:
-            self._file["identity"] = json.dumps(identity)
+            store_text(self._file, "identity", json.dumps(identity))
         for label, failures in self._failures.items():
             failures.sort(key=lambda failure: failure.run)
             group = self._file["strategies"][escape(label)].create_group("failures")
             group.parent.attrs["revises"] = int("revisions" in group.parent)
             for key in ("run", "step"):
-                group[key] = np.array([getattr(failure, key) for failure in failures], dtype=np.int64)
+                self._store(
+                    group, key, np.array([getattr(failure, key) for failure in failures], dtype=np.int64)
+                )
             for key in ("message", "traceback"):
                 texts = [_storable(getattr(failure, key)) for failure in failures]
-                group[key] = np.array(texts, dtype=h5py.string_dtype())
+                store_text(group, key, np.array(texts, dtype=h5py.string_dtype()))
         self._file.attrs.update(
             product=PRODUCT,
             format=FORMAT,
@@ -175,38 +206,24 @@ class Writer:
             seed=seed if seed < 2**63 else str(seed),
             runs=self._runs,
             kept=self._kept,
-            created=datetime.now(UTC).isoformat(timespec="seconds"),
+            # So exact that it tells this file from any other that takes its name.
+            created=datetime.now(UTC).isoformat(timespec="microseconds"),
+            inputs=json.dumps([name for path in inputs for name in self._names_of(path)]),
             versions=to_json(
                 {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
             ),
         )
 
 
-def _write_rows(dataset: Any, first: int, values: Array, fill: float) -> None:
-    """Chunks go straight to the file, which spares HDF5 filling and copying them. Rows must come in order."""
-    chunk = np.empty(dataset.chunks)
-    size, origin = len(chunk), [0] * (chunk.ndim - 1)
-    if head := min(-first % size, len(values)):
-        chunk[:head] = values[:head]
-        space = dataset.id.get_space()
-        space.select_hyperslab((first, *origin), chunk[:head].shape)
-        dataset.id.write(h5py.h5s.create_simple(chunk[:head].shape), space, chunk[:head])
-    for start in range(head, len(values), size):
-        rows = values[start : start + size]
-        if len(rows) < size or not rows.flags.c_contiguous or rows.dtype != chunk.dtype:
-            chunk[: len(rows)], chunk[len(rows) :] = rows, fill
-            rows = chunk
-        dataset.id.write_direct_chunk((first + start, *origin), rows)
-
-
 def _storable(text: str) -> str:
-    return text[:10_000].replace("\0", "\\0").encode(errors="backslashreplace").decode()
+    return encodable(text[:10_000])
 
 
 @contextmanager
 def creating(place: Path | io.BytesIO) -> Iterator[Any]:
     # No chunk cache: each dataset would fill one of its own, and chunks are written once.
-    file = h5py.File(place, "w", libver=("v108", "v110"), rdcc_nbytes=0)
+    # Only from HDF5 1.10 on has the index of a dataset's chunks a checksum.
+    file = h5py.File(place, "w", libver=("v110", "v110"), rdcc_nbytes=0)
     try:
         yield file
         file.close()

@@ -8,7 +8,9 @@ from typing import Any
 from simengine.errors import InputError
 from simengine.log import Block, Outcome
 from simengine.players import Failure
+from simengine.results.checksums import read_text
 from simengine.results.layout import datasets, home_of
+from simengine.results.opening import parsing
 from simengine.results.results import Results
 from simengine.saving.batches import Played
 
@@ -29,10 +31,14 @@ class Finished:
     def __init__(self, path: Path) -> None:
         self._results = Results(path)
         self.runs = self._results.runs
-        with self._results._open() as file:
+        # Now, and not after the new runs are played.
+        self._results._verify()
+        with self._results._open() as file, parsing():
             if "identity" not in file:
                 raise InputError("does not say what was played, so it cannot be resumed; use another name")
-            self.identity: dict[str, str] = json.loads(file["identity"][()])
+            self.identity: dict[str, str] = {
+                name: str(text) for name, text in json.loads(read_text(file["identity"])).items()
+            }
 
     def batches(self) -> Iterator[Played]:
         """In pieces of one owner each, so that the study need not fit in memory."""

@@ -6,6 +6,7 @@ import io
 import json
 import os
 import secrets
+import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +16,7 @@ from typing import Any
 
 from simengine.errors import InputError, RunError
 from simengine.results.layout import UNFINISHED
+from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
 from simengine.saving.batches import Played, read_batch, runs_in, write_batch
 from simengine.saving.finished import Finished
 from simengine.saving.identity import Identity, changes
@@ -89,6 +91,7 @@ class FolderJournal(Journal):
             raise InputError(f"has a stopped study, saved in {self._folder.name}; {cure}", file=str(out))
         if target.exists() and not self._replace:
             if not resume:
+                refuse_read_only(out)
                 cure = f"choose another name, add runs to it with {_RESUME}, or overwrite it with {_FORCE}"
                 raise InputError(f"already exists; {cure}", file=str(out))
             self._finished = Finished(out)
@@ -126,13 +129,22 @@ class FolderJournal(Journal):
         if runs < self.finished_runs:
             cure = f"ask for at least as many, or start afresh with {_FORCE}"
             raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
+        if runs != self.finished_runs:
+            refuse_read_only(self._out)
         note = {"identity": self.identity, "runs": runs, "replace": self._replace}
         with self._writing():
             self._remove("*.draft")
+            self._hide_like_target()
             for path in {*self._folder.glob("*.batch")} - {*self._saved.values()}:
                 path.unlink()
             (draft := self._folder / "study.draft").write_text(json.dumps(note), "ascii")
             draft.replace(self._folder / "study.json")
+
+    def _hide_like_target(self) -> None:
+        """The batches of a file that not all may read are for their owner alone."""
+        if self.target.exists() and not self.target.stat().st_mode & stat.S_IROTH:
+            with suppress(OSError):  # The folder may be a colleague's.
+                self._folder.chmod(stat.S_IRWXU)
 
     def save(self, runs: range, played: Played) -> None:
         with self._writing():
@@ -152,13 +164,19 @@ class FolderJournal(Journal):
                 if self._resume or time.monotonic() - self._began > WORTH_SYNCING_SECONDS:
                     with draft.open("r+b") as file:
                         os.fsync(file.fileno())
-                if place.exists() and not (self._replace or self._finished):
+                copy_access(place, draft)
+                if place.exists() and not self._may_replace():
                     place = place.with_name(f"{place.name}.{secrets.token_hex(4)}.h5")
                 draft.replace(place)
             self._remove("study.json", "*.batch")
         if place != self.target:
-            raise InputError(f"appeared while this study ran; yours is saved as {place}", file=str(self._out))
+            raise InputError(
+                f"appeared or changed while this study ran; yours is saved as {place}", file=str(self._out)
+            )
         return place
+
+    def _may_replace(self) -> bool:
+        return bool(self._replace or self._finished) and not is_read_only(self.target)
 
     def close(self) -> None:
         """Leave nothing behind but finished batches, and what they need."""
@@ -199,8 +217,10 @@ def journal_for(
     with ExitStack() as stack:
         try:
             # Resolved, so that all names of one file share a lock.
-            if (target := Path(out).resolve()).is_dir():
+            if (target := Path(os.path.realpath(out))).is_dir():
                 raise InputError("is a folder; name a file, like runs/study.h5", file=str(out))
+            if os.path.lexists(target) and not target.is_file():
+                raise InputError("is not an ordinary file; name one, like runs/study.h5", file=str(out))
             stack.enter_context(locked(folder_of(target)))
         except Taken:
             cause = "another study is writing it now; wait for that one, stop it, or choose another name"

@@ -20,9 +20,14 @@ _logger = logging.getLogger("simengine")
 
 class Recorder:
     def __init__(
-        self, journal: Journal, layout: Layout, study: Study, progress: Callable[[int, int], None] | None
+        self,
+        journal: Journal,
+        layout: Layout,
+        inputs: list[Path],
+        study: Study,
+        progress: Callable[[int, int], None] | None,
     ) -> None:
-        self._journal, self._layout, self._study = journal, layout, study
+        self._journal, self._layout, self._inputs, self._study = journal, layout, inputs, study
         self._progress = progress or (lambda done, total: None)
         # Of the batch that the size was measured on. It takes two to show what runs share.
         self._measured_runs = 0
@@ -75,4 +80,4 @@ class Recorder:
             for played in batches:
                 for owner, outcome in played:
                     writer.write(owner, outcome)
-            writer.finish(self._study.seed, self._journal.identity)
+            writer.finish(self._study.seed, self._journal.identity, self._inputs)

@@ -138,8 +138,9 @@ def _play(
         seed = whole(seed, 0)
     share = None if until is None else share_of(until)
     layout = lay_out(scenario, overrides, strategies, vary, allow_code)
+    inputs = inputs_of(layout.scenarios, () if out is None else layout.strategies.values())
     if out is not None:
-        refuse_input(out, inputs_of(layout.scenarios, layout.strategies.values()))
+        refuse_input(out, inputs)
     identity = partial(identify, layout.scenarios, layout.strategies, layout.grid, seed, keep)
     with journal_for(out, identity, force, resume) as journal:
         usual = max(map(_default_runs, layout.scenarios))
@@ -149,7 +150,7 @@ def _play(
         kept = runs if keep is None else min(int(keep), runs)
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
-        recorder = Recorder(journal, layout, study, progress)
+        recorder = Recorder(journal, layout, inputs, study, progress)
         if goal:
             recorder.record(
                 goal.watching(pool.play_stages(study, goal.stages(), workers, batch_size, cluster))

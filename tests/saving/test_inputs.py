@@ -1,11 +1,15 @@
 """Nothing writes over what it reads."""
 
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
-from simengine import InputError, load_scenario, simulate, sweep
+from simengine import InputError, load_results, load_scenario, report, simulate, sweep
+from simengine.cli import app
+from simengine.results.export import export
 from tests.study import shop
 
 FILES = {
@@ -56,3 +60,40 @@ def test_a_sweep_spares_the_files_of_every_point():
     vary = {"series.demand.forecast.file": ["demand.csv", "oth*.csv"]}
     with pytest.raises(InputError, match=NEVER):
         sweep("site.toml", "hold", vary=vary, out="other.csv", force=True)
+
+
+@pytest.mark.parametrize("write", [export, report.write])
+@pytest.mark.parametrize("force", [False, True])
+def test_tables_and_pages_spare_the_study_and_what_it_was_made_from(write, force):
+    results = simulate("site.toml", SPECS, out="runs/a.h5")
+    os.link("runs/a.h5", "hard.csv")
+    for name in ("demand.csv", "new/../plan.csv", "hard.csv"):
+        with pytest.raises(InputError, match=r"never overwritten; choose another name$"):
+            write(results, Path(name), force=force)
+
+
+def test_a_copied_project_spares_its_own_files(tmp_path_factory):
+    simulate("site.toml", "hold", out="runs/a.h5")
+    copy = shutil.copytree(".", tmp_path_factory.mktemp("copy"), dirs_exist_ok=True)
+    results = load_results(copy / "runs/a.h5")
+    with pytest.raises(InputError, match="never overwritten"):
+        export(results, copy / "demand.csv", force=True)
+    with pytest.raises(InputError, match=NEVER):
+        simulate(results.scenario, "hold", out=copy / "demand.csv", force=True)
+
+
+@pytest.mark.parametrize("command", [["run"], ["sweep", "--vary", "storage.battery.capacity=1,2"]])
+def test_the_page_of_a_run_is_refused_before_it_is_played(command):
+    Path("a.html").symlink_to("plan.csv")
+    done = CliRunner().invoke(app, [*command, "site.toml", "-s", SPECS[1], "--out", "a.h5", "--report"])
+    assert "is plan.csv, an input of the study" in str(done.exception)
+    assert not Path("a.h5").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such files")
+def test_an_output_that_cannot_be_a_file_is_refused():
+    os.mkfifo("pipe")
+    Path("loop").symlink_to("loop")
+    for name, words in (("pipe", "ordinary file"), ("loop", "ordinary file"), ("a\0.h5", "NUL")):
+        with pytest.raises(InputError, match=words):
+            simulate("site.toml", "hold", out=name, force=True)
