@@ -65,7 +65,7 @@ def datasets(parent: Any, group: str) -> dict[str, Any]:
     axes, steps = {"totals": 1, "series": 2, "trajectories": 2}.get(group, 3), len(parent.file["step"])
     for dataset in found.values():
         is_numbers = isinstance(dataset, h5py.Dataset) and dataset.dtype.kind in "fiu"
-        shape = dataset.shape if is_numbers and dataset.shape else ()
+        shape: tuple[int, ...] = dataset.shape if is_numbers and dataset.shape else ()
         if len(shape) != axes or shape[0] != runs or (axes == 2 and shape != (runs, steps)):
             raise OSError(f"{dataset.name} does not hold a row of numbers for each run")
     return found
