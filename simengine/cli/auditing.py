@@ -1,13 +1,12 @@
 """The commands that put a saved study to the test."""
 
 import contextlib
-import sys
 from typing import Annotated
 
 import typer
 
 from simengine.cli import options
-from simengine.cli.output import decimals_for, figure, print_json, print_table, say, warn
+from simengine.cli.output import decimals_for, figure, print_json, print_table, printing_to_stderr, say, warn
 from simengine.errors import InputError
 
 
@@ -84,7 +83,7 @@ def replay(
         _refuse_unknown(strategy, results.labels)
     try:
         # A debugger loses its line editing if its output is redirected.
-        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+        with printing_to_stderr() if as_json else contextlib.nullcontext():
             played = simengine.replay(
                 results, label, run, strategy=strategy, allow_code=allow_code, raise_errors=debug
             )

@@ -1,11 +1,18 @@
 """The commands that look at a scenario and its data before anything is played."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from simengine.cli import options
-from simengine.cli.output import decimals_for, figure, print_json, print_table, printable, say, warn
+from simengine.cli.output import (
+    decimals_for,
+    figure,
+    print_json,
+    print_table,
+    printable,
+    printing_to_stderr,
+    say,
+    warn,
+)
 
 if TYPE_CHECKING:
     from simengine import Scenario
@@ -26,7 +33,7 @@ def check(
     from simengine.study.contenders import contenders
 
     system = load_scenario(scenario, options.overrides(settings))
-    with redirect_stdout(sys.stderr):  # A strategy's file may print.
+    with printing_to_stderr():  # A strategy's file may print.
         labels = list(contenders(system, options.labelled(specs), allow_code))
     found = overview(system)
     found["strategies"] = labels

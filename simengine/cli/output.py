@@ -1,9 +1,10 @@
 """Printing. Users' text is never read as markup, and its control characters never reach the terminal."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 from simengine.results.digits import decimals_for as decimals_for
 from simengine.results.digits import figure as figure
@@ -21,6 +22,34 @@ def printable(text: str) -> str:
 
 def warn(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+class _Diverted:
+    """Standard error, under the number of standard output: Pyomo's solvers hang if the two have the same."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def fileno(self) -> int:
+        return 1
+
+
+@contextmanager
+def printing_to_stderr() -> Iterator[None]:
+    """Keep standard output for results, whatever a strategy or a solver's own C code prints."""
+    with ExitStack() as stack:
+        with suppress(AttributeError, OSError):  # A stream may be closed.
+            sys.stdout.flush()
+            kept = os.dup(1)
+            stack.callback(os.close, kept)
+            os.dup2(2, 1)
+            stack.callback(os.dup2, kept, 1)
+            stack.callback(sys.stdout.flush)
+        with redirect_stdout(cast(TextIO, _Diverted())):
+            yield
 
 
 def announce(scenario: str) -> str:

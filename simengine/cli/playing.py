@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,16 @@ import typer
 
 from simengine.cli import options
 from simengine.cli.checking import mention_doubts
-from simengine.cli.output import decimals_for, figure, print_json, print_table, progress_bar, say, warn
+from simengine.cli.output import (
+    decimals_for,
+    figure,
+    print_json,
+    print_table,
+    printing_to_stderr,
+    progress_bar,
+    say,
+    warn,
+)
 from simengine.cli.resuming import play_somewhere, stoppable
 
 if TYPE_CHECKING:
@@ -169,7 +177,7 @@ def _only_results_on_stdout() -> Iterator[None]:
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        with contextlib.redirect_stdout(sys.stderr):
+        with printing_to_stderr():
             yield
     finally:
         logger.removeHandler(handler)
