@@ -1,8 +1,9 @@
 """What a dispatch strategy would really cost, given only what it could have known."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+# Not from `typing`: under `python -m simengine`, the working folder is still first on the path here.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from simengine.audit.study import Audit, audit_results
     from simengine.errors import InputError, RunError, SolveError
@@ -116,7 +117,7 @@ _HOMES = {
 
 if not TYPE_CHECKING:
 
-    def __getattr__(name: str) -> Any:
+    def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names:
                 globals()[name] = getattr(import_module(f"simengine.{module}"), name)

@@ -23,6 +23,7 @@ import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
 from simengine.errors import InputError, located, unknown
+from simengine.importing import add_folder
 from simengine.scenario.table import brief, explain
 from simengine.strategy import Stack, Strategy, parts_of
 
@@ -240,7 +241,7 @@ def _from_file(path: Path, name: str) -> Any:
 
 
 def _import(path: Path) -> ModuleType:
-    """Run a user's file afresh, with its folder importable as it would be for a script."""
+    """Run a user's file afresh, and let it import the modules beside it."""
     try:
         source = path.read_bytes()
     except (OSError, ValueError) as error:
@@ -250,8 +251,7 @@ def _import(path: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
+    add_folder(path.parent)
     try:
         # From source: cached bytecode misses an edit made within the same second.
         exec(compile(source, path, "exec"), vars(module))

@@ -11,7 +11,7 @@ import simengine
 ROOT = Path(__file__).parents[1]
 # A part imports only from itself and from the lines above its own.
 LAYERS = [
-    {"arrays", "errors", "signals", "streams"},
+    {"arrays", "errors", "importing", "signals", "streams"},
     {"scenario"},
     {"forecasts"},
     {"plant", "model"},

@@ -9,6 +9,7 @@ import typer
 from simengine.cli import auditing, checking, inspecting, playing, reporting, starting
 from simengine.cli.output import warn
 from simengine.errors import InputError, RunError
+from simengine.importing import safe_helpers
 
 app = typer.Typer(
     help="What a dispatch strategy would really cost, given only what it could have known.",
@@ -52,7 +53,9 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="simengine")
+        # On some systems, merely importing Pyomo starts a helper.
+        with safe_helpers():
+            app(prog_name="simengine")
     except InputError as error:
         warn(f"Error: {error}")
         sys.exit(2)

@@ -3,21 +3,19 @@
 import logging
 import platform
 import secrets
-import site
 import sys
-import sysconfig
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import cloudpickle
 
 from simengine.errors import InputError, RunError
+from simengine.importing import is_library
 from simengine.scenario.table import brief
 from simengine.study import remote
 from simengine.study.batch import Done, Study
@@ -205,15 +203,13 @@ def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], Done | str]
 @contextmanager
 def _own_modules_by_value() -> Iterator[None]:
     """Workers have the installed packages, but none of the user's own files."""
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [
         module
         for name, module in list(sys.modules.items())
         if name.partition(".")[0] != "simengine" and name not in registered
         if (names := getattr(module, "__dict__", {})).get("__name__") == name
-        if (file := Path(names.get("__file__") or "")).suffix == ".py"
-        if "site-packages" not in file.parts and not any(map(file.is_relative_to, libraries))
+        if (file := str(names.get("__file__"))).endswith(".py") and not is_library(file)
     ]
     for module in own:
         cloudpickle.register_pickle_by_value(module)

@@ -21,12 +21,15 @@ from typing import TYPE_CHECKING
 from loky import BrokenProcessPool, ProcessPoolExecutor
 
 from simengine.errors import RunError
+from simengine.importing import folders_to_guard, guard_folders, safe_helpers
 
 if TYPE_CHECKING:
     from simengine.study.batch import Done, Study
 
 TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Without it, a worker starts with the working folder first on its path.
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 # In a worker, which has one thread and serves one study.
 _study: Study
@@ -45,12 +48,15 @@ class Processes:
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        given = (self._parcel, self._lifeline, sys.stdout is sys.stderr)
-        return ProcessPoolExecutor(self.cores, initializer=_receive, initargs=given, env=_ONE_THREAD)
+        given = (self._parcel, self._lifeline, _prints_to_stderr(), folders_to_guard(), os.getenv(_SAFE_PATH))
+        env = _ONE_THREAD | {_SAFE_PATH: "1"}
+        with safe_helpers():
+            return ProcessPoolExecutor(self.cores, initializer=_receive, initargs=given, env=env)
 
     def submit(self, batch: range) -> None:
         try:
-            future = self._pool.submit(_play, batch)
+            with safe_helpers():
+                future = self._pool.submit(_play, batch)
         except BrokenProcessPool as error:
             future = Future()
             future.set_exception(error)
@@ -92,13 +98,32 @@ def _is_lost(future: Future[Done]) -> bool:
     return isinstance(future.exception(), BrokenProcessPool)
 
 
-def _receive(parcel: bytes, lifeline: Connection, print_to_stderr: bool) -> None:
+def _prints_to_stderr() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), 2)
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
+def _receive(
+    parcel: bytes,
+    lifeline: Connection,
+    print_to_stderr: bool,
+    folders: dict[str, list[str]],
+    safe_path: str | None,
+) -> None:
     global _study
     # Ctrl-C is the main process's to answer: it ends the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
     if print_to_stderr:
-        sys.stdout = sys.stderr
+        # Not `sys.stdout = sys.stderr`, with which Pyomo's solvers hang.
+        os.dup2(2, 1)
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+    guard_folders(folders)
+    if not safe_path:  # A script that a strategy starts must find the modules beside it.
+        del os.environ[_SAFE_PATH]
     _study = pickle.loads(parcel)
 
 

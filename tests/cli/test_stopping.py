@@ -184,7 +184,7 @@ class Watched(Strategy):
     ("spec", "workers", "number"),
     [
         ("deterministic", 1, signal.SIGINT),
-        ("stochastic", 1, signal.SIGTERM),
+        ("stochastic(scenarios=400)", 1, signal.SIGTERM),
         ("deterministic", 2, signal.SIGTERM),
     ],
 )
@@ -197,5 +197,5 @@ def test_a_signal_stops_a_long_solve(start, tmp_path, spec, workers, number):
     process.send_signal(number)
     errors = process.communicate(timeout=30)[1]
     assert process.returncode == 128 + number
-    assert "Stopped. Finished batches are saved. To go on:" in errors
+    assert errors.splitlines()[-2] == "Stopped. Finished batches are saved. To go on:"
     assert not [*tmp_path.glob("runs/*.h5"), *tmp_path.glob("runs/*/*.batch")]
