@@ -1,27 +1,38 @@
 """The files that a study is made from."""
 
+import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
 from simengine.errors import InputError
-from simengine.saving.identity import files_of
+from simengine.saving.describing import is_study
+from simengine.saving.identity import described
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.table import as_given
 from simengine.strategy import Strategy
 
 
 def inputs_of(scenarios: Iterable[Scenario], strategies: Iterable[Strategy] = ()) -> list[Path]:
-    """Scenario files, data files, and the code and files of strategies; each once, and resolved."""
-    found: list[Path] = []
+    """Scenario files, data files, and the code and files of strategies; each once."""
+    # The script may hold a scenario or a strategy.
+    found = [Path(getattr(sys.modules.get("__main__"), "__file__", None) or "")]
     for scenario in scenarios:
         found += scenario._files
         for pattern in dict.fromkeys(_patterns(as_given(scenario))):
             found += _matches(pattern, scenario._folder)
-    for strategy in strategies:
-        found += files_of(strategy)
-    return list(dict.fromkeys(path.resolve() for path in dict.fromkeys(found) if path.is_file()))
+    describer = described(strategies)
+    found += [*describer.sources.paths, *describer.files]
+    # Like "weights.csv" in a strategy's arguments or code.
+    named = [Path(word) for word in sorted(describer.words) if "." in word and _is_file(word)]
+    found += [path for path in named if not is_study(path)]
+    return list(dict.fromkeys(path.resolve() for path in dict.fromkeys(found) if _is_file(path)))
+
+
+def _is_file(path: str | Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file raises for a name that is too long)
 
 
 def _patterns(keys: Mapping[str, Any]) -> Iterator[str]:

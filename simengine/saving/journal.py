@@ -19,7 +19,7 @@ from simengine.results.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
 from simengine.saving.batches import Played, read_batch, runs_in, write_batch
 from simengine.saving.finished import Finished
-from simengine.saving.identity import Identity, changes
+from simengine.saving.identity import ENGINE, Identity, changes
 from simengine.saving.lock import Taken, locked
 
 # A longer study waits for its file to reach the disk before its batches go.
@@ -41,9 +41,12 @@ class Journal:
     finished_runs = 0
     identity: Identity | None = None
     target: Path | None = None
+    # Whether another version of simengine played some of the saved runs.
+    other_engine = False
 
     def __init__(self) -> None:
         self._saved: dict[range, Any] = {}
+        self._out: Path | None = None
 
     def begin(self, runs: int) -> None:
         """Note how many runs are asked for."""
@@ -55,6 +58,15 @@ class Journal:
             gaps.append(range(start, min(batch.start, runs)))
             start = batch.stop
         return [gap for gap in gaps if gap]
+
+    def saved(self, runs: int) -> list[range]:
+        """Those of the first `runs` that are played."""
+        parts = [range(self.finished_runs), *self._in_order()]
+        return [part for whole in parts if (part := range(whole.start, min(whole.stop, runs)))]
+
+    def refusal(self, cause: str, cure: str) -> OtherStudy:
+        cures = f"{cure}, choose another name, or start afresh with --force in place of --resume"
+        return OtherStudy(f"cannot be resumed: {cause}. {cures}", file=str(self._out))
 
     def save(self, runs: range, played: Played) -> None:
         self._saved[runs] = played
@@ -76,10 +88,12 @@ class FolderJournal(Journal):
     """Holds study.json, which says what is played, and a file for each batch. The folder must be locked."""
 
     target: Path
+    _out: Path
 
     def __init__(self, out: Path, target: Path, identity: Identity, force: bool, resume: bool) -> None:
         super().__init__()
         self.target, self._out, self._folder = target, out, folder_of(target)
+        self.identity: Identity = identity
         self._began, self._finished = time.monotonic(), None
         files = sorted(self._folder.glob("*.batch"))
         stopped = self._read_note() if resume else {}
@@ -96,11 +110,11 @@ class FolderJournal(Journal):
                 raise InputError(f"already exists; {cure}", file=str(out))
             self._finished = Finished(out)
             self.asked = self.finished_runs = self._finished.runs
-            identity = self._unchanged(self._finished.identity, identity)
+            self._compare(self._finished.identity, identity)
         if stopped:
-            identity, self.asked = self._unchanged(stopped["identity"], identity), stopped["runs"]
-        self.identity = identity
-        self._mark = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+            self._compare(stopped["identity"], identity)
+            self.asked = stopped["runs"]
+        self._mark = stopped["mark"] if stopped else _mark_of(self.identity)
         self._resume = resume
         end = self.finished_runs
         for path in files if resume else ():
@@ -112,15 +126,19 @@ class FolderJournal(Journal):
         with suppress(OSError, ValueError, KeyError, TypeError):
             note = json.loads((self._folder / "study.json").read_bytes())
             identity = {name: str(text) for name, text in dict(note["identity"]).items()}
-            return {"identity": identity, "runs": int(note["runs"]), "replace": note["replace"]}
+            # An older note has no mark of its own.
+            mark = str(note.get("mark") or _mark_of(dict(sorted(identity.items()))))
+            return {"identity": identity, "mark": mark, "runs": int(note["runs"]), "replace": note["replace"]}
         return {}
 
-    def _unchanged(self, old: Identity, new: Identity) -> Identity:
+    def _compare(self, old: Identity, new: Identity) -> None:
         if told := changes(old, new):
             listed = "; ".join(told[:3]) + (f"; and {len(told) - 3} more" if told[3:] else "")
-            cure = "Undo that, choose another name, or start afresh with --force in place of --resume"
-            raise OtherStudy(f"cannot be resumed: {listed}. {cure}", file=str(self._out))
-        return old
+            raise self.refusal(listed, "Undo that")
+        if old.get(ENGINE) == new[ENGINE]:
+            self.identity = old  # It lacks what the strategies have made since.
+        else:
+            self.other_engine = True
 
     def _path(self, runs: range) -> Path:
         return self._folder / f"{runs.start:09}-{runs.stop - 1:09}.batch"
@@ -131,7 +149,7 @@ class FolderJournal(Journal):
             raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
         if runs != self.finished_runs:
             refuse_read_only(self._out)
-        note = {"identity": self.identity, "runs": runs, "replace": self._replace}
+        note = {"identity": self.identity, "mark": self._mark, "runs": runs, "replace": self._replace}
         with self._writing():
             self._remove("*.draft")
             self._hide_like_target()
@@ -199,6 +217,10 @@ class FolderJournal(Journal):
                 raise RunError(f"{self._out}: the disk is full; free some space") from error
             cause = os.strerror(error.errno) if error.errno else error
             raise RunError(f"{self._out}: cannot be written: {cause}") from error
+
+
+def _mark_of(identity: Identity) -> str:
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
 
 
 def folder_of(target: Path) -> Path:

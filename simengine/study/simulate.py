@@ -12,7 +12,7 @@ from simengine.forecasts.weather import Weather
 from simengine.planning import Workshop
 from simengine.results.overwriting import refuse_input
 from simengine.results.results import Results
-from simengine.saving.identity import identify
+from simengine.saving.identity import Identity, identify, watching
 from simengine.saving.inputs import inputs_of
 from simengine.saving.journal import journal_for
 from simengine.scenario.keys import whole
@@ -26,7 +26,9 @@ from simengine.study import workers as pool
 from simengine.study.batch import Study, Variant
 from simengine.study.contenders import Strategies, StrategyLike, contenders
 from simengine.study.grid import lay_out
+from simengine.study.likeness import check_likeness
 from simengine.study.recorder import Recorder
+from simengine.study.remote import installed
 from simengine.study.until import Goal, share_of
 from simengine.timeline import Phase, Timeline
 
@@ -138,11 +140,17 @@ def _play(
         seed = whole(seed, 0)
     share = None if until is None else share_of(until)
     layout = lay_out(scenario, overrides, strategies, vary, allow_code)
-    inputs = inputs_of(layout.scenarios, () if out is None else layout.strategies.values())
+    saved = [] if out is None else list(layout.strategies.values())
+    inputs = inputs_of(layout.scenarios, saved)
     if out is not None:
         refuse_input(out, inputs)
-    identity = partial(identify, layout.scenarios, layout.strategies, layout.grid, seed, keep)
-    with journal_for(out, identity, force, resume) as journal:
+
+    def identity() -> Identity:
+        return identify(
+            layout.scenarios, layout.strategies, layout.grid, seed, keep, installed()["simengine"]
+        )
+
+    with journal_for(out, identity, force, resume) as journal, watching(saved):
         usual = max(map(_default_runs, layout.scenarios))
         goal = Goal(share, layout, journal, runs, usual) if share else None
         runs = goal.cap if goal else int(runs or journal.asked or usual)
@@ -150,6 +158,8 @@ def _play(
         kept = runs if keep is None else min(int(keep), runs)
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
+        play = partial(pool.play, study, workers=workers, batch_size=batch_size, cluster=cluster)
+        check_likeness(journal, study, play)
         recorder = Recorder(journal, layout, inputs, study, progress)
         if goal:
             recorder.record(
@@ -157,7 +167,7 @@ def _play(
             )
             goal.tell()
             return recorder.finish(goal.runs)
-        recorder.record(pool.play(study, journal.missing(runs), workers, batch_size, cluster))
+        recorder.record(play(journal.missing(runs)))
         return recorder.finish(runs)
 
 

@@ -1,0 +1,86 @@
+"""Whether this engine gives the numbers that another one saved, judged by playing some runs again."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from simengine.arrays import Array
+from simengine.log import Outcome
+from simengine.saving.journal import Journal
+from simengine.study.batch import Study
+from simengine.study.workers import Batches
+
+# Stretches of runs from all over the study, as only some seasons may be affected.
+STRETCHES = 8
+FEWEST_RUNS = 32
+SHARE = 0.01
+# By owner, group, name and run.
+Rows = dict[tuple[str | int, str, str, int], Array]
+
+
+def check_likeness(journal: Journal, study: Study, play: Callable[[Sequence[range]], Batches]) -> None:
+    """Refuse to go on with a study whose saved runs come out otherwise now."""
+    saved = journal.saved(study.runs)
+    if not journal.other_engine or not saved or journal.finished_runs >= study.runs:
+        return
+    runs = _sample(saved)
+    tell = logging.getLogger("simengine")
+    tell.info("Playing %s of the saved runs again, to compare them", f"{len(runs):,}")
+    before: Rows = {}
+    for played in journal.batches():
+        for owner, outcome in played:
+            before |= _rows(owner, outcome, runs, study.kept)
+    with closing(play(_stretches(runs))) as batches:
+        for owner, outcome in (each for _, played in batches for each in played):
+            if difference := _difference(before, _rows(owner, outcome, runs, study.kept)):
+                raise journal.refusal(
+                    f"another version of simengine began it, and this one gives other numbers: {difference}",
+                    "Finish it with that version",
+                )
+    total = sum(map(len, saved))
+    tell.log(
+        logging.INFO if len(runs) == total else logging.WARNING,
+        "%s",
+        f"Another version of simengine began this study. This one gives the same numbers in "
+        f"the {len(runs):,} of its {total:,} saved runs that were played again, so it goes on",
+    )
+
+
+def _sample(saved: Sequence[range]) -> Array:
+    runs = np.concatenate([np.arange(each.start, each.stop) for each in saved])
+    length = int(np.ceil(max(FEWEST_RUNS, SHARE * len(runs)) / STRETCHES))
+    return np.concatenate([part[:length] for part in np.array_split(runs, STRETCHES)])
+
+
+def _stretches(runs: Array) -> list[range]:
+    parts = np.split(runs, np.flatnonzero(np.diff(runs) > 1) + 1)
+    return [range(int(part[0]), int(part[-1]) + 1) for part in parts]
+
+
+def _rows(owner: str | int, outcome: Outcome, runs: Array, kept: int) -> Rows:
+    """Totals, and in the first runs of the sample also trajectories: all of those might fill the memory."""
+    rows: Rows = {}
+    start, stop = outcome.runs.start, outcome.runs.stop
+    for (group, name), block in outcome.blocks.items():
+        if group == "totals" or (group in ("series", "trajectories") and block.unit):
+            wanted = runs if group == "totals" else runs[runs < kept][:FEWEST_RUNS]
+            for run in wanted[(wanted >= start) & (wanted < stop)].tolist():
+                row = block.values[run - start : run - start + 1]
+                # A column that never left its fill value has no rows.
+                rows[owner, group, name, run] = row.copy() if len(row) else np.array(block.fill)
+    return rows
+
+
+def _difference(before: Rows, after: Rows) -> str | None:
+    # Totals first, as a cost says most.
+    for (owner, group, name, run), now in sorted(after.items(), key=lambda item: item[0][1] != "totals"):
+        whose = f"of {owner}" if isinstance(owner, str) else "of the weather"
+        was = before.get((owner, group, name, run))
+        if was is None:
+            return f"the saved runs {whose} have no {name}"
+        if not np.allclose(now, was, rtol=1e-9, atol=1e-9, equal_nan=True):
+            amounts = f" was {was.item():.10g}, and is {now.item():.10g}" if group == "totals" else " differs"
+            return f"in run {run} {whose}, {name}{amounts}"
+    return None
