@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -126,7 +125,7 @@ def _inputs(
     from simengine.saving.inputs import inputs_of
     from simengine.study.grid import lay_out
 
-    with contextlib.redirect_stdout(sys.stderr):
+    with printing_to_stderr():
         layout = lay_out(scenario, overrides, options.labelled(specs), vary, allow_code)
     yield from inputs_of(layout.scenarios, layout.strategies.values())
 
