@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+# A plain "upgrade" would send people to pip, which has another project under our name.
+UPGRADE = "upgrade simengine from its repository (not from PyPI)"
+
 
 class InputError(ValueError):
     """Bad input. The message gives the file, the place in it, the cause and the cure."""

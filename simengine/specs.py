@@ -226,7 +226,7 @@ def _from_entry_point(name: str) -> Any:
         return registered()[name].load()
     except Exception as error:
         raise InputError(
-            f"the package that provides {name!r} cannot be loaded: {error}; reinstall it"
+            f"the package that provides {name!r} cannot be loaded: {error}; reinstall it from its own source"
         ) from None
 
 

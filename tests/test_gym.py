@@ -228,4 +228,4 @@ def test_a_failing_base_strategy_ends_the_episode(batched):
 def test_without_gymnasium_the_error_gives_the_install_command():
     code = "import sys; sys.modules['gymnasium'] = None; import simengine.gym"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert 'pip install "simengine[gym]"' in done.stderr
+    assert "pip install gymnasium" in done.stderr

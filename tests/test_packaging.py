@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -81,3 +82,12 @@ def test_an_installed_copy_plays_a_bundled_scenario(source, pip, tmp_path, packa
         "profiles.csv",
         "strategy.py",
     }
+
+
+def test_nothing_leads_pip_to_the_other_project_of_our_name():
+    name = r"(?<![\w./-])simengine(?![\w./-])"
+    wrong = re.compile(rf"simengine\[|(pipx?|uv) (install|add)[^`;\n]*{name}|dependencies = \[[^\]]*{name}")
+    files = [ROOT / name for name in ("README.md", "pyproject.toml", "Makefile")]
+    for folder in ("docs", "simengine", "strategies", "scenarios", "benchmarks"):
+        files += [path for path in (ROOT / folder).rglob("*") if path.suffix in (".md", ".py", ".toml")]
+    assert [path.name for path in files if wrong.search(path.read_text("utf-8"))] == []

@@ -6,7 +6,7 @@ except ModuleNotFoundError as error:
     if error.name != "gymnasium":
         raise
     raise ModuleNotFoundError(
-        'simengine.gym needs Gymnasium; install it with: pip install "simengine[gym]"', name=error.name
+        "simengine.gym needs Gymnasium; install it with: pip install gymnasium", name=error.name
     ) from None
 
 from simengine.gym.environments import DispatchEnv, DispatchVectorEnv

@@ -16,7 +16,7 @@ def to_dataset(file: Any, strategies: Mapping[str, Any], homes: Mapping[str, Any
     try:
         import xarray
     except ImportError as error:
-        raise ImportError("to_xarray needs xarray; install it: pip install 'simengine[xarray]'") from error
+        raise ImportError("to_xarray needs xarray; install it: pip install xarray h5netcdf") from error
 
     coords = {"strategy": list(strategies)} | {axis: file[axis][()] for axis in ("run", "step")}
     kept = "run" if len(file["kept_run"]) == len(file["run"]) else "kept_run"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.arrays import Array
-from simengine.errors import InputError, located, unknown
+from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.results.checksums import read_text, verify
 from simengine.results.comparison import Comparison, compare
 from simengine.results.dataset import to_dataset
@@ -333,7 +333,7 @@ def _check_format(file: Any) -> None:
     if not isinstance(product, str) or product != PRODUCT or not isinstance(found, np.integer):
         raise InputError(FOREIGN)
     if found != FORMAT:
-        raise InputError(f"has format {found}, and this simengine reads {FORMAT}; upgrade simengine")
+        raise InputError(f"has format {found}, and this simengine reads {FORMAT}; {UPGRADE}")
 
 
 def _about(attributes: Any) -> dict[str, Any]:

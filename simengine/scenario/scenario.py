@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from simengine.arrays import Array
-from simengine.errors import InputError, located, unknown
+from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
 from simengine.scenario.checks import check_physics, check_prices, check_range, check_size, check_structure
 from simengine.scenario.clock import Time
@@ -29,7 +29,7 @@ FORMAT = 1
 def check_format(keys: Mapping[str, Any]) -> None:
     if type(found := keys.get("format", FORMAT)) is not int or found != FORMAT:
         cause = f"this simengine reads format {FORMAT}, not {brief(found)}"
-        raise InputError(f"{cause}; upgrade simengine if the file is newer, or mend the key", "format")
+        raise InputError(f"{cause}; {UPGRADE} if the file is newer, or mend the key", "format")
 
 
 @dataclass(frozen=True)

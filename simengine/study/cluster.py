@@ -154,7 +154,7 @@ def _connect(cluster: Any) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("needs Dask; install it with pip install 'simengine[cluster]'", "cluster") from None
+        raise InputError("needs Dask; install it with pip install distributed", "cluster") from None
     if isinstance(cluster, Client):
         if cluster.status != "running" or cluster.asynchronous:
             raise InputError("this Client is closed or asynchronous; make a plain new one", "cluster")
@@ -175,7 +175,7 @@ def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], Done | str]
     wanted = remote.installed()
 
     def fault() -> str:
-        cure = "install the same versions there as here, and start it again"
+        cure = "install the same versions there as here, simengine from its own source, and start it again"
         try:
             from simengine.study.remote import installed
 

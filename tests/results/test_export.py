@@ -156,7 +156,7 @@ def test_xarray_opens_the_file_by_itself(tmp_path):
 
 def test_without_xarray_the_error_gives_the_command(results, monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(ImportError, match=r"pip install 'simengine\[xarray\]'"):
+    with pytest.raises(ImportError, match="pip install xarray"):
         results.to_xarray()
 
 

@@ -141,5 +141,5 @@ def test_what_is_no_cluster_is_refused(tmp_path, given):
 
 def test_without_dask_the_message_has_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'simengine\[cluster\]'"):
+    with pytest.raises(InputError, match="pip install distributed"):
         simulate(shop.load(tmp_path), "hold", cluster="anything")
