@@ -24,6 +24,12 @@ VARIANTS = {
     "The rules without joining": f"deterministic({IDLE})+ras",
     "Storage and power-to-gas in the plan": "deterministic+hold",
 }
+# Played on the same days, but with releases that are next to exact.
+WELL_INFORMED = {
+    "20 groups, near-exact releases": "oedp+hold",
+    "100 groups, near-exact releases": "oedp(groups=100)+hold",
+    "20 groups and the rules, near-exact releases": "oedp+ras",
+}
 # Quantity, subcase, the subcase that it is compared with, and what the paper reports.
 CLAIMS = (
     ("cost", 2, 1, "−32 %"),
@@ -55,15 +61,29 @@ def tables() -> dict[str, str]:
 
 def _play(name: str) -> Totals:
     scenario = simengine.load_scenario(name)
-    results = simengine.simulate(scenario, {**scenario.strategies, **VARIANTS}, runs=RUNS, seed=0)
-    if len(results.failures()):
-        raise simengine.RunError(f"runs of {name} failed, so its means would mislead")
-    totals = {label: results.totals(label) for label in results.labels}
+    results = _simulate(scenario, {**scenario.strategies, **VARIANTS})
+    informed = _simulate(near_exact(scenario), WELL_INFORMED)
+    totals = {label: study.totals(label) for study in (results, informed) for label in study.labels}
     for label in SUBCASES.values():
         days = (results.trajectory(label, run) for run in range(RUNS))
         beyond = [(day["grid.import"] - day["grid.nominated"]).clip(lower=0).sum() for day in days]
         totals[label]["unplanned"] = pd.Series(beyond) * scenario.time.step_hours
     return totals
+
+
+def near_exact(scenario: simengine.Scenario) -> simengine.Scenario:
+    """The same days, with releases that err by under 0.2 % in the four hours that joining compares."""
+    uncertain = [name for name, series in scenario.series.items() if series.error]
+    overrides = {f"series.{name}.error.short_sigma": 0.001 for name in uncertain}
+    # A release's error rises to that of the day ahead at its horizon, so that must lie far off.
+    return simengine.load_scenario(scenario, {**overrides, "forecast.horizon": "400h"})
+
+
+def _simulate(scenario: simengine.Scenario, strategies: Mapping[str, str]) -> simengine.Results:
+    results = simengine.simulate(scenario, strategies, runs=RUNS, seed=0)
+    if len(results.failures()):
+        raise simengine.RunError(f"runs of {results!r} failed, so its means would mislead")
+    return results
 
 
 def _claims(studies: list[Totals]) -> str:
@@ -92,7 +112,7 @@ def _variants(studies: list[Totals]) -> str:
     rows = [
         [label, f"`{spec}`".replace(IDLE, "idle=…")]
         + [_change(study[label]["cost"], study[SUBCASES[1]]["cost"]) for study in studies]
-        for label, spec in VARIANTS.items()
+        for label, spec in (VARIANTS | WELL_INFORMED).items()
     ]
     return table(["Cost against subcase 1", "Spec", *map(str.capitalize, SEASONS)], rows, text_columns=2)
 
