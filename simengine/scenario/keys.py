@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator
 
-from simengine.errors import InputError
+from simengine.errors import InputError, located
 from simengine.scenario.table import brief
 
 # HiGHS takes 1e15 in a matrix as a fault and 1e20 as infinity.
@@ -87,6 +88,25 @@ def duration(value: Any) -> timedelta:
     if seconds > LONGEST.total_seconds():
         raise InputError(f"{value} is over a hundred years; shorten it")
     return timedelta(seconds=seconds)
+
+
+def check_texts(keys: Mapping[str, Any]) -> None:
+    """Refuse what no results file could store, at any depth."""
+    for key, value in keys.items():
+        with located(str(key)):
+            if isinstance(value, Mapping):
+                check_texts(value)
+            for text in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(text, str):
+                    _check_text(text, is_path=key == "file")
+
+
+def _check_text(text: str, is_path: bool) -> None:
+    if "\0" in text:
+        raise InputError(f"{brief(text)} holds a NUL character; remove it")
+    # Python gives bytes that are not UTF-8 as surrogates. A file may well be named so.
+    if not is_path and re.search(r"[\ud800-\udfff]", text):
+        raise InputError(f"{brief(text)} is not valid Unicode; write it in UTF-8")
 
 
 def duration_text(span: timedelta) -> str:

@@ -16,6 +16,7 @@ from simengine.scenario.clock import Time
 from simengine.scenario.components import Bus, Component
 from simengine.scenario.correlation import mixing
 from simengine.scenario.files import Wanted
+from simengine.scenario.keys import check_texts
 from simengine.scenario.limits import MOST_SERIES, MOST_VALUES, check_limit
 from simengine.scenario.series import Record, Series
 from simengine.scenario.site import Site, System
@@ -77,6 +78,7 @@ class Scenario(System):
     def _build(self, keys: Mapping[str, Any], folder: Path, stored: Stored) -> None:
         check_format(keys)  # First, as a file of another format may have keys that this one lacks.
         super().__init__(**keys)
+        check_texts(self._given)
         check_size(self)
         check_structure(self)
         self._folder = folder
