@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from simengine import Plan, Strategy, View, checked, optimize_bilevel
+from simengine import Plan, Site, Strategy, View, checked, optimize_bilevel
 
+from .memory import check_memory, sampling_bytes, swarm_bytes
 from .reduction import Count, Seed
 from .swarms import minimise
+from .swarms.search import MOST_PARTICLES
 
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Tolerance = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -54,13 +56,20 @@ class Bilevel(Strategy):
         self.samples: int = checked("samples", Count, samples)
         self.search = _Search(
             checked("solver", Swarm, solver),
-            checked("particles", Annotated[int, Field(ge=2)], particles),
+            checked("particles", Annotated[int, Field(ge=2, le=MOST_PARTICLES)], particles),
             checked("iterations", Count, iterations),
             checked("seed", Seed, seed),
         )
         follower_solver = checked("follower_solver", Literal["highs", Swarm], follower_solver)
         exact = follower_solver == "highs"
         self.follower_search = None if exact else replace(self.search, solver=follower_solver)
+
+    def check_scenario(self, scenario: Site) -> None:
+        # The days to plan on are kept while fresh ones are drawn.
+        check_memory(3 * sampling_bytes(scenario, self.samples) // 2, samples=self.samples)
+        search = self.search
+        needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations)
+        check_memory(needed, particles=search.particles)
 
     def plan(self, view: View) -> Plan:
         return optimize_bilevel(

@@ -13,6 +13,7 @@ from simengine import InputError, Plan, Site, View, checked, optimize, plan_once
 
 from .dispatch import Array, power_to_gas
 from .intervals import PAPER_EDGES, deviations
+from .memory import PLAN_BYTES, check_memory, plan_values, swarm_bytes
 from .optimal import Optimising
 from .swarming import Search, pick, search_for
 
@@ -42,6 +43,14 @@ class Oedp(Optimising):
         self.edges: list[float] = checked("intervals", list[Annotated[float, Field(ge=-6, le=6)]], intervals)
         if len(self.edges) < 2 or any(low >= high for low, high in pairwise(self.edges)):
             raise InputError("must be two or more rising edges, like [-2, 0, 2]", "intervals")
+
+    def check_scenario(self, scenario: Site) -> None:
+        super().check_scenario(scenario)
+        count = self.groups if _uncertain(scenario) else 1
+        check_memory(PLAN_BYTES * count * plan_values(scenario), groups=self.groups)
+        if search := self.search:
+            needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations, count)
+            check_memory(needed, groups=self.groups, particles=search.particles, iterations=search.iterations)
 
     def plan(self, view: View) -> Plan:
         site = view.scenario

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from simengine import Plan, Site, Stack, Strategy, View, checked, optimize, plan_once
 
+from .memory import check_memory, swarm_bytes
 from .swarming import pick, search_for
 from .swarms.search import Seed
 
@@ -45,6 +46,12 @@ class Deterministic(Optimising):
         super().__init__(idle, gap)
         self.search = search_for(solver, particles, iterations)
         self.seed: int = checked("seed", Seed, seed)
+
+    def check_scenario(self, scenario: Site) -> None:
+        super().check_scenario(scenario)
+        if search := self.search:
+            needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations)
+            check_memory(needed, particles=search.particles)
 
     def plan(self, view: View) -> Plan:
         if not self.search:

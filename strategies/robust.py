@@ -10,11 +10,12 @@ from pydantic import Field
 from simengine import InputError, Plan, Site, View, checked, optimize, optimize_robust, worst_case
 
 from .dispatch import Array
+from .memory import check_memory, sampling_bytes
 from .optimal import Optimising
 from .reduction import Count, Seed, interval_bounds, reduced
 
 Budget = int | Mapping[str, int]
-Steps = Annotated[int, Field(ge=0)]
+Steps = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class TwoStageRobust(Optimising):
@@ -80,6 +81,9 @@ class Robust(Optimising):
 
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
+        if self.interval:
+            needed = sampling_bytes(scenario, self.samples, self.reduce_to)
+            check_memory(needed, samples=self.samples, reduce_to=self.reduce_to)
         _tell_of_the_set(scenario, self.budget or 0)
 
     def plan(self, view: View) -> Plan:

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from simengine import Plan, View, checked, optimize_stochastic
+from simengine import Plan, Site, View, checked, optimize_stochastic
 
+from .memory import SCENARIO_BYTES, check_memory, plan_values, sampling_bytes, uncertain_values
 from .optimal import Optimising
 from .reduction import Count, Seed, reduced
 
@@ -32,6 +33,21 @@ class Stochastic(Optimising):
         self.cvar_level: float = checked("cvar_level", Annotated[float, Field(gt=0, lt=1)], cvar_level)
         self.balance_forecast: bool = checked("balance_forecast", bool, balance_forecast)
         self.seed: int = checked("seed", Seed, seed)
+        check_memory(self._tail_bytes(), scenarios=self.scenarios, reduce_to=self.reduce_to)
+
+    def _days(self) -> int:
+        return min(self.scenarios, self.reduce_to or self.scenarios)
+
+    def _tail_bytes(self) -> int:
+        """For the CVaR, each day's cost is held against every other's."""
+        return 16 * self._days() ** 2
+
+    def check_scenario(self, scenario: Site) -> None:
+        super().check_scenario(scenario)
+        if uncertain_values(scenario):
+            solving = SCENARIO_BYTES * self._days() * plan_values(scenario) + self._tail_bytes()
+            needed = max(sampling_bytes(scenario, self.scenarios, self.reduce_to), solving)
+            check_memory(needed, scenarios=self.scenarios, reduce_to=self.reduce_to)
 
     def plan(self, view: View) -> Plan:
         days, weights = view.sample(self.scenarios, self.seed), None

@@ -20,7 +20,8 @@ SOLVERS: Mapping[str, Swarm] = {
     "firefly": firefly,
     "improved-firefly": improved_firefly,
 }
-Particles = Annotated[int, Field(ge=2, le=10_000, strict=True)]
+MOST_PARTICLES = 10_000
+Particles = Annotated[int, Field(ge=2, le=MOST_PARTICLES, strict=True)]
 Iterations = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 Seed = Annotated[int, Field(ge=0, strict=True)]
 Score = Callable[[Array], Array]
