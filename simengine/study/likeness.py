@@ -14,8 +14,10 @@ from simengine.study.workers import Batches
 
 # Stretches of runs from all over the study, as only some seasons may be affected.
 STRETCHES = 8
-FEWEST_RUNS = 32
+FEWEST_RUNS = 128
 SHARE = 0.01
+# Of the others only the totals are compared, as all trajectories might fill the memory.
+RUNS_IN_DETAIL = 32
 # By owner, group, name and run.
 Rows = dict[tuple[str | int, str, str, int], Array]
 
@@ -60,12 +62,12 @@ def _stretches(runs: Array) -> list[range]:
 
 
 def _rows(owner: str | int, outcome: Outcome, runs: Array, kept: int) -> Rows:
-    """Totals, and in the first runs of the sample also trajectories: all of those might fill the memory."""
+    """Only the engine's own columns, which have a unit: what a strategy records may differ."""
     rows: Rows = {}
     start, stop = outcome.runs.start, outcome.runs.stop
     for (group, name), block in outcome.blocks.items():
         if group == "totals" or (group in ("series", "trajectories") and block.unit):
-            wanted = runs if group == "totals" else runs[runs < kept][:FEWEST_RUNS]
+            wanted = runs if group == "totals" else runs[runs < kept][:RUNS_IN_DETAIL]
             for run in wanted[(wanted >= start) & (wanted < stop)].tolist():
                 row = block.values[run - start : run - start + 1]
                 # A column that never left its fill value has no rows.
