@@ -40,10 +40,19 @@ def doubts(scenario: Scenario) -> list[Doubt]:
     }
     checks = (_demands, _sizes, _prices, _stores, _efficiencies)
     return [
+        *_files(scenario),
         *_records(scenario),
         *(doubt for check in checks for doubt in check(site, values)),
         *_unused(site),
     ]
+
+
+def _files(scenario: Scenario) -> Iterator[Doubt]:
+    for name, readings in scenario._readings.items():
+        for key, about in readings.items():
+            place = ".".join(scenario._uses[name].place_of(key))
+            for kind, message in about.get("warnings", ()):
+                yield Doubt(kind, place, f"{about['file']}: {message}")
 
 
 def _records(scenario: Scenario) -> Iterator[Doubt]:

@@ -13,7 +13,7 @@ from pydantic import PlainValidator
 from simengine.arrays import Array
 from simengine.errors import InputError, located
 from simengine.scenario.clock import Time
-from simengine.scenario.files import FileReference, Wanted, read_issues
+from simengine.scenario.files import FileReference, Reading, Wanted, read_issues
 from simengine.scenario.keys import duration
 from simengine.scenario.sources import read_source, source
 from simengine.scenario.table import FrozenDict, brief
@@ -71,25 +71,29 @@ def _key(step: Array, known: Array) -> Array:
     return np.asarray((step.astype(np.int64) << 32) + known)
 
 
-def read_updates(given: Any, time: Time, folder: Path, wanted: Wanted) -> Updates:
+def read_updates(given: Any, time: Time, folder: Path, wanted: Wanted) -> tuple[Updates, dict[str, Any]]:
+    """The updates, and how each source was understood: by "updates", or by "updates.LEAD"."""
     if isinstance(given, FileReference):
-        stamps, step, value = read_issues(given, time, folder, wanted)
-        issued = stamps - time.first.timestamp()
+        stamps, step, value, about = read_issues(given, time, folder, wanted)
+        issued, readings = stamps - time.first.timestamp(), {"updates": about}
     else:
-        leads = [_read_lead(lead, entry, time, folder, wanted) for lead, entry in given.items()]
+        leads, readings = [], {}
+        for lead, entry in given.items():
+            with located(lead):
+                reading = read_source(entry, time, folder, wanted, sparse=True)
+            leads.append(_of_lead(lead, reading, time))
+            readings[f"updates.{lead}"] = reading.about
         issued, step, value = map(np.concatenate, zip(*leads, strict=True))
     known = np.maximum(np.ceil(issued / time.step.total_seconds()), 0).astype(np.int64)
     rows = np.flatnonzero((known <= step) & (step < time.steps * time.episodes) & ~np.isnan(value))
     if not len(rows):
         raise InputError("has no value that was issued by the start of its step; check its times and zone")
     rows = rows[np.lexsort((issued[rows], step[rows]))]
-    return Updates(step[rows].astype(np.int64), known[rows], value[rows])
+    return Updates(step[rows].astype(np.int64), known[rows], value[rows]), readings
 
 
-def _read_lead(lead: str, given: Any, time: Time, folder: Path, wanted: Wanted) -> tuple[Array, Array, Array]:
+def _of_lead(lead: str, reading: Reading, time: Time) -> tuple[Array, Array, Array]:
     """Seconds from the start to each step's issue, the steps, and their values."""
-    with located(lead):
-        reading = read_source(given, time, folder, wanted, sparse=True)
     # A step that is the mean of several rows is known only once the last of them is issued.
     last_row = max(time.step - duration(reading.about.get("step") or time.step), timedelta(0))
     step = np.arange(len(reading.values))

@@ -27,7 +27,7 @@ HISTORY = 28 * DAY
 _DATA_KEYS = ("forecast", "actual", "updates", "min", "max")
 
 Place = tuple[str, ...]
-# "forecast" or "actual" → how that source was understood.
+# "forecast", "actual", "updates" or "updates.LEAD" → how that source was understood.
 Readings = Mapping[str, dict[str, Any]]
 
 
@@ -136,11 +136,12 @@ class SeriesUse:
             known = np.flatnonzero(~np.isnan(array[:before]))
             if len(known):
                 arrays[f"{key}_before"] = read_only(array[known[0] : before])
-        return Record(**arrays, updates=self._updates(time, folder, wanted), blind=blind), readings
+        updates, of_updates = self._updates(time, folder, wanted)
+        return Record(**arrays, updates=updates, blind=blind), readings | of_updates
 
-    def _updates(self, time: Time, folder: Path, wanted: Wanted) -> Updates | None:
+    def _updates(self, time: Time, folder: Path, wanted: Wanted) -> tuple[Updates | None, dict[str, Any]]:
         if self.series.updates is None:
-            return None
+            return None, {}
         with located(*self.place_of("updates")):
             return read_updates(self.series.updates, time, folder, wanted)
 

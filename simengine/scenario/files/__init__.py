@@ -1,11 +1,14 @@
 """Reading files as their publishers hand them out, onto the scenario's steps.
 
-opening → grid → body → (numbers, timing) → rows → intervals → (units, resampling) → reading
+opening → grid → layouts → table_rows (numbers, timing) → gathering → intervals → converting → reading
+
+Each layout (day_rows, nem12, weather) is one step that makes a plain table. All later steps are shared.
 
 The readers are imported on first use, as most scenarios name no file.
 """
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -29,8 +32,11 @@ def read_file(
 
 def read_issues(
     reference: FileReference, time: Time, folder: Path, wanted: Wanted
-) -> tuple[Array, Array, Array]:
-    """Forecast updates in order of issue: its time in Unix seconds, the step over all episodes, the value."""
+) -> tuple[Array, Array, Array, dict[str, Any]]:
+    """Forecast updates in order of issue: its time in Unix seconds, the step over all episodes, the value.
+
+    Last comes how the file was understood.
+    """
     from simengine.scenario.files import reading
 
     with located(file=reference._shown):

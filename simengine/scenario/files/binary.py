@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Any
 
 import pyarrow as pa
@@ -12,6 +12,9 @@ import pyarrow.compute as pc
 from simengine.errors import InputError, unknown
 from simengine.scenario.files.grid import Grid, Text, check_size, fold, from_rows, replace
 from simengine.scenario.files.packed import check_unpacked, check_workbook
+
+# A clock time from 24:00 on comes as a date: the first day of one of the two calendars of workbooks.
+_DAY_ZERO = {(1900, 1, 1): datetime(1899, 12, 31), (1904, 1, 2): datetime(1904, 1, 1)}
 
 
 def is_workbook(data: bytes) -> bool:
@@ -56,6 +59,8 @@ def _text(cell: Any) -> str:
         # The exponent marks a true number, whose point cannot be taken for a thousands mark.
         text = repr(cell).removesuffix(".0")
         return f"{text}e0" if "." in text and "e" not in text else text
+    if isinstance(cell, date) and (zero := _DAY_ZERO.get((cell.year, cell.month, cell.day))):
+        cell = (cell if isinstance(cell, datetime) else datetime.combine(cell, time())) - zero
     # Workbooks hold times as fractions of a day, which fall just short of the second.
     if isinstance(cell, datetime):
         return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")

@@ -1,18 +1,36 @@
-"""The table within a grid: its header, and the rows below it that a reference keeps."""
+"""The table within a grid: its header, the rows below it, and the notes around it."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
 from simengine.arrays import Array
 from simengine.errors import InputError, unknown
-from simengine.scenario.files.grid import HEAD, Grid, Text, distinct, fold, matches
+from simengine.scenario.files.grid import HEAD, Grid, Text, fold, matches
 from simengine.scenario.files.reference import FileReference
 
 _DATA = re.compile(r"[-+−(€$£¥\s]*[.,]?\d[-+\d\s.,:/'\u2019)eTZ€]*")
+# Units are looked for in this many rows below the header.
+_BELOW = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a kind of file settles by itself, where a plain table would have to say it."""
+
+    name: str = "table"
+    # Keys of the reference that read the plain table.
+    keys: Mapping[str, Any] = field(default_factory=dict)
+    # The file's clock, in seconds ahead of UTC.
+    offset: float | None = None
+    typical: bool = False
+    # Whether its unit is sure enough to convert without `unit`.
+    has_unit: bool = False
 
 
 @dataclass(frozen=True)
@@ -21,8 +39,14 @@ class Body:
     names: Sequence[str]
     # The grid's rows that hold data, from 0.
     rows: Array
-    # The row just below the header, which may hold units.
-    below: Sequence[str]
+    # The rows above the header and the first few below it, which may state units and the zone.
+    above: Sequence[Sequence[str]] = ()
+    below: Sequence[Sequence[str]] = ()
+    layout: Layout = field(default_factory=Layout)
+    # Of a grid that was rearranged or joined: for each of its rows, the row of the file and which file.
+    lines: Array | None = None
+    owners: Array | None = None
+    files: Sequence[str] = ()
 
     def find(self, name: str) -> int:
         found = [place for place, own in enumerate(self.names) if fold(own) == fold(name)]
@@ -41,69 +65,80 @@ class Body:
     def text(self, column: int, most: int | None = None) -> Text:
         return self.grid.columns[column].take(self.rows[:most])
 
+    def line(self, rows: Any) -> Any:
+        """Where rows of the grid stand in their file, from 0."""
+        return rows if self.lines is None else self.lines[rows]
+
+    def place(self, row: int) -> str:
+        """What messages call a row of the grid."""
+        file = "" if self.owners is None else f" of {self.files[self.owners[row]]}"
+        return f"row {self.line(row) + 1}{file}"
+
     def fault(self, row: int, cause: str) -> InputError:
-        return InputError(f"row {self.rows[row] + 1}: {cause}")
+        return InputError(f"{self.place(self.rows[row])}: {cause}")
+
+    def spelled(self, column: int) -> str:
+        """How a reference names a column: by its position, if its name is not its own."""
+        name = self.names[column]
+        is_own = name and sum(fold(other) == fold(name) for other in self.names) == 1
+        return name if is_own else f"#{column + 1}"
 
 
-def _is_data(row: Sequence[str]) -> bool:
+def is_data(row: Sequence[str]) -> bool:
     return any(_DATA.fullmatch(cell[:60]) for cell in row)
 
 
 def _header(head: list[Sequence[str]], column: str | None) -> int:
     """Its row from 0, or -1 if the data begins at once."""
     widths = [sum(map(bool, row)) for row in head]
-    named = [at for at, row in enumerate(head) if column and fold(column) in map(fold, row)]
+    name = fold(column or "")
+    named = [at for at, row in enumerate(head) if name and name in map(fold, row)]
     if named:
         # A title may repeat the column's name, and so may the header of a second page.
         widest = [at for at in named if widths[at] == max(widths[at] for at in named)]
-        data = next((at for at in range(widest[0] + 1, len(head)) if _is_data(head[at])), len(head))
+        data = next((at for at in range(widest[0] + 1, len(head)) if is_data(head[at])), len(head))
         return max(at for at in widest if at < data)
     usual = np.bincount([width for width in widths if width]).argmax()
-    data = next((at for at, row in enumerate(head) if widths[at] >= usual and _is_data(row)), len(head))
-    return max(range(data), key=lambda at: widths[at], default=-1)
+    wide = [at for at, width in enumerate(widths) if width >= usual]
+    blocks = [list(rows) for is_block, rows in groupby(wide, lambda at: is_data(head[at])) if is_block]
+    # Fields about the meter or the place make a small table of their own, above the true one.
+    begin = 0
+    while len(blocks) > 1 and len(blocks[0]) < len(blocks[1]) and _is_preface(head, blocks[0], blocks[1]):
+        begin = blocks.pop(0)[-1] + 1
+    return max(range(begin, blocks[0][0] if blocks else len(head)), key=lambda at: widths[at], default=-1)
 
 
-def find_body(grid: Grid, reference: FileReference) -> Body:
+def _is_preface(head: list[Sequence[str]], block: list[int], following: list[int]) -> bool:
+    """Whether two blocks of rows have their numbers in different columns."""
+    one, other = ([is_data([cell]) for cell in head[rows[-1]]] for rows in (block, following))
+    return one != other and head[following[0] - 1] not in head[: block[0]]
+
+
+def find_body(grid: Grid, reference: FileReference, header: int | None = None) -> Body:
+    """`header` is its row from 0, where a layout has found it."""
     head = grid.head(HEAD + (reference.header or 0))
     if not any(map(any, head)):
         raise InputError("is empty; add a header and the values")
-    header = reference.header - 1 if reference.header else _header(head, reference.column)
+    if header is None:
+        column = next(iter(reference._columns), None)
+        header = reference.header - 1 if reference.header else _header(head, column)
     if header >= len(head):
         raise InputError(f"has only {len(head)} rows; lower `header`")
     names = head[header] if header >= 0 else [f"#{place + 1}" for place in range(len(grid.columns))]
-    filled = [pc.not_equal(column, "").to_numpy(zero_copy_only=False) for column in grid.columns]
+    filled = [pc.binary_length(column).to_numpy() > 0 for column in grid.columns]
     keep = np.logical_or.reduce(filled) & ~matches(grid.columns[0], r"^#(\s|[A-Za-z]{2})")
     keep[: header + 1] = False
-    body = Body(grid, names, np.flatnonzero(keep), head[header + 1] if header + 1 < len(head) else names)
-    if reference.column:
-        body.find(reference.column)
-    if not keep.any():
+    return Body(grid, names, np.flatnonzero(keep), head[: max(header, 0)], head[header + 1 :][:_BELOW])
+
+
+def check_rows(body: Body) -> None:
+    if not len(body.rows):
         raise InputError("has no rows below its header; add the values")
-    if grid.separator == ",":
-        _check_width(body, keep)
-    for name, value in reference.where.items():
-        entries, codes = distinct(grid.columns[body.find(name)])
-        chosen = np.array([_same(entry, value) for entry in entries])[codes]
-        if not (keep & chosen).any():
-            known = (entries[code] for code in np.unique(codes[keep])[:200])
-            raise InputError(f"`where` keeps no row: {unknown(name, value, known)}")
-        keep &= chosen
-    return Body(grid, names, np.flatnonzero(keep), body.below)
-
-
-def _same(entry: str, value: str) -> bool:
-    if fold(entry) == fold(value):
-        return True
-    try:
-        return float(entry.replace(",", ".")) == float(value)
-    except ValueError:
-        return False
-
-
-def _check_width(body: Body, keep: Array) -> None:
-    """An unquoted comma in a number moves the cells after it, and would be misread."""
+    if body.grid.separator != ",":
+        return
+    # An unquoted comma in a number moves the cells after it, and would be misread.
     last = max((place for place, name in enumerate(body.names) if name), default=0)
-    for column in body.grid.columns[last + 1 :]:
-        for row in np.flatnonzero(keep & matches(column, r"^[-+]?[\d.]+$"))[:1]:
-            cure = "quote numbers that hold a comma, or name every column"
-            raise InputError(f"row {row + 1}: has more cells than the header; {cure}")
+    for column in range(last + 1, len(body.names)):
+        for row in np.flatnonzero(matches(body.text(column), r"^[-+]?[\d.]+$"))[:1]:
+            cure = "quote numbers that hold a comma, or name the column if it truly is one"
+            raise body.fault(row, f"has more cells than the header; {cure}")

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from simengine.arrays import Array
-from simengine.errors import InputError
 from simengine.scenario.files.grid import fold
+from simengine.scenario.files.reference import OpenChoice
 
 # English, German, French, Spanish, Italian, Dutch, Portuguese and Scandinavian.
 _MONTHS = (
@@ -93,8 +93,7 @@ def parse_dates(texts: Sequence[str], order: str | None, within_days: bool) -> A
     # No country writes the month first with dots.
     if "dmy" in options and re.search(r"\d\. ?\d+\. ?\d", example) and (not unbroken or "dmy" in unbroken):
         return np.asarray(options["dmy"])
-    choices = " or ".join(f'"{name}"' for name in options)
-    raise InputError(f"the order of day and month in {example!r} is open; set `date_order` to {choices}")
+    raise OpenChoice(f"the order of day and month in {example!r} is open", "date_order", list(options))
 
 
 def _unbroken(days: Array) -> bool:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -80,23 +81,30 @@ def first_lines(data: bytes, encoding: str) -> list[str]:
 
 
 def find_separator(lines: list[str], column: str | None) -> str:
-    """The one that sets the named column apart, or else that splits the most lines."""
+    """The one that sets the named column apart, or else that splits the most lines alike."""
     if lines and (declared := re.match(r'"?sep=([^"\n])', lines[0], re.IGNORECASE)):
         return declared[1]
 
-    def merit(separator: str) -> tuple[int, int, bool]:
+    name = fold(column or "")
+
+    def merit(separator: str) -> tuple[int, int, int]:
         try:
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
         except csv.Error:
-            return 0, 0, False
-        rows = [row[:MOST_COLUMNS] for row in rows]
-        named = [len(row) for row in rows if column and fold(column) in map(fold, row)]
-        if named:
-            return min(max(named), 2), sum(len(row) > 1 for row in rows) * (max(named) > 1), True
-        return 0, sum(len(row) > 1 for row in rows), False
+            return 0, 0, 0
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        # Whole rows are searched first, which is far quicker than their cells.
+        near = (row[:MOST_COLUMNS] for row in rows if name and name in fold(" ".join(row)))
+        if named := [len(row) for row in near if name in map(fold, row)]:
+            return min(max(named), 2), widths.total() * (max(named) > 1), 0
+        return 0, max(widths.values(), default=0), widths.total()
 
-    best = max(_SEPARATORS, key=merit)
-    return " " if not merit(best)[2] and merit(" ")[2] and not merit(best)[1] else best
+    # All that are not in the text split it alike, so the first of them stands for the others.
+    text = "".join(lines)
+    absent = [separator for separator in _SEPARATORS if separator not in text]
+    merits = {separator: merit(separator) for separator in _SEPARATORS if separator not in absent[1:]}
+    best = max(merits, key=merits.__getitem__)
+    return " " if not any(merits[best]) and merit(" ")[0] else best
 
 
 def read_text(data: bytes, encoding: str, separator: str) -> Grid:

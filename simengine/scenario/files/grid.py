@@ -1,10 +1,11 @@
 """The cells of a file, as columns of text. Every format becomes this, so all are understood alike."""
 
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -21,6 +22,9 @@ MOST_CELLS = 50_000_000
 HEAD = 200
 # A column of strings in Arrow, whose patterns run in linear time and hold no Python object per cell.
 Text = Any
+T = TypeVar("T")
+# Any letter, near enough. The exact class, \pL, makes a pattern take milliseconds to compile.
+LETTER = r"[A-Za-z\x{C0}-\x{1FFF}\x{3040}-\x{D7FF}]"
 
 
 @dataclass
@@ -28,6 +32,13 @@ class Grid:
     columns: list[Text]
     separator: str | None = None
     memo: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """What follows from these cells is worked out once, however many series use them."""
+        if key not in self.memo:
+            self.memo[key] = work()
+        found: T = self.memo[key]
+        return found
 
     def head(self, rows: int = HEAD) -> list[Sequence[str]]:
         return list(zip(*(column[:rows].to_pylist() for column in self.columns), strict=True))
@@ -61,6 +72,11 @@ def from_rows(rows: Iterable[Sequence[str]], separator: str | None = None) -> Gr
 def fold(name: str) -> str:
     """A name without its case, its spacing and the way its accents are encoded."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+
+
+def words(name: str) -> str:
+    """A column's name as plain words: HourUTC and hour_utc are both "hour utc"."""
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name))
 
 
 def matches(text: Text, pattern: str) -> Array:

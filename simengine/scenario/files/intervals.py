@@ -5,7 +5,10 @@ import pandas as pd
 
 from simengine.arrays import Array
 from simengine.errors import InputError
+from simengine.scenario.files import day_rows
+from simengine.scenario.files.advice import uneven_cure
 from simengine.scenario.files.reference import FileReference
+from simengine.scenario.files.registers import rises
 from simengine.scenario.files.rows import CLASH, Rows
 from simengine.scenario.files.stamps import DAY
 from simengine.scenario.files.zones import instants, moment, on_the_clock
@@ -14,11 +17,15 @@ from simengine.scenario.files.zones import instants, moment, on_the_clock
 _SETTLED = 23
 
 
+class Uneven(InputError):
+    """The rows do not show how long each lasts."""
+
+
 def one_per_time(frame: pd.DataFrame, rule: str | None) -> pd.DataFrame:
-    """In order of issue and time. Rows that agree become one; those that do not follow the rule."""
-    keys = ["issue", "seconds"]
-    frame = frame.iloc[np.lexsort((frame["seconds"], frame["issue"]))]
-    repeats = (np.diff(frame["seconds"]) == 0) & (np.diff(frame["issue"]) == 0)
+    """In order of issue, time and part. Rows that agree become one; those that do not follow the rule."""
+    keys = ["issue", "seconds", "part"]
+    frame = frame.iloc[np.lexsort([frame[key] for key in reversed(keys)])]
+    repeats = np.logical_and.reduce([np.diff(frame[key]) == 0 for key in keys])
     if not repeats.any():
         return frame
     groups = frame.groupby(keys, sort=False)
@@ -33,10 +40,26 @@ def one_per_time(frame: pd.DataFrame, rule: str | None) -> pd.DataFrame:
     return merged
 
 
+def _added(frame: pd.DataFrame) -> pd.DataFrame:
+    """The sum of the parts at each time, with how many of them had a value."""
+    if frame["part"].min() == frame["part"].max():
+        return frame
+    # Messages are about the part that is at fault.
+    frame = frame.iloc[np.lexsort((-frame["fault"], frame["seconds"], frame["issue"]))]
+    groups = frame.groupby(["issue", "seconds"], sort=False)
+    values = groups["value"]
+    return groups.head(1).assign(value=values.sum(min_count=1).to_numpy(), added=values.count().to_numpy())
+
+
 def intervals(rows: Rows, reference: FileReference, zone: str, step: int) -> pd.DataFrame:
     frame = one_per_time(rows.frame, reference.duplicates)
     if frame.empty:
         raise InputError("has no rows with a time; add them")
+    if reference.cumulative:
+        return rises(frame)
+    frame = _added(frame)
+    if reference.stamps == "middle" and rows.layout != day_rows.LAYOUT and frame["span"].isna().all():
+        frame = frame.assign(seconds=_from_middles(frame, reference, zone, step), stamp=frame["seconds"])
     sign = -1 if rows.at_end else 1
     # Stamps at the end are stamps at the start with time reversed.
     seconds, issue = frame["seconds"].to_numpy()[::sign], frame["issue"].to_numpy()[::sign]
@@ -54,11 +77,26 @@ def intervals(rows: Rows, reference: FileReference, zone: str, step: int) -> pd.
             known = np.flatnonzero(np.isfinite(room))
             for at in known[room[known] % length.min() != 0][:1]:
                 cause = f"{rows.place(frame.iloc[::sign].iloc[at])}: the rows are unevenly spaced"
-                cure = 'set `interval` to the longest that a row holds, like "15min"'
-                raise InputError(f"{cause}, as at {moment(seconds[at], zone)}; {cure}")
+                raise Uneven(f"{cause}, as at {moment(seconds[at], zone)}; {uneven_cure(rows)}")
         length = np.where((span > 0) & (2 * span <= length), span, length)
     other = (seconds + sign * np.minimum(length, room))[::sign]
     return frame.assign(start=np.minimum(frame["seconds"], other), end=np.maximum(frame["seconds"], other))
+
+
+def _from_middles(frame: pd.DataFrame, reference: FileReference, zone: str, step: int) -> Array:
+    seconds = frame["seconds"].to_numpy()
+    room = np.r_[np.where(np.diff(frame["issue"]) == 0, np.diff(seconds), np.inf), np.inf]
+    if reference.interval or np.isinf(room).all():
+        half = np.full(len(seconds), (reference.interval.total_seconds() if reference.interval else step) / 2)
+    else:
+        half = _by_spacing(room) / 2
+    if half.min() < 11 * 3600 or 13 * 3600 < half.min() < 13 * DAY:
+        return np.asarray(seconds - half)
+    # Days and months begin at midnight, however long they are.
+    clock = reference.timezone or zone
+    wall = on_the_clock(seconds, clock).astype("datetime64[s]")
+    starts = wall.astype("datetime64[D]" if half.min() < DAY else "datetime64[M]").astype("datetime64[s]")
+    return instants(starts.astype("int64"), clock, skipped="shift_forward")
 
 
 def _by_spacing(room: Array) -> Array:

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simengine.arrays import Array
-from simengine.errors import InputError
 from simengine.scenario.files.grid import Text, matches, replace
+from simengine.scenario.files.reference import OpenChoice
 from simengine.scenario.keys import LARGEST
 
 _LABEL = (
@@ -45,7 +45,7 @@ def _bare(text: Text) -> tuple[Text, tuple[str, ...]]:
     odd = matches(text, r"[^-\d.,e]|\d-") & matches(text, r"\d")
     cells = replace(text.filter(odd), r"^=?\"(.*)\"$|^'(.*)$", r"\1\2")
     labels = pc.struct_field(pc.extract_regex(cells, f"(?P<label>{_LABEL})"), 0)
-    cells = replace(cells, rf"^([-+−(]?){_LABEL}{_GAP}*|{_GAP}*{_LABEL}(\)?)$", r"\1\2")
+    cells = replace(cells, rf"^([-+−(]?)(?:{_LABEL}{_GAP}*){{1,2}}|(?:{_GAP}*{_LABEL}){{1,2}}(\)?)$", r"\1\2")
     cells = replace(replace(cells, r"[−\p{Pd}]" + _GAP + "*", "-"), r"^\((.*)\)$|^(.*\d)-$", r"-\1\2")
     spaced = matches(cells, r"^[-+]?\d{1,3}([\s\p{Zs}'\x{2019}]\d{3})+([.,]\d*)?$")
     # Once spaces group the thousands, a point or comma can only be decimal.
@@ -77,7 +77,7 @@ def parse_numbers(
             for row in np.flatnonzero(matches(text, _EITHER))[:1]:
                 if points or not (decimal := hint()):
                     cause = f"in {cells[row].as_py()!r} the mark may be decimal or group the thousands"
-                    raise InputError(f'row {rows[row] + 1}: {cause}; set `decimal` to "." or ","')
+                    raise OpenChoice(f"row {rows[row] + 1}: {cause}", "decimal", [".", ","])
     if decimal == ",":
         plain = pc.if_else(exact, text, pc.replace_substring(pc.replace_substring(text, ".", ""), ",", "."))
     else:

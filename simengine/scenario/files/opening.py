@@ -12,12 +12,13 @@ from typing import Any
 from simengine.errors import InputError
 from simengine.scenario.files import binary, delimited
 from simengine.scenario.files.grid import MOST_BYTES, Grid, fold
-from simengine.scenario.files.reference import FileReference
+from simengine.scenario.files.reference import FileReference, OpenChoice, listed
 
 MOST_FILES = 5_000
 _KEPT_BYTES = 200_000_000
 # By content, so that an edited file is never served stale. The most recently used comes last.
 _kept: dict[Any, tuple[int, dict[str, Grid]]] = {}
+_separators: dict[Any, str] = {}
 _lock = Lock()
 
 
@@ -60,14 +61,24 @@ def _once(key: Any, parse: Callable[[], dict[str, Grid]]) -> dict[str, Grid]:
         if key not in _kept:
             sheets = parse()
             _kept[key] = 50_000 + sum(c.nbytes for grid in sheets.values() for c in grid.columns), sheets
+            while len(_kept) > 1 and sum(size for size, _ in _kept.values()) > _KEPT_BYTES:
+                del _kept[next(iter(_kept))]
         _kept[key] = _kept.pop(key)
-        while len(_kept) > 1 and sum(size for size, _ in _kept.values()) > _KEPT_BYTES:
-            del _kept[next(iter(_kept))]
         return _kept[key][1]
 
 
 def _text(data: bytes, encoding: str, separator: str) -> dict[str, Grid]:
     return {"": delimited.read_text(data, encoding, separator)}
+
+
+def _separator(data: bytes, digest: bytes, encoding: str, reference: FileReference) -> str:
+    column = next(iter(reference._columns), None)
+    with _lock:
+        if (key := (digest, encoding, column)) not in _separators:
+            if len(_separators) > 4 * MOST_FILES:
+                _separators.clear()
+            _separators[key] = delimited.find_separator(delimited.first_lines(data, encoding), column)
+        return reference.separator or _separators[key]
 
 
 def grids(path: Path, reference: FileReference) -> Iterator[Grid]:
@@ -76,23 +87,28 @@ def grids(path: Path, reference: FileReference) -> Iterator[Grid]:
     digest = hashlib.sha256(data).digest()
     if binary.is_workbook(data):
         sheets = _once((digest, reference.sheet), partial(binary.read_sheets, data, reference.sheet))
-        yield _sheet(sheets, reference.column or "")
+        yield _sheet(sheets, next(iter(reference._columns), None))
     elif reference.sheet is not None:
         raise InputError("is not a workbook, so it has no sheets; remove `sheet`")
     elif binary.is_parquet(data):
         yield _once(digest, lambda: {"": binary.read_parquet(data)})[""]
     else:
-        names = [reference.column or "", *(reference.time or ()), *reference.where, *reference.where.values()]
+        entries = (entry for given in reference.where.values() for entry in listed(given))
+        names = [*reference._columns, *(reference.time or ()), *reference.where, *entries]
         for encoding in delimited.encodings(data, reference.encoding, names):
-            lines = delimited.first_lines(data, encoding)
-            separator = reference.separator or delimited.find_separator(lines, reference.column)
+            separator = _separator(data, digest, encoding, reference)
             yield _once((digest, encoding, separator), partial(_text, data, encoding, separator))[""]
 
 
-def _sheet(sheets: dict[str, Grid], column: str) -> Grid:
+def _sheet(sheets: dict[str, Grid], column: str | None) -> Grid:
     used = [name for name, grid in sheets.items() if grid.columns] or list(sheets)
-    having = [name for name in used if any(fold(column) in map(fold, row) for row in sheets[name].head())]
-    if len(having or used) > 1:
-        where = "several sheets have" if having else "no sheet has"
-        raise InputError(f"{where} a column {column!r}; set `sheet` to one of {', '.join(having or used)}")
-    return sheets[(having or used)[0]]
+    if column is None:
+        choices = sorted(used, key=lambda name: -sum(map(len, sheets[name].columns)))
+        cause = "has several sheets"
+    else:
+        having = [name for name in used if any(fold(column) in map(fold, row) for row in sheets[name].head())]
+        choices = having or used
+        cause = f"{'several sheets have' if having else 'no sheet has'} a column {column!r}"
+    if len(choices) > 1:
+        raise OpenChoice(cause, "sheet", choices)
+    return sheets[choices[0]]

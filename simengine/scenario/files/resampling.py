@@ -33,3 +33,8 @@ def resample(start: Array, end: Array, value: Array, edges: Array) -> tuple[Arra
     # A held value comes back to the last bit.
     flat = np.minimum.reduceat(pieces, firsts) == np.maximum.reduceat(pieces, firsts)
     return np.where(flat, pieces[firsts], means), cuts[:-1][np.isnan(pieces)]
+
+
+def stretches(is_marked: Array) -> Array:
+    """The first step of each run of marked steps, and the step after its last: (run, 2)."""
+    return np.flatnonzero(np.diff(is_marked, prepend=False, append=False)).reshape(-1, 2)

@@ -33,6 +33,7 @@ _SPLIT = (
     r"\d\d?(?::\d\d|h\d\d| ?[AaPp]\.?[Mm]\b).*)?$"
 )
 _RANGE = r"^(?P<start>.*?\d:\d\d.*?)(?: - | ?[–—~] ?| to | bis |/)(?P<end>.*\d:\d\d.*)$"
+HOUR_RANGE = r"(\d\d?)h?[ \xa0]?[-–][ \xa0]?(\d\d?) ?(?:h|Uhr)?"
 _TIGHT_RANGE = re.compile(r"(\d\d?:\d\d)-(\d\d?:\d\d)")
 
 
@@ -42,6 +43,10 @@ class Stamps:
     offset: Array  # seconds ahead of UTC; NaN where the stamp has none
     # Of a range in one cell, the seconds from its start to its end.
     span: Array | None = None
+    # Whether they were made from numbered hours or periods.
+    counted: bool = False
+    # Whether the file names each span by its end, which is then when a register was read.
+    closing: bool = False
 
 
 def parse_offset(text: str) -> float:
@@ -69,6 +74,10 @@ def parse_clock(text: str) -> tuple[float, float]:
     return seconds, offset
 
 
+def clock_text(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}".removesuffix(":00")
+
+
 def _part(parts: Text, name: str) -> Text:
     return pc.struct_field(parts, name).fill_null("")
 
@@ -80,7 +89,8 @@ def _tight_ranges(clocks: list[str]) -> bool:
     return max(spans.values(), default=0) > max(1, spans.total() / 2)
 
 
-def parse_stamps(text: Text, order: str | None = None) -> Stamps:
+def parse_stamps(text: Text, order: str | None = None, within_days: bool = False) -> Stamps:
+    """`within_days` says that other columns divide the days, which will then follow one another."""
     numeric = matches(text, r"^\d{5,19}([.,]\d+(e0)?)?$|^\d\.\d+[eE]\+?\d\d?$")
     if numeric.sum() > len(text) / 2:
         counted = _from_numbers(replace(pc.if_else(numeric, text, "nan"), ",", "."))
@@ -101,19 +111,22 @@ def parse_stamps(text: Text, order: str | None = None) -> Stamps:
         finish = np.array([parse_clock(clock.partition("-")[2])[0] for clock in clocks])[clock_codes]
         clocks = [clock.partition("-")[0] for clock in clocks]
     seconds, offset = np.array([parse_clock(clock) for clock in clocks]).reshape(-1, 2)[clock_codes].T
-    wall = parse_dates(days, order, len(set(clocks) - {""}) > 1)[day_codes] * DAY + seconds
-    return Stamps(wall, offset, None if finish is None else (finish - seconds) % DAY)
+    wall = parse_dates(days, order, within_days or len(set(clocks) - {""}) > 1)[day_codes] * DAY + seconds
+    if finish is None:
+        return Stamps(wall, offset)
+    return Stamps(wall, offset, (finish - seconds) % DAY, closing=True)
 
 
 def _standard(text: Text) -> Text:
     """Rarer spellings of a clock time, with colons."""
     rules = {
-        r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(Z|[-+][\d:]+)?$": r"\1 \2:\3:\4\5",
-        r"^(\d{8})[T _]?(\d\d)(\d\d)(Z|[-+][\d:]+)?$": r"\1 \2:\3\4",
+        r"^(\d{8})[T _:]?(\d\d)(\d\d)(\d\d)(Z|[-+][\d:]+)?$": r"\1 \2:\3:\4\5",
+        r"^(\d{8})[T _:]?(\d\d)(\d\d)(Z|[-+][\d:]+)?$": r"\1 \2:\3\4",
         r"^(\d{8}|\d+[-./]\d+[-./]\d+[T ]) ?(\d\d?)(Z)?$": r"\1 \2:00\3",
         r"^(\d+[-./]\d+[-./]\d+[T ])(\d\d)(\d\d)$": r"\1\2:\3",
         r"^(.+[ T]\d\d?)\.(\d\d)\.(\d\d)$": r"\1:\2:\3",
         r"^(.+\d[ T]\d\d?)\.(\d\d)$": r"\1:\2",
+        rf"^(.*\d[-./ ]\S*\d,?) {HOUR_RANGE}$": r"\1 \2:00 - \3:00",
         r"(\d)[时時시] ?(\d\d)[分분]": r"\1:\2",
         r"^(\w{3} \w{3} +\d\d?) (\d\d:\d\d.*) (\d{4})$": r"\1 \3 \2",
         r"^(?:'|=\")([^\"]*)\"?$": r"\1",

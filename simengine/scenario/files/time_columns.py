@@ -2,16 +2,19 @@
 
 import re
 from contextlib import suppress
-from functools import cache
-from zoneinfo import available_timezones
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from simengine.arrays import Array
 from simengine.errors import InputError
 from simengine.scenario.files.body import Body
-from simengine.scenario.files.grid import fold, matches
-from simengine.scenario.files.reference import FileReference
-from simengine.scenario.files.stamps import parse_offset, parse_stamps
+from simengine.scenario.files.grid import LETTER, matches, words
+from simengine.scenario.files.reference import FileReference, OpenChoice
+from simengine.scenario.files.stamps import HOUR_RANGE, parse_stamps
+from simengine.scenario.files.stated_zones import own_clock
+from simengine.scenario.files.typical import YEARLESS_DAY, YEARLESS_STAMP
 
 _PARTS = {
     "year": "year|yr|yyyy|jahr|année|año|anno|jaar|år|年",
@@ -30,16 +33,11 @@ _ASIDE = r"creat|updat|issue|publish|modif|export"
 _DATE = (
     r"\d{1,4}[-/.] ?\d\d?[-/.] ?\d{4}\b|\b\d{4}[-/.] ?\d\d?[-/.] ?\d\d?|\b\d\d?[-/.]\d\d?[-/.]\d\d\b"
     r"|\d ?[年년] ?\d"
-    r"|\d(st|nd|rd|th)?[-. /]*\pL{3,9}[-., /]*\d\d|\pL{3}\.? +\d\d?(st|nd|rd|th)?,? \d\d|^\d{8}[T _]\d\d"
+    rf"|\d(st|nd|rd|th)?[-. /]*{LETTER}{{3,9}}[-., /]*\d\d|{LETTER}{{3}}\.? +\d\d?(st|nd|rd|th)?,? \d\d"
+    r"|^\d{8}[T _:]\d\d"
 )
 _CLOCK = r"^\D{0,3}\d\d?(:\d\d|h\d\d| ?[AaPp][Mm])"
 _SAMPLE = 300
-_places = cache(available_timezones)
-
-
-def words(name: str) -> str:
-    """A column's name as plain words: HourUTC and hour_utc are both "hour utc"."""
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name))
 
 
 def part_of(name: str) -> str | None:
@@ -52,25 +50,16 @@ def names_the_end(name: str) -> bool:
     return bool(re.search(_END, words(name))) and not re.search(r"\b(from|start|von)\b", words(name))
 
 
-def named_zone(name: str) -> str | float | None:
-    """The zone, or the offset in seconds, that a column's name states."""
-    if (place := re.search(r"[A-Z][a-z]+(/[A-Z][\w-]+)+", name)) and place[0] in _places():
-        return place[0]
-    text = words(name)
-    if re.search(r"\b(cet ?/ ?cest|mez ?/ ?mesz)\b", text):
-        return "Europe/Brussels"
-    if match := re.search(r"\b(?:utc|gmt)\b( ?[-+]\d\d?(:?\d\d)?)?", text):
-        offset = parse_offset(match[0])
-        return None if np.isnan(offset) else offset or "UTC"
-    return None
-
-
 def _mostly(body: Body, column: int, pattern: str) -> bool:
     sample = body.text(column, _SAMPLE)
     return bool(matches(sample, pattern).sum() > matches(sample, r"\d").sum() / 2)
 
 
 def holds_clock(body: Body, column: int) -> bool:
+    if _mostly(body, column, f"^{HOUR_RANGE}$"):
+        found = (re.fullmatch(HOUR_RANGE, cell) for cell in body.text(column, _SAMPLE).unique().to_pylist())
+        lengths = [(int(hours[2]) - int(hours[1])) % 24 for hours in found if hours]
+        return len(lengths) > 1 and len(set(lengths)) <= 1 + len(lengths) // 8
     return _mostly(body, column, _CLOCK) and not _mostly(body, column, _DATE)
 
 
@@ -86,16 +75,11 @@ def find_time(body: Body, reference: FileReference, skip: set[int]) -> list[int]
         dated = given
     else:
         dated = _dated(body, others)
-    parts = {
-        part: column
-        for column in reversed(others)
-        if (part := part_of(body.names[column])) and _mostly(body, column, r"^\d{1,4}$|^\pL+$")
-    }
+    parts = _parts(body, others)
     clocks = [column for column in others if holds_clock(body, column)]
     counters = [parts[part] for part in ("hour", "minute", "period") if part in parts]
-    if not dated and {"year", "day"} <= set(parts):
-        month = [column for column in others if part_of(body.names[column]) == "month"][:1]
-        return [parts["year"], *month, parts["day"], *(_choose(body, reference, clocks) or counters)]
+    if not dated and (date := _date_in_parts(body, others) or _yearless(body, others, clocks + counters)):
+        return [*date, *(_choose(body, reference, clocks) or counters)]
     if not dated:
         named = [c for c in others if re.fullmatch(_PLAINLY_TIME, words(body.names[c]))]
         return (named or clocks)[:1]  # They cannot be read, and must not be passed over in silence.
@@ -107,7 +91,53 @@ def find_time(body: Body, reference: FileReference, skip: set[int]) -> list[int]
     return [*_choose(body, reference, dated), *(_choose(body, reference, clocks) or counters)]
 
 
+def find_date(body: Body, reference: FileReference, skip: set[int]) -> list[int]:
+    """The column or the columns that give each row's day, whatever the others hold."""
+    if reference.time is not None:
+        return [body.find(name) for name in reference.time]
+    others = [column for column in range(len(body.names)) if column not in skip]
+    compact = r"^(19|20)\d\d[01]\d[0-3]\d$"
+    dated = _dated(body, others) or [column for column in others if _mostly(body, column, compact)]
+    days = _choose(body, reference, [column for column in dated if not _has_time(body, column)])
+    return days or _date_in_parts(body, others) or _yearless(body, others, list(skip))
+
+
+def _parts(body: Body, columns: list[int]) -> dict[str, int]:
+    return {
+        part: column
+        for column in reversed(columns)
+        if (part := part_of(body.names[column])) and _mostly(body, column, rf"^\d{{1,4}}$|^{LETTER}+$")
+    }
+
+
+def _date_in_parts(body: Body, columns: list[int]) -> list[int]:
+    """Year, month and day; or month and day alone."""
+    parts = _parts(body, columns)
+    month = [column for column in columns if part_of(body.names[column]) == "month"][:1]
+    if {"year", "day"} <= set(parts):
+        return [parts["year"], *month, parts["day"]]
+    if not month or "day" not in parts:
+        return []
+    # A column called "day" may count the days of the week or of the year.
+    days = whole_numbers(body, parts["day"])
+    last, changes = np.nanmax(days, initial=0), (np.diff(days[np.isfinite(days)]) != 0).sum()
+    return [*month, parts["day"]] if 0 < last <= 31 and (last > 7 or changes < 7) else []
+
+
+def _yearless(body: Body, columns: list[int], times_of_day: list[int]) -> list[int]:
+    """Dates such as 01/31 and 31-Jan. Without a time of day beside them, they may as well be months."""
+    named = (c for c in columns if re.search(_TIME, words(body.names[c])) or part_of(body.names[c]) == "day")
+    return [c for c in named if times_of_day and c not in times_of_day and _mostly(body, c, YEARLESS_DAY)][:1]
+
+
+def whole_numbers(body: Body, column: int) -> Array:
+    text = body.text(column)
+    return np.asarray(pc.if_else(matches(text, r"^\d{1,4}$"), text, "nan").cast(pa.float64()).to_numpy())
+
+
 def _has_time(body: Body, column: int) -> bool:
+    if _mostly(body, column, YEARLESS_STAMP):
+        return True
     with suppress(InputError):
         stamps = parse_stamps(body.text(column, _SAMPLE), "dmy")
         if np.isfinite(stamps.wall).mean() > 0.9:
@@ -120,7 +150,7 @@ def _dated(body: Body, columns: list[int]) -> list[int]:
     return [
         column
         for column in columns
-        if (_is_more_than_numbers(body, column) and _mostly(body, column, _DATE))
+        if (_is_more_than_numbers(body, column) and _mostly(body, column, f"{_DATE}|{YEARLESS_STAMP}"))
         or (re.search(_TIME, words(body.names[column])) and _mostly(body, column, counted))
     ]
 
@@ -140,12 +170,11 @@ def _choose(body: Body, reference: FileReference, columns: list[int]) -> list[in
         # A time of recording lies off the grid.
         lambda c: not _mostly(body, c, r"(^|[ T])\d\d?:(\d[1-46-9]|\d\d:([1-9]|\d[1-9]))"),
         lambda c: _mostly(body, c, r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$"),
-        lambda c: (named_zone(body.names[c]) == "UTC") == wants_utc,
+        lambda c: (own_clock(body, [c]).offset == 0) == wants_utc,
     )
     for test in tests:
         if len(columns) > 1:
             columns = list(filter(test, columns)) or columns
     if any(not body.text(column).equals(body.text(columns[0])) for column in columns[1:]):
-        choices = ", ".join(repr(body.names[column]) for column in columns)
-        raise InputError(f"several columns hold times; set `time` to one of {choices}")
+        raise OpenChoice("several columns hold times", "time", list(map(body.spelled, columns)))
     return columns[:1]

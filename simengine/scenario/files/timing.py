@@ -8,37 +8,49 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simengine.arrays import Array
-from simengine.errors import InputError
+from simengine.scenario.files import typical
 from simengine.scenario.files.body import Body
-from simengine.scenario.files.grid import Text, matches
+from simengine.scenario.files.grid import Text, matches, words
 from simengine.scenario.files.periods import count_from
-from simengine.scenario.files.reference import FileReference
-from simengine.scenario.files.stamps import DAY, Stamps, parse_offset, parse_stamps
-from simengine.scenario.files.time_columns import holds_clock, named_zone, names_the_end, part_of
-from simengine.scenario.files.zones import instants, localise, on_the_clock
+from simengine.scenario.files.reference import FileReference, OpenChoice, ReadingWarning
+from simengine.scenario.files.stamps import DAY, Stamps, parse_stamps
+from simengine.scenario.files.stated_zones import Clock, own_clock, settle, stated_clock
+from simengine.scenario.files.time_columns import holds_clock, names_the_end, part_of
+from simengine.scenario.files.zones import instants, localise, offset_text, on_the_clock, year_of
 from simengine.scenario.table import brief
-
-_CURE = "mend it, or set `time` or `date_order`; `time = []` reads the rows by position"
-_SUMMER = r".+DT|[WCE]EST|BST|MESZ"
 
 
 @dataclass(frozen=True)
 class Timing:
-    seconds: Array  # NaN in rows without a stamp, such as totals
+    seconds: Array  # NaN in rows without a stamp, such as totals, and at a time that the clocks skip
+    wall: Array  # as the file's clock shows them
     span: Array  # how long a row says that it lasts; NaN if it does not
-    skipped: Array  # at a time that the clocks skip
     unsure: Array  # in a repeated hour, of a file in no order
-    garbled: Array  # meant as a stamp, but unreadable
+    stamps: Stamps
     text: Text
     zone: str
     at_end: bool
+    # Of a typical year: the zone in whose standard time `seconds` still are.
+    typical: str | None
+    warnings: list[ReadingWarning]
 
 
-def _stamps(body: Body, columns: list[int], reference: FileReference, zone: str) -> tuple[Stamps, Text]:
-    if len(columns) >= 3 and (part_of(body.names[columns[0]]) == "year" or len(columns) > 3):
-        text, rest = pc.binary_join_element_wise(*map(body.text, columns[:3]), "-"), columns[3:]
-    else:
-        text, rest = body.text(columns[0]), columns[1:]
+def date_text(body: Body, columns: list[int], is_date: bool = False) -> tuple[Text, list[int], bool]:
+    """Each row's date or whole stamp, the columns that remain, and whether a year had to be made up."""
+    first = part_of(body.names[columns[0]])
+    if len(columns) >= 2 and first == "month" and part_of(body.names[columns[1]]) == "day":
+        month, day = map(body.text, columns[:2])
+        return pc.binary_join_element_wise(str(typical.YEAR), month, day, "-"), columns[2:], True
+    if len(columns) >= 3 and (first == "year" or len(columns) > 3):
+        return pc.binary_join_element_wise(*map(body.text, columns[:3]), "-"), columns[3:], False
+    text = body.text(columns[0])
+    dated = typical.with_year(text, has_clock=len(columns) == 1 and not is_date)
+    return text if dated is None else dated, columns[1:], dated is not None
+
+
+def _stamps(
+    body: Body, text: Text, rest: list[int], reference: FileReference, zone: str
+) -> tuple[Stamps, Text]:
     if not rest:
         return parse_stamps(text, reference.date_order), text
     # Reports give the date in a day's first row only.
@@ -48,85 +60,112 @@ def _stamps(body: Body, columns: list[int], reference: FileReference, zone: str)
     joined = pc.binary_join_element_wise(text, body.text(rest[0]), " ")
     if holds_clock(body, rest[0]) or matches(body.text(rest[0], 300), r"^0\d{3}$|^\d\d?\.\d\d$").any():
         return parse_stamps(joined, reference.date_order), joined
-    days = parse_stamps(text, reference.date_order).wall
+    days = parse_stamps(text, reference.date_order, within_days=True).wall
     return count_from(days, body, rest, reference, zone), joined
 
 
+def file_clock(body: Body, columns: list[int], reference: FileReference) -> Clock:
+    return Clock(reference.timezone) if reference.timezone else stated_clock(body, columns)
+
+
 def find_timing(
-    body: Body, columns: list[int], reference: FileReference, zone: str, issue: Array | None = None
+    body: Body, columns: list[int], reference: FileReference, zone: str, group: Array | None = None
 ) -> Timing:
-    names = [body.names[column] for column in columns]
-    stated = None if reference.timezone else named_zone(" ".join(names))
-    if stated is None and not reference.timezone and not re.search(r"\d", body.below[columns[0]]):
-        stated = named_zone(body.below[columns[0]])
-    zone = reference.timezone or (stated if isinstance(stated, str) else zone)
-    stamps, text = _stamps(body, columns, reference, zone)
-    wall, offset = stamps.wall, stamps.offset
-    if isinstance(stated, float):
-        offset = np.where(np.isnan(offset), stated, offset)
-    found = np.isfinite(wall)
+    """`group` tells apart the runs of rows that each have an order of their own."""
+    stated = file_clock(body, columns, reference)
+    text, rest, is_typical = date_text(body, columns)
+    is_fixed = stated.offset is not None and not stated.is_loose
+    stamps, text = _stamps(body, text, rest, reference, "UTC" if is_fixed else stated.zone or zone)
+    wall, offset, found = stamps.wall, stamps.offset, np.isfinite(stamps.wall)
     if not found.any():
         row = int(matches(text, r"\d").argmax())
-        raise body.fault(row, f"{brief(text[row].as_py())} is not a time like 2021-01-15 00:00; {_CURE}")
-    at_end = stamps.span is None and _at_end(wall[found], text, names[-1], reference)
+        cure = "mend it, or set `time`; if the first row is at time.start, `time = []` reads them in order"
+        raise body.fault(row, f"{brief(text[row].as_py())} is not a time like 2021-01-15 00:00; {cure}")
+    is_typical = is_typical or body.layout.typical or typical.has_mixed_years(wall[found])
+    name = body.names[columns[-1]]
+    at_end = stamps.span is None and _at_end(wall[found], text, name, reference, is_typical)
+    if is_typical:
+        wall = typical.in_one_year(wall, at_end)
+        offset = offset * np.nan if stamps.counted else offset
+    local = found & np.isnan(offset)
+    clock, warnings = settle(stated, zone, year_of(wall[found][0])) if local.any() else ("as stamped", [])
     seconds, unsure = wall - offset, np.zeros(len(wall), bool)
-    if (local := found & np.isnan(offset)).any():
-        if stated is None and not reference.timezone:
-            _check_clock(" ".join(names), zone, wall[local][0])
-        groups = None if issue is None else issue[local]
-        seconds[local], unsure[local] = localise(wall[local], zone, at_end, groups)
-    else:
-        zone = "as stamped"
-    span = np.full(len(wall), np.nan) if stamps.span is None else stamps.span
-    garbled = ~found & matches(text, r"^\W*\d+\D+\d") if not found.all() else ~found
-    return Timing(seconds, span, found & np.isnan(seconds), unsure, garbled, text, zone, at_end)
-
-
-def _check_clock(name: str, zone: str, wall: float) -> None:
-    """A header's "EST" may or may not include summer time, so it can only be held against the scenario's."""
-    named = {
-        word: parse_offset(word.lower()) for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", name)
-    }
-    named = {word: offset for word, offset in named.items() if np.isfinite(offset)}
-    seasons = wall + np.array([0, 182 * DAY])
-    # Winter is compared with winter, as one zone's summer time is its neighbour's winter time.
-    winters = {offset - 3600 * bool(re.fullmatch(_SUMMER, word)) for word, offset in named.items()}
-    if named and (on_the_clock(seasons, zone) - seasons).min() not in winters:
-        cause = f"its times are in {'/'.join(named)}, and the scenario's in {zone}"
-        raise InputError(
-            f'{cause}; set `timezone` to the file\'s own, like "America/New_York" or "Etc/GMT+5"'
+    if not isinstance(clock, str):
+        seconds[local] = wall[local] - clock
+    elif is_typical:
+        seconds[local] = wall[local]
+    elif local.any():
+        seconds[local], unsure[local] = localise(
+            wall[local], clock, at_end, None if group is None else group[local]
         )
+    standard = (clock if isinstance(clock, str) and local.any() else "UTC") if is_typical else None
+    shown = clock if isinstance(clock, str) else offset_text(clock)
+    span = np.full(len(wall), np.nan) if stamps.span is None else stamps.span
+    return Timing(seconds, wall, span, unsure, stamps, text, shown, at_end, standard, warnings)
 
 
-def _at_end(wall: Array, text: Text, name: str, reference: FileReference) -> bool:
+def runs_from_end_to_end(wall: Array) -> bool:
+    """Whether stamps run from one interval after midnight to midnight, as those that mark ends do."""
+    return len(wall) > 2 and wall[-1] % DAY == 0 and 0 < wall[0] % DAY == wall[1] - wall[0]
+
+
+def _at_end(wall: Array, text: Text, name: str, reference: FileReference, is_typical: bool) -> bool:
     if reference.stamps or names_the_end(name):
-        return reference.stamps != "start"
+        return reference.stamps in (None, "end")
+    if is_typical:
+        return runs_from_end_to_end(wall) or bool(matches(text, r"[ T]24:00").any())
     # Whole days from 00:15 to 24:00 are the habit of meters that stamp the end.
-    if len(wall) > 1 and wall.max() % DAY == 0 and wall.min() % DAY and matches(text, r"[ T]24:00").any():
-        raise InputError('its last stamp is 24:00, so stamps may mark ends; set `stamps` to "end" or "start"')
+    is_late = len(wall) > 1 and wall.max() % DAY == 0 and wall.min() % DAY
+    if is_late and not reference.cumulative and matches(text, r"[ T]24:00").any():
+        raise OpenChoice(
+            "its last stamp is 24:00, so its stamps probably mark ends", "stamps", ["end", "start"]
+        )
     return False
 
 
-def check_timing(body: Body, timing: Timing, has_value: Array) -> None:
-    for row in np.flatnonzero(timing.garbled & has_value)[:1]:
-        raise body.fault(row, f"{brief(timing.text[row].as_py())} is not a time like the others; {_CURE}")
-    for row in np.flatnonzero(timing.skipped & has_value)[:1]:
-        cause = f"{timing.text[row].as_py()} does not exist in {timing.zone}, as the clocks change"
-        raise body.fault(row, f'{cause}; set `timezone` to the file\'s own, like "UTC" or "Etc/GMT-1"')
+def check_stamps(body: Body, timing: Timing, has_value: Array) -> None:
+    unread = np.isnan(timing.wall) & has_value
+    if unread.any():
+        for row in np.flatnonzero(unread & matches(timing.text, r"^\W*\d+\D+\d"))[:1]:
+            cause = f"{brief(timing.text[row].as_py())} is not a time like the others"
+            raise body.fault(row, f"{cause}; mend it, or check `time` and `date_order`")
 
 
-def issue_times(body: Body, column: int, reference: FileReference, zone: str) -> Array:
+def issue_times(
+    body: Body, column: int, times: list[int], reference: FileReference, zone: str
+) -> tuple[Array, list[ReadingWarning]]:
+    """They are on the clock of the column of times, unless they state their own."""
     stamps = parse_stamps(body.text(column), reference.date_order)
-    stated = reference.timezone or named_zone(body.names[column])
-    offset = (
-        np.where(np.isnan(stamps.offset), stated, stamps.offset)
-        if isinstance(stated, float)
-        else stamps.offset
-    )
-    seconds = stamps.wall - offset
-    local = np.isfinite(stamps.wall) & np.isnan(offset)
-    zone = stated if isinstance(stated, str) else zone
-    # In the repeated hour the later time is taken, so that nothing is known too early.
-    both = [instants(stamps.wall[local], zone, summer, "shift_forward") for summer in (True, False)]
-    seconds[local] = np.maximum(*both)
-    return np.asarray(seconds)
+    seconds, local = stamps.wall - stamps.offset, np.isfinite(stamps.wall) & np.isnan(stamps.offset)
+    if not local.any():
+        return seconds, []
+    wall = stamps.wall[local]
+    stated = Clock(reference.timezone) or own_clock(body, [column])
+    if not stated and not _is_local(body, column):
+        stated = stated_clock(body, times)
+    clock, warnings = settle(stated, zone, year_of(wall[0]))
+    if not stated and not _is_local(body, column) and _is_stamped_in_utc(body, times, zone):
+        cause = f"{body.names[column]!r} states no zone, and is read in UTC like the times beside it"
+        clock, warnings = "UTC", [ReadingWarning("timezone", f"{cause}; set `timezone` to say which it is")]
+    if isinstance(clock, str):
+        # In the repeated hour the later time is taken, so that nothing is known too early.
+        seconds[local] = np.maximum(
+            *(instants(wall, clock, summer, "shift_forward") for summer in (True, False))
+        )
+    else:
+        seconds[local] = wall - clock
+    return np.asarray(seconds), warnings
+
+
+def _is_local(body: Body, column: int) -> bool:
+    """Whether it says so, or has a twin in UTC, as TimestampDK has in TimestampUTC."""
+    name = words(body.names[column])
+    twins = {f"{name} utc", f"{name} (utc)", f"{name.rpartition(' ')[0]} utc"}
+    return bool(re.search("local|lokal", name) or twins & set(map(words, body.names)))
+
+
+def _is_stamped_in_utc(body: Body, times: list[int], zone: str) -> bool:
+    """Where the scenario's clock is not."""
+    stamps = parse_stamps(body.text(times[0], 300), "dmy")
+    wall = stamps.wall[stamps.offset == 0]
+    return len(wall) > len(stamps.wall) / 2 and bool((on_the_clock(wall, zone) != wall).any())

@@ -1,6 +1,7 @@
 """From a file's unit to the scenario's: power, energy per row, gas volume and prices."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -35,10 +36,9 @@ _HUNDREDTHS |= {"p": "GBP", "pence": "GBP", "øre": "DKK NOK", "öre": "SEK", "r
 _SPELLINGS = {unit.lower(): unit for unit in ("W", "Wh", "kW", "kWh", "MW", "MWh", "GW", "GWh", "MJ", "GJ")}
 _SPELLINGS |= dict.fromkeys(("m3", "m³", "m^3", "nm3", "nm³", "sm3", "sm³"), "cubic_metre")
 _SPELLINGS |= {"mmbtu": "megaBtu", "btu": "Btu", "ft3": "cubic_foot", "rt": "refrigeration_ton", "h": "hour"}
+_SPELLINGS |= {"j": "J", "kj": "kJ", "kbtu": "kiloBtu", "mbtu": "megaBtu", "therms": "therm", "hr": "hour"}
 _EXAMPLES = 'write it like "kW", "MWh", "m3/h" or "EUR/MWh"'
-_STATED = re.compile(
-    r"(?:^|[\[(_ ])((?:[^\s\[\]()_/]{1,4} ?/ ?)?(?:[kmg]wh?|[mg]j|n?m[3³](?:/h)?))(?:[\])]|$)", re.I
-)
+KNOWN_MONEY = {*_SIGNS, *_HUNDREDTHS, *" ".join(_SIGNS.values()).lower().split()}
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,19 @@ def _registry() -> Any:
     return registry
 
 
+def short_name(name: str) -> str:
+    """MWHr and MW·h as mwh, and Watts as w."""
+    name = re.sub(r"^watts?", "w", name.lower())
+    return re.sub(r"^([kmg]?w)[-·* ]?h(rs?|ours?)?$", r"\1h", name)
+
+
 def _quantity(names: list[str], unit: str) -> Any:
     """The first name over the others. Pint is given single names only, as it would evaluate any formula."""
     import pint
 
     quantity = _registry().Quantity(1.0)
     for place, name in enumerate(names):
-        name = _SPELLINGS.get(name.lower(), name)
+        name = _SPELLINGS.get(short_name(name), name)
         try:
             if not re.fullmatch(r"[A-Za-z][A-Za-z_]{0,30}", name):
                 raise ValueError(name)
@@ -112,19 +118,46 @@ def conversion(unit: str, wanted: Wanted) -> Conversion:
     raise InputError(f"`unit` {unit!r} is not power, energy, gas volume or a price of these; {_EXAMPLES}")
 
 
-def check_unstated(titles: tuple[str, ...], labels: tuple[str, ...], wanted: Wanted, hourly: bool) -> None:
-    """Without `unit` or `scale`, values are in the scenario's units. The file must not say otherwise."""
-    stated = [match[1] for title in titles if (match := _STATED.search(title[:200]))]
-    for unit in (*stated, *labels):
-        if wanted.quantity == "other" or (wanted.quantity == "price") != _is_price(unit, wanted):
-            continue
-        if unit.lower() == wanted.power_unit.lower() or (wanted.quantity == "price" and "/" not in unit):
+def fitting(units: Iterable[str], wanted: Wanted) -> list[str]:
+    """Those of a file's units that may be the unit of a power or of a price, whichever is wanted."""
+    found = []
+    for unit in units:
+        top, stroke, bottom = (part.strip() for part in unit.partition("/"))
+        is_price = (
+            stroke and short_name(bottom) not in ("h", "hr") and not re.search(r"(?i)wh?$|^n?m[3³]$", top)
+        )
+        if wanted.quantity == "price" and is_price:
+            found.append(unit if top else f"{wanted.currency}{unit}")
+        elif wanted.quantity == "power" and top.lower() not in KNOWN_MONEY:
+            found.append(bottom if is_price else unit)
+    return found
+
+
+def check_unstated(units: Iterable[str], wanted: Wanted, hourly: bool) -> None:
+    """Without `unit` or `scale`, values are in the scenario's units. The file must not say otherwise.
+
+    `hourly` says that an amount of energy in a row is as large as the mean power.
+    """
+    different = list({short_name(unit): unit for unit in units}.values())
+    for unit in different:
+        if unit.lower() == wanted.power_unit.lower():
             continue
         found = conversion(unit, wanted)
-        if found.factor != 1 or (found.per_row and not hourly):
-            cure = f'set `unit = "{unit}"` to convert them, or `scale = 1` to take them as they are'
-            raise InputError(f"it says that its values are in {unit}; {cure}")
+        if found.factor == 1 and (hourly or not found.per_row):
+            continue
+        if len(different) > 1:
+            raise InputError(f"it speaks of {' and '.join(different)}; set `unit` to that of this column")
+        cure = f'set `unit = "{unit}"`, or to their true unit if the file is wrong'
+        raise InputError(f"it says that its values are in {unit}; {cure}")
 
 
-def _is_price(unit: str, wanted: Wanted) -> bool:
-    return wanted.quantity == "price" and _money(unit.partition("/")[0].strip(), wanted.currency) is not None
+def check_currency(signs: Iterable[str], wanted: Wanted) -> None:
+    """Of the signs and codes that are written in the cells."""
+    if wanted.quantity == "price":
+        for sign in signs:
+            _money(sign.partition("/")[0].strip(), wanted.currency)
+
+
+def is_amount(unit: str) -> bool:
+    """Whether it is a unit of energy or of gas, which a register may count."""
+    return bool(re.fullmatch(r"[kmg]?(wh|j)|m*k?btu|therms?|[ns]?m\^?[3³]|ft3", short_name(unit.strip())))

@@ -1,0 +1,35 @@
+"""From the grid of any layout to a plain table: a row for each time, and a column for each quantity."""
+
+from functools import partial
+
+from simengine.scenario.files import day_rows, nem12, weather
+from simengine.scenario.files.body import Body, check_rows, find_body
+from simengine.scenario.files.day_columns import FEWEST
+from simengine.scenario.files.filtering import filtered
+from simengine.scenario.files.grid import Grid
+from simengine.scenario.files.reference import FileReference
+
+
+def open_body(grid: Grid, reference: FileReference) -> Body:
+    """The table of one file. Those of several files may be joined before `plain_table`."""
+    if nem12.is_nem12(grid):
+        return nem12.read_nem12(grid, reference)
+    if weather.is_epw(grid):
+        return weather.read_epw(grid, reference)
+    return grid.once(("body", reference._columns[:1], reference.header), partial(_table, grid, reference))
+
+
+def _table(grid: Grid, reference: FileReference) -> Body:
+    return weather.with_known_clock(find_body(grid, reference, day_rows.find_header(grid, reference)))
+
+
+def plain_table(body: Body, reference: FileReference, zone: str) -> tuple[Body, FileReference]:
+    """The rows that the reference keeps, and the reference with the keys that the layout settles."""
+    if len(body.names) <= FEWEST:  # A wrong name is the likeliest fault, so it is told first.
+        for name in reference._columns:
+            body.find(name)
+    check_rows(body)
+    body = filtered(body, reference)
+    if across := day_rows.read_across(body, reference, zone):
+        return across, reference._with(**across.layout.keys)
+    return body, reference._with(**body.layout.keys)
