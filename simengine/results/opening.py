@@ -16,6 +16,7 @@ from simengine.results.layout import UNFINISHED
 FOREIGN = "is not a results file of simengine; name one that `simengine run` wrote"
 _AGAIN = "copy it again, or run the study again"
 _HELD = "is open in another program, which may be writing to it; close it there, and try again"
+_DAMAGED = f"is damaged: some of its numbers do not match their checksum; {_AGAIN}"
 # HDF5 gives most causes only as text.
 _CAUSES = {
     "signature not found": FOREIGN,
@@ -24,7 +25,8 @@ _CAUSES = {
     "unable to lock file": _HELD,
     "flag values don't match": "is open in this program with other options; close it, and try again",
     "already open for write": f"{_HELD}. If that program crashed, `h5clear -s` removes its mark",
-    "filter returned failure": f"is damaged: some of its numbers do not match their checksum; {_AGAIN}",
+    "filter returned failure": _DAMAGED,
+    "inflate() failed": _DAMAGED,  # The words of an older HDF5.
     "checksum": f"is damaged: a part of it does not match its checksum; {_AGAIN}",
 }
 
