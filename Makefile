@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+JOBS ?= auto
 
-.PHONY: demo test benchmark benchmark-scale papers
+.PHONY: demo test test-lowest benchmark benchmark-scale papers
 
 demo: .venv/installed
 	$(BIN)/simengine run winter-community --runs 300
@@ -10,7 +12,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto -rfEs
+	$(BIN)/pytest -q -n $(JOBS) -rfEs
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q -n $(JOBS) -rfEs
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks.speed
@@ -32,3 +37,10 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
 	@touch $@ .venv/installed
+
+# Each library at its lower bound in pyproject.toml. Not all of them have wheels for Pythons after 3.12.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '[a-z0-9-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $(LOWEST)/pins.txt -e '.[dev]'
+	@touch $@

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 import sys
 import traceback
 from bdb import BdbQuit
@@ -102,8 +103,10 @@ def test_an_exception_reaches_the_debugger(saved):
     assert traceback.extract_tb(caught.tb)[-1].name == "act"
     again = replay(saved, "frail", allow_code=True, raise_errors=False)
     assert (again.run, again.matches, "bad day" in again.failure) == (2, True, True)
-    done = command(saved, "-s", "frail", "--allow-code", "--pdb", input="p secret, view.step\nq\n")
-    assert (done.exit_code, "(42, 1)" in done.stdout) == (1, True)
+    # A real process, as Click's runner may tie the debugger to the terminal.
+    words = [sys.executable, "-m", "simengine", "replay", saved, "-s", "frail", "--allow-code", "--pdb"]
+    done = subprocess.run(words, input="p secret, view.step\nq\n", capture_output=True, text=True)
+    assert (done.returncode, "(42, 1)" in done.stdout) == (1, True)
 
 
 def test_quitting_the_debugger_ends_the_replay(saved):
