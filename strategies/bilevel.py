@@ -8,7 +8,7 @@ from pydantic import Field
 
 from simengine import Plan, Site, Strategy, View, checked, optimize_bilevel
 
-from .memory import check_memory, sampling_bytes, swarm_bytes
+from .memory import check_memory, outlook_bytes, swarm_bytes
 from .reduction import Count, Seed
 from .swarms import minimise
 from .swarms.search import MOST_PARTICLES
@@ -65,8 +65,7 @@ class Bilevel(Strategy):
         self.follower_search = None if exact else replace(self.search, solver=follower_solver)
 
     def check_scenario(self, scenario: Site) -> None:
-        # The days to plan on are kept while fresh ones are drawn.
-        check_memory(3 * sampling_bytes(scenario, self.samples) // 2, samples=self.samples)
+        check_memory(outlook_bytes(scenario, self.samples), samples=self.samples)
         search = self.search
         needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations)
         check_memory(needed, particles=search.particles)

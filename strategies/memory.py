@@ -49,6 +49,14 @@ def sampling_bytes(site: Site, days: int, clusters: int | None = None) -> int:
     return max(SAMPLED_DAY_BYTES * days * values, 8 * distances)
 
 
+def outlook_bytes(site: Site, days: int) -> int:
+    """Of `bilevel`, which holds two samples, each with a price and an error for every tree of buses."""
+    if not (values := uncertain_values(site)):
+        return 0
+    trees = len({site.tree_of(bus).root for bus in site.bus})
+    return max(sampling_bytes(site, days), 16 * days * (values + 2 * trees * _steps(site)))
+
+
 def swarm_bytes(site: Site, solver: str, particles: int, iterations: int, swarms: int = 1) -> int:
     # Each firefly looks at all others, and each swarm keeps its curve.
     pairs = 12 * particles**2 if "firefly" in solver else 0
