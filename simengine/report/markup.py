@@ -5,9 +5,13 @@ import gzip
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from importlib.resources import files
 from typing import Any
 
 from simengine.report.style import Chart, without_home
+
+# The browser itself then refuses to fetch anything.
+POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
 def tag(name: str, words: str, kind: str = "", most: int = 2000) -> str:
@@ -65,3 +69,34 @@ def viewer(views: Mapping[str, str], controls: str = "", kind: str = "") -> str:
 
 def charts(*shown: Chart, kind: str = "") -> str:
     return viewer({"": view({"": shown})}, kind=kind) if shown else ""
+
+
+def document(title: str, stamp: str, header: Sequence[str], sections: Sequence[tuple[str, str, str]]) -> str:
+    """The whole page, from pieces that are already HTML. A section has a key, a heading and a body."""
+    from plotly.offline import get_plotlyjs
+
+    assets, top = files("simengine.report"), "\n".join(header)
+    links = "".join(f'<a href="#{key}">{heading}</a>' for key, heading, _ in sections)
+    main = "\n".join(f'<section id="{key}"><h2>{name}</h2>{body}</section>' for key, name, body in sections)
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">{stamp}
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{POLICY}">
+<link rel="icon" href="data:,">
+{tag("title", title)}
+<style>{(assets / "page.css").read_text("utf-8")}</style>
+</head>
+<body>
+<header>
+{top}
+<nav>{links}</nav>
+<noscript>The charts need JavaScript.</noscript>
+</header>
+<main>{main}</main>
+<script>{get_plotlyjs()}</script>
+<script>{(assets / "page.js").read_text("utf-8")}</script>
+</body>
+</html>
+"""

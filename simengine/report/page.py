@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
-from importlib.resources import files
 
 from simengine.report import markup, overview, sweep
 from simengine.report.day import Day
@@ -17,8 +16,6 @@ from simengine.results.digits import decimals_for, figure
 # With Plotly's 5 MB and the rest, this keeps a page under 15 MB.
 VIEWER_BYTES = 7_000_000
 MOST_ROWS = 200
-# The browser itself then refuses to fetch anything.
-POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
 def _table(study: Study) -> str:
@@ -185,33 +182,11 @@ SECTIONS: list[tuple[str, str, Callable[[Study], str]]] = [
 
 
 def render(study: Study, stamp: str) -> str:
-    from plotly.offline import get_plotlyjs
-
-    results, assets = study.results, files("simengine.report")
+    results = study.results
     sections = [(key, title, body) for key, title, section in SECTIONS if (body := section(study))]
-    links = "".join(f'<a href="#{key}">{title}</a>' for key, title, _ in sections)
-    main = "\n".join(f'<section id="{key}"><h2>{title}</h2>{body}</section>' for key, title, body in sections)
-    return f"""<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">{stamp}
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="{POLICY}">
-<link rel="icon" href="data:,">
-{tag("title", f"{results.scenario._name}: simengine report")}
-<style>{(assets / "page.css").read_text("utf-8")}</style>
-</head>
-<body>
-<header>
-{tag("h1", results.scenario._name)}
-{tag("p", results.verdict(), "verdict")}
-{note(f"{wording.extent(results)}. {results.scenario.description}")}
-<nav>{links}</nav>
-<noscript>The charts need JavaScript.</noscript>
-</header>
-<main>{main}</main>
-<script>{get_plotlyjs()}</script>
-<script>{(assets / "page.js").read_text("utf-8")}</script>
-</body>
-</html>
-"""
+    header = [
+        tag("h1", results.scenario._name),
+        tag("p", results.verdict(), "verdict"),
+        note(f"{wording.extent(results)}. {results.scenario.description}"),
+    ]
+    return markup.document(f"{results.scenario._name}: simengine report", stamp, header, sections)

@@ -23,7 +23,11 @@ def stamp(source: Path | None, page: Path) -> str:
 
 
 def place(
-    source: Path | None, out: str | os.PathLike[str] | None, force: bool, inputs: Iterable[Path] = ()
+    source: Path | None,
+    out: str | os.PathLike[str] | None,
+    force: bool,
+    inputs: Iterable[Path] = (),
+    own: str = "this study's report",
 ) -> Path:
     """The page's path, once it is clear that nothing would be lost by writing there."""
     if out is not None:
@@ -46,7 +50,7 @@ def place(
         refuse_read_only(page)
         if is_other and not force:
             cure = "choose another name, or overwrite it with --force (in Python, force=True)"
-            raise InputError(f"already exists, and is not this study's report; {cure}", file=str(page))
+            raise InputError(f"already exists, and is not {own}; {cure}", file=str(page))
     except OSError as error:
         raise _unwritable(page, error) from None
     return page
