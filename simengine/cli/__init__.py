@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from simengine.cli import auditing, checking, inspecting, playing, reporting, starting
+from simengine.cli import auditing, checking, inspecting, playing, reporting, starting, surveying
 from simengine.cli.output import warn
 from simengine.errors import InputError, RunError
 from simengine.importing import safe_helpers
@@ -23,6 +23,7 @@ app.command()(playing.run)
 app.command()(playing.sweep)
 app.command()(playing.plan)
 app.command()(checking.check)
+app.command()(surveying.inspect)
 app.command()(checking.calibrate)
 app.command()(inspecting.summary)
 app.command()(reporting.report)

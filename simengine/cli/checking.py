@@ -1,11 +1,13 @@
 """The commands that look at a scenario and its data before anything is played."""
 
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from simengine.cli import options
 from simengine.cli.output import (
-    decimals_for,
-    figure,
     print_json,
     print_table,
     printable,
@@ -13,6 +15,7 @@ from simengine.cli.output import (
     say,
     warn,
 )
+from simengine.errors import InputError
 
 if TYPE_CHECKING:
     from simengine import Scenario
@@ -26,73 +29,65 @@ def check(
     settings: options.Settings = None,
     allow_code: options.AllowCode = False,
     as_json: options.AsJson = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Also write a page that shows each series.")
+    ] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE", help="Where that page goes. Default: NAME-check.html.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that is not its page.")] = False,
 ) -> None:
     """Show what was understood of a scenario, and what looks wrong."""
     from simengine import load_scenario
+    from simengine.scenario.files.reference import gaps_allowed
     from simengine.scenario.overview import overview
     from simengine.study.contenders import contenders
 
-    system = load_scenario(scenario, options.overrides(settings))
+    system, refusal = None, None
+    try:
+        system = load_scenario(scenario, options.overrides(settings))
+    except InputError as error:
+        refusal = error
+        if report or out:  # A page shows best where the gaps are.
+            with suppress(InputError), gaps_allowed():
+                system = load_scenario(scenario, options.overrides(settings))
+        if system is None:
+            raise
     with printing_to_stderr():  # A strategy's file may print.
-        labels = list(contenders(system, options.labelled(specs), allow_code))
+        strategies = contenders(system, options.labelled(specs), allow_code)
     found = overview(system)
-    found["strategies"] = labels
+    found["strategies"] = list(strategies)
+    if report or out:
+        from simengine.report import inputs
+
+        found["report"] = inputs.write(system, found, strategies.values(), out, force, refusal)
+    if refusal:
+        warn(f"{found['report']} shows the gaps.")
+        raise refusal
     if as_json:
         print_json(found)
-        return
-    time, count = found["time"], len(found["warnings"])
-    verdict = f"is valid, with {count} warning{'s' * (count > 1)}" if count else "is valid"
-    say(f"{found['scenario']} {verdict}. {system.description}")
-    say(f"{time['episodes']:,} × {time['length']} in steps of {time['step']}, from {time['start']}.")
-    _print_series(found["series"])
-    print()
-    rows = [
-        [name, bus["carrier"], ", ".join(bus["devices"]), f"{bus['lost_load_price']:,g}"]
-        for name, bus in found["buses"].items()
-    ]
-    print_table(["bus", "carrier", "devices", f"lost load\n{system.currency}/{system.power_unit}h"], rows, 3)
-    print()
-    say(f"Strategies: {', '.join(labels)}")
-    for doubt in found["warnings"]:
-        print()
-        say(f"Warning: {doubt['place']}: {doubt['message']}.")
+    else:
+        _print(found, system)
 
 
-def _print_series(all_series: dict[str, Any]) -> None:
-    values, sources, spans, notes = [], [], [], []
-    for name, series in all_series.items():
-        decimals = decimals_for((series["min"], series["max"]), 4)
-        figures = (figure(series[key], decimals) for key in ("min", "mean", "max"))
-        values.append([name, series["kind"], *figures])
-        for quantity, reading in series["read"].items():
-            if "repeats" in reading:
-                stand_ins = reading["stand_in_steps"]
-                other = f"; in {stand_ins:,} steps that is unknown, and another day stands in" * bool(
-                    stand_ins
-                )
-                notes.append(f"The forecast of {name} repeats {reading['repeats']}{other}.")
-                continue
-            label = name if series["kind"] != "recorded" else f"{name}.{quantity}"
-            cells = {key: str(value) for key, value in reading.items() if value is not None}
-            sources.append([label, *(cells.get(key) or "–" for key in ("file", "column", "unit"))])
-            stamps = (cells.get(key, "–")[:16].replace("T", " ") for key in ("first", "last"))
-            zone, step, filled = (cells.get(key) or "–" for key in ("zone", "step", "filled"))
-            spans.append([label, zone, *stamps, step, filled])
-    for headers, rows, text_columns in (
-        (["series", "kind", "min", "mean", "max"], values, 2),
-        (["series", "file", "column", "unit"], sources, 4),
-        (
-            ["series", "file's zone", "first start\nlocal time", "last start\nlocal time", "step", "filled"],
-            spans,
-            2,
-        ),
-    ):
-        if rows:
+def _print(found: dict[str, Any], system: "Scenario") -> None:
+    from simengine.report import understood
+
+    say(f"{understood.verdict(found)} {system.description}")
+    say(understood.extent(found))
+    tables = [*understood.tables(found), understood.energy_table(found), understood.bus_table(found, system)]
+    for table in tables:
+        if table.rows:
             print()
-            print_table(headers, rows, text_columns)
-    for note in notes:
+            print_table(table.headers, table.rows, table.text_columns)
+    paragraphs = [*understood.notes(found), f"Strategies: {', '.join(found['strategies'])}"]
+    paragraphs += [f"Warning: {doubt['place']}: {doubt['message']}." for doubt in found["warnings"]]
+    for paragraph in paragraphs:
         print()
-        say(note)
+        say(paragraph)
+    if "report" in found:
+        print()
+        print(printable(f"Wrote {found['report']}"))
 
 
 def mention_doubts(scenario: "Scenario") -> None:

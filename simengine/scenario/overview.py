@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simengine.scenario.doubts import doubts
+from simengine.scenario.energy import energy
 from simengine.scenario.keys import duration_text
 from simengine.scenario.scenario import Scenario
 
@@ -35,6 +36,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             "episodes": time.episodes,
         },
         "series": series,
+        "energy": energy(scenario),
         "buses": buses,
         "warnings": [asdict(doubt) for doubt in doubts(scenario)],
     }

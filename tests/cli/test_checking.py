@@ -1,8 +1,10 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from tests.scenario.files.exports import write
 from tests.study import shop
 
 SHORT = "--set=market.grid.import_max=2.5"
@@ -71,3 +73,112 @@ def test_opening_a_results_file_runs_no_code(cli, with_code):
     with pytest.raises(InputError, match="--allow-code"):
         simulate(results.scenario)
     assert not with_code.exists()
+
+
+METERED = """
+format = 1
+power_unit = "kW"
+time = { timezone = "Europe/Berlin", start = 2024-03-30T12:00:00, episodes = 2 }
+bus.power.carrier = "electricity"
+load.house = { bus = "power", demand = "demand" }
+market.grid = { bus = "power", buy_price = 0.3 }
+
+[series.demand]
+forecast = { file = "meter.csv", column = ["day", "night"], cumulative = true, stamps = "middle" }
+actual = { file = "across.csv", where = { meter = ["a", "b"] }, timezone = "UTC" }
+updates = { file = "issues.csv", column = "load", issued = "issued", unit = "MBtu/h" }
+"""
+
+
+@pytest.fixture
+def metered(tmp_path):
+    """A steady 3 kW, from files that need the keys of the layouts."""
+    hours = pd.date_range("2024-03-30", periods=40 * 24, freq="h")
+    write(
+        tmp_path / "meter.csv",
+        [["UTC", "day", "night"], *([at, 900 + n, 2 * n] for n, at in enumerate(hours))],
+    )
+    days = (
+        [meter, f"{day:%F}", *[value] * 24] for day in hours[::24] for meter, value in (("a", 1), ("b", 2))
+    )
+    write(tmp_path / "across.csv", [["meter", "date", *range(1, 25)], *days])
+    write(
+        tmp_path / "issues.csv",
+        [["time (UTC)", "issued", "load"], ["2024-03-30 15:00", "2024-03-30 09:00", 0.01]],
+    )
+    (tmp_path / "site.toml").write_text(METERED)
+
+
+def test_energy_is_shown_by_local_day_or_month(cli, metered):
+    found = json.loads(cli("check", "site.toml", "--json")[1])["energy"]
+    assert (found["periods"], found["hours"]) == (["2024-03-30", "2024-03-31", "2024-04-01"], [12, 23, 13])
+    assert (found["unit"], found["series"]) == ("kWh", {"demand": [36, 69, 39]})
+    # Steps of a day begin at noon, so each is shared between two days.
+    out = cli(
+        "check",
+        "site.toml",
+        "--set=time.episodes=35",
+        "--set=time.step=24h",
+        "--set=series.demand.updates.interval=48h",
+        "--set=series.demand.updates.stamps=start",
+    )[1]
+    rows = [line.split() for line in out.splitlines() if line.startswith(("2024-0", "total"))]
+    assert rows == [
+        ["2024-03", "35", "105.0"],
+        ["2024-04", "720", "2,160.0"],
+        ["2024-05", "85", "255.0"],
+        ["total", "840", "2,520.0"],
+    ]
+
+
+def test_files_of_updates_are_listed(cli, metered):
+    out = " ".join(cli("check", "site.toml")[1].split())
+    assert "demand.updates issues.csv load MBtu/h" in out
+    assert "demand.updates has 1 issue, from 2024-03-30 10:00" in out
+    assert "Warning: series.demand.updates: issues.csv: MBtu" in out
+    leads = '--set=series.demand.updates={ 1h = { file = "meter.csv", column = "day" } }'
+    assert "demand.updates.1h" in cli("check", "site.toml", leads)[1]
+
+
+def test_a_study_with_these_keys_is_saved_audited_and_resumed(cli, metered, tmp_path):
+    from simengine import load_results, load_scenario
+
+    run = ["run", "site.toml", "-s", "hold", "--workers=1", "--out=a.h5"]
+    assert cli(*run, "--runs=1")[0] == cli(*run, "--runs=2", "--resume")[0] == cli("audit", "a.h5")[0] == 0
+    assert cli(*run, "--resume", '--set=series.demand.actual.where.meter=["a"]')[0] == 2
+    results = load_results("a.h5")
+    assert results.costs()["hold"].tolist() == pytest.approx([3 * 24 * 0.3] * 2)
+    again = load_scenario(results.scenario, {"time.step": "30min"})
+    assert again._records["demand"].forecast.tolist() == [3] * 96
+    for path in tmp_path.glob("*.csv"):
+        path.unlink()
+    assert cli("replay", "a.h5")[0] == cli("report", "a.h5")[0] == 0
+
+
+def test_the_page_replaces_only_itself(cli, metered, tmp_path):
+    for _ in range(2):
+        assert cli("check", "site.toml", "--report")[1].endswith("Wrote site-check.html\n")
+    (tmp_path / "notes.html").write_text("mine")
+    assert (cli("check", "site.toml", "--out=notes.html")[0], (tmp_path / "notes.html").read_text()) == (
+        2,
+        "mine",
+    )
+    found = json.loads(cli("check", "site.toml", "--out=notes.html", "--force", "--json")[1])
+    assert (found["report"], (tmp_path / "notes.html").read_text("utf-8")[:15]) == (
+        "notes.html",
+        "<!doctype html>",
+    )
+    (tmp_path / "link.html").symlink_to("issues.csv")
+    for name in ("site.toml", "meter.csv", "link.html", "own.py"):
+        before = (tmp_path / name).read_bytes()
+        status, _, errors = cli("check", "site.toml", "-s", "own.py:Idle", "--out", name, "--force")
+        assert (status, "input" in errors, (tmp_path / name).read_bytes()) == (2, True, before)
+
+
+def test_a_scenario_with_gaps_gets_its_page_and_is_still_refused(cli, metered, tmp_path):
+    for arguments in (["--report"], []):
+        status, out, errors = cli("check", "site.toml", "--set=time.episodes=50", *arguments)
+        assert (status, out, "has no row for" in errors) == (2, "", True)
+    assert "Refused: " in (tmp_path / "site-check.html").read_text("utf-8")
+    assert cli("check", "site.toml", "--set=time.step=7h", "--out=other.html")[0] == 2
+    assert not (tmp_path / "other.html").exists()

@@ -3,9 +3,12 @@
 import contextlib
 
 import pytest
+from typer.testing import CliRunner
 
 import simengine
 from simengine import report
+from simengine.cli import app
+from tests.scenario.files.exports import hourly, write
 
 MARKUP = "<b>x</b></script><img src=x>&lt;"
 
@@ -86,3 +89,32 @@ def test_markup_stays_text(browser, tmp_path):
         hover = bus.locator(".hoverlayer").text_content()
         assert MARKUP in hover
         assert "%{y}<br>" in hover
+
+
+def test_the_page_of_check_marks_gaps_and_filled_values(browser, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    values = [hour % 24 + 0.5 for hour in range(72)]
+    values[30], values[50:53] = "", [""] * 3
+    write(tmp_path / "&lt;.csv", hourly("2024-01-15", values, ["time", MARKUP]))
+    others = "".join(f"load.l{number} = {{ bus = 'b', demand = {[number] * 24} }}\n" for number in range(8))
+    (tmp_path / "site.toml").write_text(
+        f"format = 1\ndescription = '{MARKUP}'\ncurrency = '<i>$</i>'\ntime.episodes = 3\n{others}"
+        f"bus.b.carrier = 'electricity'\nload.a = {{ bus = 'b', demand = '{MARKUP}' }}\n"
+        f"market.m = {{ bus = 'b', buy_price = {{ '00:00' = 50 }} }}\n"
+        f"[series.'{MARKUP}']\n"
+        f"forecast = {{ file = '&lt;.csv', column = '{MARKUP}', fill = '1h', unit = 'MBtu/h' }}\n"
+    )
+    assert "gap of 3h" in str(CliRunner().invoke(app, ["check", "site.toml", "--report"]).exception)
+    with visit(browser, tmp_path / "site-check.html", width=375) as page:
+        line, heat = (page.locator(".plot").nth(n).evaluate("plot => plot.data") for n in (0, 1))
+        assert [trace.get("name") for trace in line] == ["forecast", "filled", "gap"]
+        assert (line[1]["x"], line[2]["x"][0]) == (["2024-01-16 06:30:00"], "2024-01-17 02:30:00")
+        assert [n for n, value in enumerate(line[0]["y"]) if value is None] == [50, 51, 52]
+        assert heat[0]["z"][3] == [pytest.approx(3.5 * 0.293071), pytest.approx(3.5 * 0.293071), None]
+        assert (heat[1]["y"], heat[2]["y"]) == ([6.5], [2.5, 3.5, 4.5])
+        for part in ("header .note", ".failure", "#warnings", "figcaption", "#energy", "#files", "select"):
+            assert MARKUP in page.text_content(part)
+        choose(page, "#series select", "l7.demand … m.buy_price")
+        assert "<i>$</i>/MWh" in page.text_content('[data-key="heat.m.buy_price"] .plot')
+        assert page.locator("img, b, i, u").count() == 0
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375

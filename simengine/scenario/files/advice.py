@@ -1,7 +1,7 @@
 """Refusals whose cure depends on what else the file holds. Following a cure must never misread it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from difflib import SequenceMatcher
 from typing import Any
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simengine.arrays import Array
 from simengine.errors import InputError
 from simengine.scenario.files.grid import matches
 from simengine.scenario.files.reference import FileReference, as_toml, listed
@@ -35,31 +36,32 @@ def length_text(seconds: float) -> str:
     return duration_text(timedelta(seconds=float(seconds)))
 
 
-def categories(rows: Rows) -> dict[int, list[str]]:
-    """The columns of the first table that sort its rows into a few kinds, with their entries."""
-    found = {}
+def meter(rows: Rows) -> tuple[str, str] | None:
+    """A column of names that sorts the rows into a few kinds, and its first entry."""
+    if rows.frame["part"].max() > 0:
+        return None
     for column in rows.others():
         cells = rows.tables[0].grid.columns[column].take(rows.frame["row"][rows.frame["table"] == 0].unique())
         entries = cells.unique()
-        is_measured = matches(entries, r"^-?\d*[.,]\d+(e0)?$").any()
-        if 1 < len(entries) <= min(len(cells) / 2, 1000) and not is_measured:
-            found[column] = entries.to_pylist()
-    return found
+        # Shorter entries are flags of quality.
+        if 1 < len(entries) <= len(cells) / 2 and matches(entries, r"^\D.*[^\d\s].*\S").all():
+            return rows.tables[0].spelled(column), entries[0].as_py()[:200]
+    return None
 
 
 def uneven_cure(rows: Rows) -> str:
     cure = 'set `interval` to the longest that a row holds, like "15min"'
     if looks_cumulative(rows.frame):
         return f"they rise like a meter's register, so set `cumulative = true`; if they are not one, {cure}"
-    for column, entries in categories(rows).items():
-        if rows.frame["part"].max() == 0 and not any(map(str.isdigit, entries)):
-            where = as_toml({rows.tables[0].spelled(column): entries[0][:80]})
-            return f"if they are of several meters, choose one, like `where = {where}`; else {cure}"
+    if found := meter(rows):
+        return (
+            f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`; else {cure}"
+        )
     return cure
 
 
 def fault_error(row: Any, rows: Rows, zone: str) -> InputError:
-    stamp = row.get("stamp", row.get("seconds", row["start"]))
+    stamp = row.get("stamp", row.get("seconds", row.get("start")))
     when, same = moment(stamp, zone), rows.frame
     if rows.stamped:
         same = same[
@@ -196,10 +198,10 @@ def other_registers(rows: Rows, reference: FileReference, reread: Reread) -> dic
     names = []
     for column in rows.others() if is_blank.any() and reference._columns else ():
         has_number = matches(body.text(column), r"^[-+]?[\d.,]+(e0)?$")
-        if _takes_turns(has_number[is_blank].sum(), has_number[is_filled].sum(), is_blank.sum()):
+        if _takes_turns(np.flatnonzero(is_filled), np.flatnonzero(has_number & (is_filled | is_blank))):
             names.append(body.spelled(column))
     if names:
-        return {"column": [*reference._columns, _nearest(names, reference._columns[0])]}
+        return {"column": [*reference._columns, _by_likeness(names, reference._columns[0])[0]]}
     times = rows.frame["seconds"][rows.frame["value"].notna()].unique()
     for name, wanted in reference.where.items():
         entries = body.grid.columns[body.find(name)].unique()[:1000].to_pylist()
@@ -209,20 +211,20 @@ def other_registers(rows: Rows, reference: FileReference, reread: Reread) -> dic
             except InputError:
                 continue
             theirs = other["seconds"][other["value"].notna()].unique() if "seconds" in other else times
-            shared = np.isin(theirs, times).sum()
-            if _takes_turns(len(theirs) - shared, shared, len(theirs)):
+            if _takes_turns(times, theirs):
                 return {"where": {**reference.where, name: [*listed(wanted), entry]}}
     return {}
 
 
-def _takes_turns(alone: int, together: int, most: int) -> bool:
-    return bool(alone > 1 and 5 * alone >= most and 10 * together <= alone)
+def _takes_turns(mine: Array, theirs: Array) -> bool:
+    """Whether two sets of times hardly meet, and each runs for a while, unlike two loggers side by side."""
+    turns = np.diff(np.isin(np.union1d(mine, theirs), mine)).sum()
+    shared = np.isin(theirs, mine).sum()
+    return bool(
+        len(theirs) > 1 and 10 * shared <= len(theirs) and 2 * turns <= min(len(mine), len(theirs)) + 2
+    )
 
 
-def _by_likeness(names: Any, to: str) -> list[str]:
+def _by_likeness(names: Iterable[str], to: str) -> list[str]:
     """So that "Import night" comes before "Export night" as the other half of "Import day"."""
     return sorted(names, key=lambda name: (-SequenceMatcher(None, name[:80], to[:80]).ratio(), name))
-
-
-def _nearest(names: list[str], to: str) -> str:
-    return _by_likeness(names, to)[0]

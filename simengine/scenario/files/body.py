@@ -15,6 +15,7 @@ from simengine.scenario.files.grid import HEAD, Grid, Text, fold, matches
 from simengine.scenario.files.reference import FileReference
 
 _DATA = re.compile(r"[-+−(€$£¥\s]*[.,]?\d[-+\d\s.,:/'\u2019)eTZ€]*")
+_UNIT = re.compile(r"[\[(].*[\])]|(\S+/)?[kMG]?Wh?|%|°?C|-")
 # Units are looked for in this many rows below the header.
 _BELOW = 3
 
@@ -98,14 +99,24 @@ def _header(head: list[Sequence[str]], column: str | None) -> int:
         widest = [at for at in named if widths[at] == max(widths[at] for at in named)]
         data = next((at for at in range(widest[0] + 1, len(head)) if is_data(head[at])), len(head))
         return max(at for at in widest if at < data)
-    usual = np.bincount([width for width in widths if width]).argmax()
+    usual = int(np.bincount([width for width in widths if width]).argmax())
     wide = [at for at, width in enumerate(widths) if width >= usual]
     blocks = [list(rows) for is_block, rows in groupby(wide, lambda at: is_data(head[at])) if is_block]
     # Fields about the meter or the place make a small table of their own, above the true one.
     begin = 0
     while len(blocks) > 1 and len(blocks[0]) < len(blocks[1]) and _is_preface(head, blocks[0], blocks[1]):
         begin = blocks.pop(0)[-1] + 1
-    return max(range(begin, blocks[0][0] if blocks else len(head)), key=lambda at: widths[at], default=-1)
+    rows = range(begin, blocks[0][0] if blocks else len(head))
+    return max((at for at in rows if widths[at]), key=lambda at: (*_merit(head[at], usual), at), default=-1)
+
+
+def _merit(row: Sequence[str], width: int) -> tuple[bool, bool, int, bool]:
+    """How much it looks like the names of the columns, and not like a title, a comment or their units."""
+    names = set(row) - {""}
+    is_comment = row[0].startswith("# ") and not re.fullmatch(r"# \w+", row[0])
+    has_units = any(row[1:]) and all(_UNIT.fullmatch(cell[:40]) for cell in row[1:] if cell)
+    names_a_time = any(re.search(r"(?i)time|dat[eau]|zeit|stamp|hour", name[:40]) for name in names)
+    return not has_units, 2 * len(names) >= width and not is_comment, min(len(names), width), names_a_time
 
 
 def _is_preface(head: list[Sequence[str]], block: list[int], following: list[int]) -> bool:

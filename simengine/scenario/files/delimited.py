@@ -81,7 +81,7 @@ def first_lines(data: bytes, encoding: str) -> list[str]:
 
 
 def find_separator(lines: list[str], column: str | None) -> str:
-    """The one that sets the named column apart, or else that splits the most lines alike."""
+    """The one that sets the named column apart, or else that splits the most lines."""
     if lines and (declared := re.match(r'"?sep=([^"\n])', lines[0], re.IGNORECASE)):
         return declared[1]
 
@@ -97,7 +97,9 @@ def find_separator(lines: list[str], column: str | None) -> str:
         near = (row[:MOST_COLUMNS] for row in rows if name and name in fold(" ".join(row)))
         if named := [len(row) for row in near if name in map(fold, row)]:
             return min(max(named), 2), widths.total() * (max(named) > 1), 0
-        return 0, max(widths.values(), default=0), widths.total()
+        # Commas may be decimal, so any other sign that splits most lines alike comes first.
+        splits_most = 2 * max(widths.values(), default=0) > sum(map(bool, rows))
+        return 0, splits_most * (1 if separator == "," else 2), widths.total()
 
     # All that are not in the text split it alike, so the first of them stands for the others.
     text = "".join(lines)

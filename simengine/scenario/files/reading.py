@@ -123,6 +123,7 @@ def _about(
         "file": reference._shown,
         "files": rows.files,
         "layout": rows.layout,
+        "typical": bool(rows.typical),
         "cumulative": bool(reference.cumulative),
         "column": rows.column,
         "time": rows.time,

@@ -1,7 +1,8 @@
 """What is asked of a file, and what it gives back."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -154,6 +155,15 @@ class Reading:
 
     values: Array
     about: dict[str, Any]
+
+
+@contextmanager
+def gaps_allowed() -> Iterator[None]:
+    token = GAPS_ALLOWED.set(True)
+    try:
+        yield
+    finally:
+        GAPS_ALLOWED.reset(token)
 
 
 class ReadingWarning(NamedTuple):

@@ -41,7 +41,7 @@ def table_rows(body: Body, reference: FileReference, zone: str) -> Rows:
     has_value = np.asarray(np.isfinite(values).any(axis=0))
     name = " + ".join(body.names[column] for column in columns)
     rows = Rows(pd.DataFrame(), [], [body], [{*columns, *times, *issued}], name, labels=numbers.labels)
-    rows.units, rows.mixes_units = _units(body, columns, has_value)
+    rows.units, rows.mixes_units = column_units(body, columns, has_value)
     if reference.cumulative and len(columns) > 1:  # A register that is blank stands still.
         values = np.where(has_value, pd.DataFrame(values.T).ffill().to_numpy().T, np.nan)
     if not times:
@@ -88,7 +88,7 @@ def read_numbers(
     return parse_numbers(cells, np.tile(body.line(body.rows), len(columns)), reference.decimal, hint)
 
 
-def _units(body: Body, columns: list[int], has_value: Array) -> tuple[StatedUnits, bool]:
+def column_units(body: Body, columns: list[int], has_value: Array) -> tuple[StatedUnits, bool]:
     """Those that are stated, and whether they differ between rows or columns."""
     found, is_mixed = [], False
     for column in columns:
@@ -120,7 +120,7 @@ def _times(
         cell = body.text(body.find(reference.issued or ""))[row].as_py()
         raise body.fault(row, f"{brief(cell)} is not a time of issue; mend it")
     rows.skipped = _skipped(body, timing, np.nansum(np.abs(values), axis=0), has_value, reference)
-    rows.time, rows.zone, rows.at_end = " + ".join(body.names[c] for c in times), timing.zone, timing.at_end
+    rows.time, rows.zone, rows.at_end = " + ".join(map(body.spelled, times)), timing.zone, timing.at_end
     rows.counted, rows.typical = timing.stamps.counted, timing.typical
     rows.warnings = rows.warnings + timing.warnings
     return shared

@@ -1,0 +1,102 @@
+"""What `check` understood of a scenario, as sentences and tables for the terminal and the page."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from simengine.results.digits import decimals_for, figure
+from simengine.scenario.scenario import Scenario
+
+Overview = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: list[str]
+    rows: list[list[str]]
+    # The first columns hold text, and the others numbers.
+    text_columns: int
+
+
+def verdict(found: Overview) -> str:
+    count = len(found["warnings"])
+    return f"{found['scenario']} is valid{f', with {count} warning' * bool(count)}{'s' * (count > 1)}."
+
+
+def extent(found: Overview) -> str:
+    time = found["time"]
+    return f"{time['episodes']:,} × {time['length']} in steps of {time['step']}, from {time['start']}."
+
+
+def _files(found: Overview) -> Iterator[tuple[str, dict[str, Any]]]:
+    """How each file was read, with the label of what it gives."""
+    for name, series in found["series"].items():
+        for key, reading in series["read"].items():
+            if "file" in reading:
+                yield f"{name}.{key}" if series["kind"] == "recorded" else name, reading
+
+
+def tables(found: Overview) -> list[Table]:
+    """The series' ranges, their files, and the times in those."""
+    values, sources, spans = [], [], []
+    for name, series in found["series"].items():
+        decimals = decimals_for((series["min"], series["max"]), 4)
+        values.append(
+            [name, series["kind"], *(figure(series[key], decimals) for key in ("min", "mean", "max"))]
+        )
+    for label, reading in _files(found):
+        cells = {key: str(value) for key, value in reading.items() if value is not None}
+        sources.append([label, *(cells.get(key) or "–" for key in ("file", "column", "unit"))])
+        stamps = (cells.get(key, "–")[:16].replace("T", " ") for key in ("first", "last"))
+        zone, step, filled = (cells.get(key) or "–" for key in ("zone", "step", "filled"))
+        spans.append([label, zone, *stamps, step, filled])
+    times = ["first start\nlocal time", "last start\nlocal time", "step", "filled"]
+    return [
+        Table(["series", "kind", "min", "mean", "max"], values, 2),
+        Table(["series", "file", "column", "unit"], sources, 4),
+        Table(["series", "file's zone", *times], spans, 2),
+    ]
+
+
+def energy_table(found: Overview) -> Table:
+    energy = found["energy"]
+    periods, columns = list(energy["periods"]), [energy["hours"], *energy["series"].values()]
+    if len(periods) > 1:
+        periods.append("total")
+        columns = [[*column, sum(column)] for column in columns]
+    hours, *amounts = columns
+    cells = [[f"{value:,.6g}" for value in hours]]
+    cells += [[figure(value, decimals_for(column, 5)) for value in column] for column in amounts]
+    headers = [energy["period"], "hours", *(f"{name}\n{energy['unit']}" for name in energy["series"])]
+    return Table(headers, [list(row) for row in zip(periods, *cells, strict=True)] if amounts else [], 1)
+
+
+def bus_table(found: Overview, scenario: Scenario) -> Table:
+    rows = [
+        [name, bus["carrier"], ", ".join(bus["devices"]), f"{bus['lost_load_price']:,g}"]
+        for name, bus in found["buses"].items()
+    ]
+    return Table(
+        ["bus", "carrier", "devices", f"lost load\n{scenario.currency}/{scenario.power_unit}h"], rows, 3
+    )
+
+
+def notes(found: Overview) -> Iterator[str]:
+    for name, series in found["series"].items():
+        if "repeats" in (reading := series["read"].get("forecast", {})):
+            stand_ins = reading["stand_in_steps"]
+            other = (
+                f"; in {stand_ins:,} steps that is unknown, and another day stands in" if stand_ins else ""
+            )
+            yield f"The forecast of {name} repeats {reading['repeats']}{other}."
+    for label, reading in _files(found):
+        if reading.get("typical"):
+            yield f"{label} is a typical year, laid on the scenario's dates, on a clock without summer time."
+        elif reading.get("layout") in ("NEM12", "a row for each day"):
+            yield f"{label} is read across, from a row for each day."
+        if reading.get("cumulative"):
+            yield f"{label} is the rise between the readings of a register."
+        if issues := reading.get("issues"):
+            first, last = (issues[key][:16].replace("T", " ") for key in ("first", "last"))
+            count = f"{issues['count']:,} issue{'s' * (issues['count'] > 1)}"
+            yield f"{label} has {count}, from {first} to {last} local time."
