@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 # A number, or an array of them with whatever leading axes the caller has.
 Numbers: TypeAlias = Any
+# Power or energy below this is what rounding leaves of nothing.
+ROUNDING = 1e-8
 
 
 def shared(values: Array) -> Array:
@@ -27,6 +29,11 @@ def read_only(values: Array) -> Array:
     view = values.view()
     view.setflags(write=False)
     return view
+
+
+def without_noise(values: Numbers) -> Numbers:
+    """0 in place of what is only rounding, and of -0."""
+    return np.where(abs(values) > ROUNDING, values, 0.0)
 
 
 def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:

@@ -99,6 +99,7 @@ def optimize(
     hold_states: bool = False,
     extend: Callable[[Model], None] | None = None,
     parameters: Mapping[str, Any] | None = None,
+    key: Any = None,
 ) -> Optimum:
     """The cheapest set-points from the view's state to its horizon, if the forecast came true.
 
@@ -109,9 +110,10 @@ def optimize(
     `gap` is the relative gap at which a MILP stops. `hold_states` keeps the on/off states of the plan in
     force, unless that would shed load before the next release. `extend` may add to the model before it is
     compiled, and `parameters` fills its `model.parameter`s, which change without compiling it again.
+    Another `key` has it compiled anew: give what `extend` reads through the functions of other modules.
     """
     desk, workshop = view._desk, current_workshop()
-    optimizer, key = compiled_for(view, idle, extend)
+    optimizer, kept_as = compiled_for(view, idle, extend, key)
     gap = desk.site.gap if gap is None else gap
     # Only the first day of a single episode comes again in other batches.
     common = desk.hook == "plan" and not view.step and desk.site.time.episodes == 1
@@ -119,7 +121,7 @@ def optimize(
         view, forecast or {}, _parameters(view, parameters or {}, optimizer.parameters), hold_states
     )
     alike = all(len(values) == 1 for values in now.values.values()) and not extend
-    known = workshop.plans.setdefault((*key, gap), {}) if common and alike else {}
+    known = workshop.plans.setdefault((*kept_as, gap), {}) if common and alike else {}
     first_seen = len(known)
     try:
         setpoints, solution, cost, bound = optimizer.solve(now, gap, known)
@@ -142,18 +144,19 @@ def optimize(
 
 
 def compiled_for(
-    view: View, idle: Collection[str], extend: Callable[[Model], None] | None = None
+    view: View, idle: Collection[str], extend: Callable[[Model], None] | None = None, key: Any = None
 ) -> tuple[Optimizer, tuple[Any, ...]]:
     """The model of the view's day, and the key under which the study keeps it."""
     from simengine.model.optimizer import Optimizer
 
     desk, workshop = view._desk, current_workshop()
     steps = view._end - desk.day_start
-    key = (steps, frozenset(idle), fingerprint(extend) if extend else None)
-    if key not in workshop.optimizers:
+    kept_as = (steps, frozenset(idle), fingerprint(extend, key) if extend else None)
+    if kept_as not in workshop.optimizers:
         desk.site.check_idle(idle)
-        workshop.keep(key, Optimizer(desk.site, steps, idle, extend, _opening(view, steps)), bool(extend))
-    return workshop.optimizers[key], key
+        optimizer = Optimizer(desk.site, steps, idle, extend, desk.opening, _opening(view, steps))
+        workshop.keep(kept_as, optimizer, bool(extend))
+    return workshop.optimizers[kept_as], kept_as
 
 
 def situation(

@@ -25,6 +25,13 @@ def power_to_gas(site: Site) -> dict[str, tuple[str, str]]:
     }
 
 
+def _planned(view: View, action: str) -> dict[str, Array]:
+    """A set-point of the buses, for those on which some run uses it."""
+    setpoints = view.setpoints
+    asked = {bus: setpoints[key] for bus in view.scenario.bus if (key := f"{bus}.{action}") in setpoints}
+    return {bus: np.maximum(values, 0) for bus, values in asked.items() if values.any()}
+
+
 class Dispatch:
     """Arrays are (run,). A bus's `need` is what its market, or its link towards one, would have to bring.
 
@@ -51,9 +58,15 @@ class Dispatch:
                 shift, cut = load.clip(*asked, self.values)
                 demand = demand + shift - cut
             self.need[load.bus] = self.need[load.bus] + demand
-        for bus, demand in self.need.items():
-            shed = np.minimum(np.maximum(setpoints[f"{bus}.shed"], 0), demand)
-            self.need[bus] = demand - shed + np.maximum(setpoints[f"{bus}.spill"], 0)
+        # What the plan gives up on purpose, on the buses where it does. It counts in their need.
+        self.shed, self.spilled, self.curtailed = (
+            _planned(view, key) for key in ("shed", "spill", "curtail")
+        )
+        for bus, shed in self.shed.items():
+            self.shed[bus] = np.minimum(shed, self.need[bus])
+            self.need[bus] = self.need[bus] - self.shed[bus]
+        for bus, wasted in (*self.spilled.items(), *self.curtailed.items()):
+            self.need[bus] = self.need[bus] + wasted
         self.hub = {bus: bus for bus in site.bus}
         # On the trees with a market: the branch that leads to each bus.
         self._feeding: dict[str, Branch] = {}
@@ -123,6 +136,17 @@ class Dispatch:
                 bus, given = branch.near, drawn - self._drawn(branch)
             self.need[bus] = self.need[bus] - given
 
+    def take_back(self, bus: str) -> None:
+        """Without a market: a shortage uses what was to be wasted, and a surplus serves what was shed."""
+        for planned, sign in ((self.spilled, +1), (self.curtailed, +1), (self.shed, -1)):
+            if bus in planned:
+                taken = np.clip(sign * self.need[bus], 0, planned[bus])
+                planned[bus], self.need[bus] = planned[bus] - taken, self.need[bus] - sign * taken
+
+    def wastes(self, bus: str) -> Array:
+        """Whether a bus still spills or curtails on purpose."""
+        return np.asarray(self.zeros + self.spilled.get(bus, 0.0) + self.curtailed.get(bus, 0.0) > NOISE)
+
     def stores(self, bus: str) -> list[str]:
         return [name for name, store in self.site.storage.items() if self.hub[store.bus] == bus]
 
@@ -132,12 +156,14 @@ class Dispatch:
         prices = {name: unit.curtail_cost - unit.cost for name, unit in units if self.hub[unit.bus] == bus}
         return sorted(prices, key=prices.__getitem__)
 
-    def spread(self, names: Iterable[str], amount: Array) -> Array:
+    def spread(self, names: Iterable[str], amount: Array, may_lower: Array | bool = True) -> Array:
         """Have stores or renewables give their hub `amount` more, each in turn. Returns what is left."""
         for name in names:
             (bus,) = self.effects[name]
             hub, need = self.hub[bus], self.need[self.hub[bus]]
             change = self.limits[name].clip(self.flow[name] + self.at(bus, amount)) - self.flow[name]
+            if may_lower is not True:
+                change = np.where(may_lower, change, np.maximum(change, 0))
             self.move(name, change)
             amount = amount - (change if bus == hub else need - self.need[hub])
         return amount
@@ -152,5 +178,6 @@ class Dispatch:
         """Only what has changed, so that the log still shows where the plant clips the plan."""
         asked, changed = self.view.setpoints, {}
         for name, flow in self.changes.items():
-            changed[name] = np.where(flow == self.limits[name].clip(asked[name]), asked[name], flow)
+            is_kept = abs(flow - self.limits[name].clip(asked[name])) <= NOISE
+            changed[name] = np.where(is_kept, asked[name], flow * (abs(flow) > NOISE))
         return changed

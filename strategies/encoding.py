@@ -1,6 +1,7 @@
 """How a point of a swarm becomes a day's set-points. It has the free decisions; `follow` does the rest."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .follow import follow
 # Leanings within this of 0 leave a device alone. Optima often do, and a swarm never hits a single value.
 NEUTRAL = 0.25
 BLOCK_STEPS = 4
+# A limit this many times the site's size says nothing of what should flow.
+OVERSIZED = 100
 # The most that a step's own term, and any broader one, adds to a leaning.
 STEP_REACH = 1.5
 BROAD_REACH = 0.6
@@ -35,6 +38,7 @@ class Encoding:
         self.decisions = [*self.units, *self.stores, *self.links, *self.capped]
         self.decisions += [name for name in actions if name in site.setpoints]
         self.shapes = _shapes(view)
+        self.size = _size(view)
         self.dimensions = max(len(self.decisions) * (len(self.shapes) + view.horizon) + len(self.stores), 1)
 
     def play(self, points: Array, forecast: Mapping[str, Array]) -> Plan:
@@ -53,9 +57,16 @@ class Encoding:
         candidates |= self._loads(leanings, {**self.view.forecast, **forecast})
         return rehearse(self.view, candidates, forecast, rule=lambda now: self._settle(now, leanings, last))
 
+    def _useful(self, limit: Array | float) -> Array:
+        """The power that a full leaning asks for. Shares of an oversized limit would all be far too much."""
+        return np.where(np.greater(limit, OVERSIZED * self.size), self.size, limit)
+
     def _last_level(self, name: str, end: Array) -> Array:
         store, leaning = self.site.storage[name], _firm(end, neutral=0.5)
-        room = np.where(leaning > 0, store.max_level - store.final, store.final - store.min_level)
+        highest = min(
+            store.max_level, store.final + store.charge_max * self.view.horizon * self.site.time.step_hours
+        )
+        room = np.where(leaning > 0, highest - store.final, store.final - store.min_level)
         return np.asarray(store.final + leaning * room)
 
     def _loads(self, leanings: Mapping[str, Array], values: Mapping[str, Array]) -> dict[str, Array]:
@@ -64,10 +75,10 @@ class Encoding:
             demand = value_of(load.demand, values)
             if load.interrupt:
                 key = f"{name}.interrupt"
-                setpoints[key] = np.maximum(leanings[key].T, 0) * load.interrupt.most(demand)
+                setpoints[key] = np.maximum(leanings[key].T, 0) * self._useful(load.interrupt.most(demand))
             if load.shift:
                 key = f"{name}.shift"
-                wanted, _ = load.clip(leanings[key].T * load.shift.most(demand), 0.0, values)
+                wanted, _ = load.clip(leanings[key].T * self._useful(load.shift.most(demand)), 0.0, values)
                 days = np.split(wanted, range(day, self.view.horizon, day), axis=1)
                 setpoints[key] = np.hstack([_netted(shifts) for shifts in days])
         return setpoints
@@ -82,14 +93,15 @@ class Encoding:
             limits[name] = Limits(flow[name], flow[name])
         for name in self.units:
             unit = site.converter[name]
-            narrowed = _narrowed(limits[name], leanings[name][lead], len(unit.outputs) > 1)
+            useful = replace(limits[name], high=np.maximum(self._useful(limits[name].high), limits[name].low))
+            narrowed = _narrowed(useful, leanings[name][lead], len(unit.outputs) > 1)
             dispatch.move(name, narrowed.clip(0.0) - flow[name])
             # Any other unit gains nothing by making more than is needed, so `follow` may lower it again.
             if len(unit.outputs) > 1 or unit.min_output or unit.ramp < np.inf:
                 limits[name] = narrowed
         for name in self.stores:
             store, leaning = site.storage[name], leanings[name][lead]
-            wanted = leaning * np.where(leaning > 0, store.discharge_max, store.charge_max)
+            wanted = leaning * self._useful(np.where(leaning > 0, store.discharge_max, store.charge_max))
             wanted = self._homing(now, name, last[name]).clip(wanted)
             dispatch.move(name, limits[name].clip(wanted) - flow[name])
         for name in self.links:
@@ -114,8 +126,8 @@ class Encoding:
         store, hours = self.site.storage[name], self.site.time.step_hours
         retained, left = (1 - store.loss) ** hours, now.horizon - 1
         span = hours * sum(retained**step for step in range(left))
-        gain = span * store.charge_max * store.charge_efficiency
-        drain = span * store.discharge_max / store.discharge_efficiency
+        gain = span * self._useful(store.charge_max) * store.charge_efficiency
+        drain = span * self._useful(store.discharge_max) / store.discharge_efficiency
 
         def flow_to(level: Array) -> Array:
             fall = (now.level[name] * retained - level / max(retained**left, 1e-12)) / hours
@@ -145,6 +157,17 @@ def _netted(shifts: Array) -> Array:
     raised, lowered = up.sum(axis=1, keepdims=True), down.sum(axis=1, keepdims=True)
     moved = np.minimum(raised, lowered)
     return np.asarray(up * moved / np.maximum(raised, 1e-12) - down * moved / np.maximum(lowered, 1e-12))
+
+
+def _size(view: View) -> float:
+    """The peaks of all demands and renewables together."""
+    site = view.scenario
+    keys = [
+        *(load.demand for load in site.load.values()),
+        *(unit.available for unit in site.renewable.values()),
+    ]
+    peaks = sum(float(np.max(value_of(key, view.forecast))) for key in keys)
+    return peaks or sum(min(store.charge_max, store.max_level) for store in site.storage.values()) or 1.0
 
 
 def _throughput(dispatch: Dispatch) -> Array:

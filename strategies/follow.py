@@ -72,6 +72,7 @@ def _balance_tree(dispatch: Dispatch, tree: Tree, units: Mapping[str, list[str]]
 
 
 def _balance(dispatch: Dispatch, bus: str, units: list[str]) -> None:
+    dispatch.take_back(bus)
     renewables = dispatch.renewables(bus)
     dispatch.spread(renewables[::-1], np.maximum(dispatch.need[bus], 0))
     costs = np.array([dispatch.zeros + _marginal_cost(dispatch, name, bus) for name in units])
@@ -82,8 +83,10 @@ def _balance(dispatch: Dispatch, bus: str, units: list[str]) -> None:
     for may_start in (False, True) if has_states else (True,):
         for name, turn in _in_order(units, costs):
             _raise(dispatch, name, bus, turn, may_start)
+    wastes = dispatch.wastes(bus)
     for name, turn in _in_order(units, -costs):
-        _lower(dispatch, name, bus, turn)
+        # Where the plan throws energy away, a unit that pays for itself runs for its other outputs.
+        _lower(dispatch, name, bus, turn & ~(wastes & (costs[units.index(name)] < 0)))
     dispatch.spread(dispatch.stores(bus), dispatch.need[bus])
 
 
@@ -134,4 +137,8 @@ def _cheapest(dispatch: Dispatch, bus: str, beyond: frozenset[str]) -> Array:
     converters = dispatch.site.converter
     feeders = [name for name, unit in converters.items() if bus in unit.outputs and unit.input not in beyond]
     costs = [dispatch.zeros + _marginal_cost(dispatch, name, bus, beyond) for name in feeders]
-    return np.where(dispatch.need[bus] < -NOISE, 0.0, np.min(costs, axis=0)) if costs else dispatch.zeros
+    return (
+        np.where((dispatch.need[bus] < -NOISE) | dispatch.wastes(bus), 0.0, np.min(costs, axis=0))
+        if costs
+        else dispatch.zeros
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from .dispatch import NOISE, Array, Dispatch, power_to_gas
 from .follow import Follow
+from .selling import sell
 
 
 class Situation(IntEnum):
@@ -23,12 +24,14 @@ class Situation(IntEnum):
 
 
 class Hold(Follow):
-    """follow; then a power surplus is curtailed and a shortage bought."""
+    """follow; then a power shortage is bought, and a surplus sold where that pays and else curtailed."""
 
     def react(self, dispatch: Dispatch) -> None:
         for bus in _buses(dispatch, "electricity"):
-            _uncap(dispatch, bus)
-            _curtail(dispatch, bus)
+            dispatch.spread(
+                dispatch.renewables(bus)[::-1], np.maximum(_shortage(dispatch, bus), 0), may_lower=False
+            )
+            _dispose(dispatch, bus)
 
 
 class Ras(Follow):
@@ -55,12 +58,20 @@ def _shortage(dispatch: Dispatch, bus: str) -> Array:
 
 
 def _uncap(dispatch: Dispatch, bus: str) -> None:
+    dispatch.need[bus] = dispatch.need[bus] - dispatch.curtailed.pop(bus, 0.0)
     for name in dispatch.renewables(bus):
         dispatch.move(name, dispatch.limits[name].high - dispatch.flow[name])
 
 
-def _curtail(dispatch: Dispatch, bus: str) -> None:
-    dispatch.spread(dispatch.renewables(bus), np.minimum(_shortage(dispatch, bus), 0))
+def _dispose(dispatch: Dispatch, bus: str) -> None:
+    """Curtail a surplus, or sell it. Where no market can take more, the plant does so by itself."""
+    if not (name := dispatch.site.market_on(bus)):
+        return
+    market, surplus = dispatch.site.market[name], np.minimum(_shortage(dispatch, bus), 0)
+    curtails = (surplus < -NOISE) & (dispatch.nominated[bus] > NOISE - market.export_max)
+    dispatch.spread(dispatch.renewables(bus), surplus * curtails, may_lower=curtails)
+    if market.sell_price is not None:
+        sell(dispatch, market)
 
 
 def _balance_power(dispatch: Dispatch, bus: str) -> Array:
@@ -71,7 +82,7 @@ def _balance_power(dispatch: Dispatch, bus: str) -> Array:
             _make_gas(dispatch, name, source, gas)
     for_batteries = _shortage(dispatch, bus)
     left = dispatch.spread(dispatch.stores(bus), for_batteries)
-    _curtail(dispatch, bus)
+    _dispose(dispatch, bus)
     situations = {
         Situation.SHORTAGE_BOUGHT: left > NOISE,
         Situation.SHORTAGE_FROM_BATTERY: shortage > NOISE,

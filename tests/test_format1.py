@@ -93,3 +93,16 @@ def test_newer_results_are_refused(file):
         del h5["strategies"]  # A newer format may be laid out in any way.
     with pytest.raises(simengine.InputError, match=r"study\.h5.*99.*upgrade simengine"):
         simengine.load_results(file)
+
+
+def test_a_saved_study_keeps_the_default_prices_that_it_was_billed_at(tmp_path):
+    saved = simengine.load_results(FOLDER / "defaults" / "study.h5")
+    assert not simengine.audit_results(FOLDER / "defaults" / "study.h5").faults
+    # 4 kWh are bought at 0.2, and 4 are missing from the battery: at the diesel's 0.9 then, and 0.2 now.
+    for scenario, cost, lost_load_price in ((saved.scenario, 4.4, 10), (FOLDER / "defaults", 1.6, 100)):
+        out = tmp_path / f"{cost}.h5"
+        simengine.simulate(scenario, ["follow"], workers=1, out=out)
+        again = simengine.load_results(out)
+        assert again.costs()["follow"].tolist() == approx([cost])
+        assert again.scenario.bus["power"].lost_load_price == lost_load_price
+        assert not simengine.audit_results(out).faults

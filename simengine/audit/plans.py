@@ -10,7 +10,11 @@ from simengine.audit.books import Books
 
 def check_plans(books: Books) -> None:
     """Every set-point has its plans, made of numbers. Only a renewable's cap may be endless."""
+    # The plant does not read these, and earlier files lack them.
+    unread = [f"{bus}.curtail" for bus in books.site._curtailing]
     for name, default in books.site.setpoints.items():
+        if name in unread:
+            continue
         for group in ("plans", "revisions") if books.revises else ("plans",):
             starts, plans = _read(books, group, name)
             sound = np.ones_like(books.sheet.played)

@@ -35,6 +35,10 @@ class Controls:
                 raise InputError(f"{name!r} is a market, which takes what is left over; {cure}", "control")
             if name not in devices:
                 raise InputError(unknown("store, converter or renewable", name, devices), "control")
+            store, unit = site.storage.get(name), site.converter.get(name)
+            if np.inf in ((store.charge_max, store.discharge_max) if store else (unit and unit.capacity,)):
+                cause = f"an action is a share of the power of {name!r}, which has no limit"
+                raise InputError(f"{cause}; give it a finite one", "control")
             if self.names.count(name) > 1:
                 raise InputError(f"{name!r} is named twice; name each device once", "control")
 

@@ -29,7 +29,7 @@ def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, f
     sizes += [max(store.charge_max, store.discharge_max) for store in site.storage.values()]
     sizes += [unit.capacity for unit in site.converter.values() if isinstance(unit.capacity, float)]
     sizes += [load.demand for load in site.load.values() if isinstance(load.demand, float)]
-    power = max(sizes, default=0.0) or 1.0
+    power = max(filter(math.isfinite, sizes), default=0.0) or 1.0
     scales = {
         name: scales[name] or (power if series.is_power else 1.0) for name, series in site.series.items()
     }
@@ -108,10 +108,14 @@ class Observer:
         return view.plan[name][..., 0] / self._rating(site.storage.get(name) or site.converter[name])
 
     def _rating(self, device: Converter | Storage) -> float:
-        if isinstance(device, Storage):
-            return max(device.charge_max, device.discharge_max) or 1.0
-        capacity: Any = device.capacity
-        return self.scales[capacity] if isinstance(capacity, str) else capacity or 1.0
+        rating: Any = (
+            max(device.charge_max, device.discharge_max) if isinstance(device, Storage) else device.capacity
+        )
+        return self.scales[rating] if isinstance(rating, str) else _divisor(rating)
+
+
+def _divisor(size: float) -> float:
+    return size if 0 < size < math.inf else 1.0
 
 
 def _clock(view: View) -> Array:
@@ -123,7 +127,7 @@ def _clock(view: View) -> Array:
 
 
 def _level(name: str, view: View) -> Any:
-    return view.level[name] / (view.scenario.storage[name].capacity or 1.0)
+    return view.level[name] / _divisor(view.scenario.storage[name].capacity)
 
 
 def _locked(name: str, view: View) -> Any:

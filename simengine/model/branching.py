@@ -1,5 +1,6 @@
 """From one problem's relaxation to its optimum, with as little work on integers as the gap allows."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -7,14 +8,22 @@ import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
 from simengine.arrays import Array, clip
+from simengine.errors import SolveError
+from simengine.model.preference import TYPICAL_PRICE
 from simengine.model.program import DEVEX, OPTIMAL, TOLERANCE, Program, new_solver
 from simengine.model.rounding import MANY_FRACTIONS, fractions, rounded
+from simengine.model.ties import preferred
 from simengine.model.window import Linear
 
 # Rounds in which only the broken groups get binaries, before all do.
 LAZY_ROUNDS = 4
 # Rounds in which a dive mends the groups that are broken, before it gives up.
 DIVE_ROUNDS = 30
+# Below this gap, the preference chooses the binaries too. A wider one leaves them to chance anyway.
+FINE_GAP = 1e-6
+UNLIMITED = (
+    "nothing limits a flow that must not run both ways; give its market, link or converter a finite limit"
+)
 
 
 def broken(members: Array) -> Array:
@@ -34,8 +43,10 @@ class Branching:
         self._members.eliminate_zeros()
         self._integer = program.integer > 0
 
-    def solve(self, relaxed: Array, guess: Array | None, gap: float) -> tuple[Array, float]:
-        """The decisions, and how far their cost is above its bound. `guess` has integers to try first."""
+    def solve(self, guess: Array | None, gap: float) -> tuple[Array, float]:
+        """The decisions, and the proven bound on their cost. `guess` has integers to try first."""
+        highs = self._program.relaxed().solve(basis=self._basis)
+        relaxed, self._basis = np.array(highs.getSolution().col_value), highs.getBasis()
         bound, best = self._cost(relaxed), None
         count = len(fractions(relaxed, self._integer))
         is_whole = not count
@@ -49,7 +60,7 @@ class Branching:
         # Most broken groups are ties that a dive mends, so they get binaries only once a dive has not.
         enforced = self._broken(relaxed) & is_whole
         for round_ in range(LAZY_ROUNDS + 1):
-            if best is not None and self._cost(best) - bound <= gap * abs(self._cost(best)) + TOLERANCE:
+            if best is not None and self._is_within(gap, best, bound):
                 break
             highs = self._with_binaries(enforced | (round_ == LAZY_ROUNDS)).solve(gap, start=best)
             found, bound = np.array(highs.getSolution().col_value), max(bound, highs.getInfo().mip_dual_bound)
@@ -63,7 +74,37 @@ class Branching:
                 break
             enforced |= still
         assert best is not None
+        return best, bound
+
+    def choose(
+        self, found: Array, bound: float, gap: float, preference: Array, typical_price: float
+    ) -> tuple[Array, float]:
+        """The preferred of all decisions as good as `found`, and how far their cost is above `bound`."""
+        best, had_binaries = self._preferred(found, preference, typical_price)
+        if had_binaries and gap < FINE_GAP:
+            steered, cost = copy(self), self._program.cost * TYPICAL_PRICE / typical_price + preference
+            steered._program = replace(self._program, cost=cost)
+            rival, _ = steered.solve(np.where(self._integer, best, np.nan), 0.0)
+            rival, _ = self._preferred(rival, preference, typical_price)
+            if self._is_within(gap, rival, bound):
+                best = rival
         return best, max(self._cost(best) - bound, 0.0)
+
+    def _preferred(self, found: Array, preference: Array, typical_price: float) -> tuple[Array, bool]:
+        """The preferred optimum with the binaries of `found`, and whether it needed any."""
+        highs, at_zero = self._fixed(found), self._values(found) <= TOLERANCE
+        for round_ in range(DIVE_ROUNDS):
+            highs.run()
+            if highs.getModelStatus() != OPTIMAL:
+                break
+            best = preferred(highs, preference, typical_price)
+            if not (groups := self._broken(best)).any():
+                return best, bool(round_ or self._integer.any())
+            self._hold_smallest(highs, groups, np.where(at_zero, self._values(best), np.inf))
+        return found, True
+
+    def _is_within(self, gap: float, decisions: Array, bound: float) -> bool:
+        return self._cost(decisions) - bound <= gap * abs(self._cost(decisions)) + TOLERANCE
 
     def _cost(self, decisions: Array) -> float:
         return float((self._program.cost * decisions).sum()) + self._program.offset
@@ -77,30 +118,33 @@ class Branching:
     def _started(self, program: Program) -> Any:
         highs = new_solver(simplex_dual_edge_weight_strategy=DEVEX)
         program.relaxed().load(highs)
-        if self._basis is not None:
-            highs.setBasis(self._basis)
+        highs.setBasis(self._basis)
         return highs
+
+    def _fixed(self, near: Array) -> Any:
+        """The LP that is left with the integers as in `near`."""
+        program = self._program
+        whole = clip(near.round(), program.low, program.high)
+        low, high = (np.where(self._integer, whole, end) for end in (program.low, program.high))
+        return self._started(replace(program, low=low, high=high))
+
+    def _hold_smallest(self, highs: Any, groups: Array, values: Array) -> None:
+        """Keep the member with the smallest value at 0, in each of some groups."""
+        decided = np.diff(self._members.indptr) > 0
+        sizes = np.where(decided | (values <= TOLERANCE), values, np.inf).reshape(-1, 3)
+        smallest = (3 * np.arange(len(sizes)) + sizes.argmin(axis=1))[groups]
+        rows, count = self._members[smallest], len(smallest)
+        entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
+        highs.addRows(count, np.full(count, -np.inf), -self._constants[smallest], *entries)
 
     def _dive(self, near: Array, settled: Array | bool = False) -> Array | None:
         """The best decisions with the integers as in `near`, or None.
 
         In each group that is `settled` or turns out broken, the smallest member is held at 0.
         """
-        program = self._program
-        whole = clip(near.round(), program.low, program.high)
-        low, high = (np.where(self._integer, whole, end) for end in (program.low, program.high))
-        highs = self._started(replace(program, low=low, high=high))
-        groups, decided = (
-            np.zeros(len(self._constants) // 3, dtype=bool) | settled,
-            np.diff(self._members.indptr) > 0,
-        )
+        highs, groups = self._fixed(near), np.zeros(len(self._constants) // 3, dtype=bool) | settled
         for _ in range(DIVE_ROUNDS):
-            values = self._values(near)
-            sizes = np.where(decided | (values <= TOLERANCE), values, np.inf).reshape(-1, 3)
-            smallest = (3 * np.arange(len(sizes)) + sizes.argmin(axis=1))[groups]
-            rows, count = self._members[smallest], len(smallest)
-            entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
-            highs.addRows(count, np.full(count, -np.inf), -self._constants[smallest], *entries)
+            self._hold_smallest(highs, groups, self._values(near))
             highs.run()
             if highs.getModelStatus() != OPTIMAL:
                 return None
@@ -119,6 +163,8 @@ class Branching:
         largest = constant + csr_array(
             (members.data * ends, members.indices, members.indptr), members.shape
         ).sum(1)
+        if np.isinf(largest).any():
+            raise SolveError(UNLIMITED)
         own = np.arange(count)
         switches = csr_array((-np.maximum(largest, 0), (own, own)), (count, count))
         choice = csr_array((np.ones(count), (own // 3, len(plain.cost) + own)))

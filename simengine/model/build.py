@@ -1,8 +1,9 @@
 """Putting a site's blocks together."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from simengine.arrays import Array
 from simengine.model.bus import add_bus
 from simengine.model.converter import add_converter
 from simengine.model.cover import add_cover
@@ -30,12 +31,13 @@ BLOCKS: dict[str, Callable[[Model, str, Any], None]] = {
 def build(
     site: Site,
     steps: int,
+    opening: Mapping[str, Array],
     idle: Collection[str] = (),
     deviating: Collection[str] | None = None,
     first: Callable[[Model], None] = lambda model: None,
 ) -> Model:
     """The model of a horizon. Idle devices are left out, and planned at 0. `first` may add to the buses."""
-    model = Model(site, steps, deviating)
+    model = Model(site, steps, opening, deviating)
     first(model)
     for kind, add in BLOCKS.items():
         for name, component in getattr(site, kind).items():

@@ -4,19 +4,24 @@ What a link brings counts as supply, and what it sends as an input, like a conve
 """
 
 import math
+from functools import partial
 
 from simengine.model.last_resort import SHORTAGE, SURPLUS, LastResort
 from simengine.model.load import most_taken
+from simengine.model.preference import SHEDDING, SPILLING
+from simengine.model.renewable import left_to_the_plant
 from simengine.model.statement import Model, PerStep, Term
 from simengine.scenario.components import Bus
 
 
 def add_bus(model: Model, name: str, bus: Bus) -> None:
     site, joined = model.scenario, model._buses[name]
-    loads = [load for load in site.load.values() if load.bus == name]
-    demand = model._given(lambda now: sum(most_taken(load, now) for load in loads))
+    loads = {key: load for key, load in site.load.items() if load.bus == name}
+    demand = model._given(lambda now: sum(most_taken(model, key, now) for key in loads))
     unserved = model._decide(f"{name}.unserved", high=demand if loads else 0.0, role="last resort")
     spilled = model._decide(f"{name}.spilled", role="last resort" if bus.spill_price else None)
+    model._weigh(name, unserved, SHEDDING)
+    model._weigh(name, spilled, SPILLING)
     market = site.market_on(name)
     for t in model.steps:
         net_import = model[f"{market}.import"][t] - model[f"{market}.export"][t] if market else 0
@@ -24,12 +29,14 @@ def add_bus(model: Model, name: str, bus: Bus) -> None:
         model.require(_sum(joined.supplies, t) + net_import + unserved[t] == taken + spilled[t])
         model.pay(model.hours * (bus.lost_load_price * unserved[t] + bus.spill_price * spilled[t]))
 
-    if any(load._actions() for load in loads):
+    if any(load._actions() for load in loads.values()):
         for t in model.steps:
             model.require(unserved[t] <= _sum(joined.demands, t))
 
     model._setpoints[f"{name}.shed"] = LastResort(site, name, SHORTAGE)
     model._setpoints[f"{name}.spill"] = LastResort(site, name, SURPLUS)
+    if name in site._curtailing:
+        model._setpoints[f"{name}.curtail"] = partial(left_to_the_plant, site, name)
 
 
 def may_run_dry(model: Model, bus: str) -> bool:
@@ -57,10 +64,14 @@ def headrooms(model: Model, bus: str) -> list[PerStep]:
     tree, rooms, wasted = model.scenario.tree_of(bus), [], [0] * len(model.steps)
     for branch in reversed(tree.way_to(bus)):
         link = model.scenario.link[branch.link]
-        most = model._coefficient([link.capacity], link._most)
+        if link._most_ever == math.inf and not isinstance(link.capacity, str):
+            most = None
+        else:
+            most = model._coefficient([link.capacity], link._most)
         outward, inward = (model[f"{branch.link}.{way}"] for way in ("forth", "back")[:: branch.sign])
         wasted = [wasted[t] + unused(model, branch.far, t) + inward[t] for t in model.steps]
-        rooms.append([wasted[t] + most[t] - outward[t] for t in model.steps])
+        if most is not None:
+            rooms.append([wasted[t] + most[t] - outward[t] for t in model.steps])
     if _import_max(model, tree.root) < math.inf:
         rooms.append([wasted[t] + unused(model, tree.root, t) for t in model.steps])
     return rooms

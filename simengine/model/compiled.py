@@ -52,6 +52,8 @@ class Compiled:
         # The ledger, and the penalties that are on no line of it.
         self.objective = self._read([(0, pyo.quicksum(model._costs)), (1, pyo.quicksum(model._penalties))], 2)
 
+        self.preference = self._read_preferences(model)
+
         # Groups of three expressions, of which one must be 0; a pair repeats its second.
         members = [term for group in model._exclusive for term in (*group, group[-1])[:3]]
         self.exclusive = self._read(enumerate(members), len(members))
@@ -85,6 +87,19 @@ class Compiled:
         # Each decision's column in step 0; those of later steps follow it.
         self.first = {name: self._columns[id(d.variable[0])] for name, d in model._decisions.items()}
         self.carried = [(self.first[name], d.before) for name, d in model._decisions.items() if d.before]
+
+    def _read_preferences(self, model: Model) -> Terms:
+        steps = np.arange(self.steps)
+        parts = [
+            (
+                self._columns[id(flow[0])] + steps,
+                np.full(self.steps, NONE) if given is None else self._givens[id(given[0])] + steps,
+                weights,
+            )
+            for flow, weights, given in model._preferences
+        ]
+        column, given, factor = map(np.concatenate, zip(*parts, strict=True))
+        return Terms(1, np.zeros_like(column), column, given, factor)
 
     def _read(self, expressions: Iterable[tuple[int, Term]], rows: int) -> Terms:
         terms: list[tuple[int, int, int, float]] = []

@@ -11,13 +11,15 @@ deviates it has no relief, and ramps down ahead of the fall.
 
 import math
 from datetime import timedelta
+from functools import reduce
 
 import numpy as np
 
 from simengine.arrays import Numbers
 from simengine.model.bus import may_run_dry, undrawn
+from simengine.model.preference import CONVERTING, LOSING, METERING, Weight
 from simengine.model.situation import Situation
-from simengine.model.statement import Model, PerStep, Solution, planned
+from simengine.model.statement import Model, PerStep, Solution, is_fixed, planned
 from simengine.scenario.components import Converter, value_of
 
 
@@ -31,12 +33,17 @@ class _ConverterBlock:
         self.ramp = unit.ramp * model.hours
         self.derates = isinstance(unit.capacity, str)
         self.deviates = unit.capacity in model._deviating
-        self.capacity = model._coefficient([unit.capacity], lambda values: self._usable(values))
+        self.is_oversized = model._is_oversized(unit.capacity)
+        if self.is_oversized:
+            model._oversized.append(name)
+            self.capacity = model._ceiling(lambda most: most.converter(name))
+        else:
+            self.capacity = model._coefficient([unit.capacity], self._usable)
+        self.most = self.capacity if self.derates or self.is_oversized else self.capacity[0]
         self.flow = model._decide(
-            f"{name}.output",
-            high=self.capacity if self.derates else self.capacity[0],
-            before=self._previous_flow if self.ramp < math.inf else None,
+            f"{name}.output", high=self.most, before=self._previous_flow if self.ramp < math.inf else None
         )
+        self._weigh()
         self.trip = self._add_trip()
         self._connect()
         self.on: PerStep = None
@@ -58,6 +65,27 @@ class _ConverterBlock:
         least = (self.unit.min_output - self.ramp) * now.state["on"][self.name]
         return np.maximum(now.state["output"][self.name], least)
 
+    def _weigh(self) -> None:
+        """What the best converter to the same buses would not need of its input counts as lost."""
+        model, unit = self.model, self.unit
+        if not unit.input:
+            model._weigh(self.name, self.flow, METERING)
+            return
+        others = [other.outputs for other in model.scenario.converter.values() if other.input]
+        rivals = {bus: [outputs[bus] for outputs in others if bus in outputs] for bus in unit.outputs}
+
+        def lost(values: Solution) -> Numbers:
+            kept = 0.0
+            for bus, efficiencies in rivals.items():
+                best = reduce(np.maximum, (value_of(key, values) for key in efficiencies), 1.0)
+                kept = kept + value_of(unit.outputs[bus], values) / best
+            return unit.intake(values) * np.maximum(1 - kept, 0)
+
+        keys = [key for efficiencies in rivals.values() for key in efficiencies]
+        model._weigh(self.name, self.flow, Weight())
+        model._weigh_by(model._coefficient(unit.outputs.values(), unit.intake), self.flow, CONVERTING)
+        model._weigh_by(model._coefficient(keys, lost), self.flow, LOSING)
+
     def _connect(self) -> None:
         model, unit = self.model, self.unit
         efficiencies = list(unit.outputs.values())
@@ -77,14 +105,15 @@ class _ConverterBlock:
             (bus.inputs, bus.most_taken) if name == unit.input else (bus.supplies, bus.most_supplied)
         )
         flows.append([ratio[t] * self.flow[t] for t in model.steps])
-        most.append(lambda now: abs(unit.flows(now.values)[name]) * value_of(unit.capacity, now.values))
+        if not self.is_oversized:
+            most.append(lambda now: abs(unit.flows(now.values)[name]) * value_of(unit.capacity, now.values))
 
     def _add_trip(self) -> PerStep:
         model, unit, source = self.model, self.unit, self.unit.input
         may_lack = self.deviates or (source and may_run_dry(model, source))
         if not (may_lack and (unit.min_output or self.ramp < math.inf)):
             return [0.0] * len(model.steps)
-        most = math.inf if model._staged else self.capacity if self.derates else self.capacity[0]
+        most = math.inf if model._staged else self.most
         trip = model._decide(f"{self.name}.trip", high=most, role="last resort")
         for t in model.steps:
             model.pay(model.scenario.violation_price * model.hours * trip[t])
@@ -152,7 +181,7 @@ class _ConverterBlock:
                     fall -= (ramp + self.unit.min_output) * self.start[t]
             model.require(flow[t] - flow[t - 1] <= rise)
             model.require(flow[t - 1] - flow[t] <= fall + self.trip[t] + relief[t])
-        if self.on is not None and not self.derates:
+        if self.on is not None and is_fixed(self.most):
             self._add_slopes(edge)
 
     def _add_slopes(self, edge: float) -> None:

@@ -18,9 +18,10 @@ import numpy as np
 Uses = frozenset[str] | None
 
 
-def fingerprint(function: Any) -> Hashable:
+def fingerprint(function: Any, key: Any = None) -> Hashable:
+    """`key` stands for whatever else the function depends on."""
     is_object = not isinstance(function, FunctionType | MethodType | partial)
-    return _Reader().whole(function.__call__ if is_object else function)
+    return _Reader().whole((function.__call__ if is_object else function, key))
 
 
 class _Reader:

@@ -2,11 +2,12 @@
 
 import math
 
-from simengine.model.statement import Model, PerStep
+from simengine.model.preference import LOSING
+from simengine.model.statement import Model, PerStep, is_fixed
 from simengine.scenario.heat_pipes import HeatPipe
 
 
-def add_heat_pipe(model: Model, name: str, pipe: HeatPipe, most: PerStep) -> dict[str, PerStep]:
+def add_heat_pipe(model: Model, name: str, pipe: HeatPipe, most: dict[str, PerStep]) -> dict[str, PerStep]:
     """Returns, for each way, the part of what is sent that does not go to warming the pipe."""
     ways = {way: model[f"{name}.{way}"] for way in ("forth", "back")}
     price = model.scenario.violation_price * model.hours
@@ -18,10 +19,12 @@ def add_heat_pipe(model: Model, name: str, pipe: HeatPipe, most: PerStep) -> dic
     if not pipe.least:
         return ways
     running = {way: _switch(model, f"{name}.runs_{way}") for way in ways}
+    for runs in running.values():
+        model._weigh_by(pipe.warming, runs, LOSING)
     for t in model.steps:
         model.require(running["forth"][t] + running["back"][t] <= 1)
         for way, sent in ways.items():
-            model.require(sent[t] <= most[t] * running[way][t])
+            model.require(sent[t] <= (most[way] if is_fixed(most[way]) else most[way][t]) * running[way][t])
             model.require(sent[t] >= pipe.warming * running[way][t])
             if pipe.least > pipe.warming:
                 model.require(sent[t] + breach[t] >= pipe.least * running[way][t])

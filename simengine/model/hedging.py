@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy.sparse import csr_array
 
-from simengine.arrays import Array, Numbers, clip
-from simengine.model.highs import Solver
+from simengine.arrays import Array, Numbers, clip, without_noise
+from simengine.model.highs import STEERED, Solver
 from simengine.model.program import OPTIMAL, Program, new_solver
 from simengine.model.window import Problems, Window
 
@@ -48,8 +48,12 @@ def solve_futures(
         return None
     low, high = (np.where(window.integer, central.round(), end) for end in (problems.low, problems.high))
     ties, none = np.zeros((count - 1) * len(tied)), np.zeros(len(moves.column))
+    scale = window.steered(window.problems(mean))[1][0]
+    costs = weights[:, None] * (problems.cost * scale + problems.preference)
+    # A move must gain more than a tie does.
+    move_costs = moves.price * scale + problems.preference[0, moves.column] / 2
     program = Program(
-        cost=np.append(weights[:, None] * problems.cost, moves.price) * count,
+        cost=np.append(costs, move_costs) * count,
         offset=0.0,
         low=np.append(low, none),
         high=np.append(high, moves.most),
@@ -60,16 +64,16 @@ def solve_futures(
     )
     basis.col_status = basis.col_status * count + [highspy.HighsBasisStatus.kLower] * len(none)
     basis.row_status = basis.row_status * count + [highspy.HighsBasisStatus.kBasic] * len(ties)
-    highs = new_solver()
+    highs = new_solver(**STEERED)
     program.load(highs)
     highs.setBasis(basis)
     highs.run()
     if highs.getModelStatus() != OPTIMAL:
         return None
-    values = clip(np.array(highs.getSolution().col_value), program.low, program.high) + 0.0
+    values = without_noise(clip(np.array(highs.getSolution().col_value), program.low, program.high))
     decisions, moved = values[: low.size].reshape(low.shape), values[low.size :]
-    costs = window.objective.values(numbers, decisions)[:, 0]
-    return Hedged(decisions, moved, float((weights * costs).sum() + (moves.price * moved).sum()))
+    bills = window.objective.values(numbers, decisions)[:, 0]
+    return Hedged(decisions, moved, float((weights * bills).sum() + (moves.price * moved).sum()))
 
 
 def _from_first(numbers: Array) -> Array:

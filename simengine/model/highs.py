@@ -6,44 +6,51 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array, clip
+from simengine.arrays import Array, clip, without_noise
 from simengine.errors import SolveError
-from simengine.model.branching import Branching, broken
+from simengine.model.branching import FINE_GAP, Branching, broken
 from simengine.model.program import OPTIMAL, TOLERANCE, Program, new_solver
+from simengine.model.ties import ROUNDING
 from simengine.model.window import Problems, Window
+
+# The decisions, their cost on the ledger, and the proven bound on it, for each problem.
+Answers = tuple[Array, Array, Array]
+# The preference already parts what HiGHS would perturb, and is finer than that.
+STEERED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 
 
 class Solver:
-    """Every LP starts from the basis of one reference problem: optima tie, and the start picks among them."""
+    """Every LP starts from the basis of one reference problem, so that even its rounding is its own.
+
+    The costs that it is given hold the preference, so one solve also chooses among the optima.
+    """
 
     def __init__(self, window: Window, reference: Array | None, held: Array | None = None) -> None:
         """The reference may have `held` integers. Without one, every LP starts cold."""
         self.window = window
-        self._priced = np.unique(window.objective.column[window.objective.moving_entries]).astype(np.int32)
+        self._columns = np.arange(len(window.columns), dtype=np.int32)
         self._highs = self._basis = None
         if reference is not None:
             problems = window.problems(reference)
-            program = self._program(problems if held is None else _holding(problems, held), 0).relaxed()
+            program = self._steered(problems if held is None else _holding(problems, held)).relaxed()
             try:
                 self._basis = program.solve().getBasis()
             except SolveError:  # A user's constraint may not hold in the reference; then all start cold.
                 return
-            self._highs = new_solver()
+            self._highs = new_solver(**STEERED)
             program.load(self._highs)
             # HiGHS scales a model when it first runs it. That must not be some run's problem.
             self._highs.setBasis(self._basis)
             self._highs.run()
 
-    def solve(self, numbers: Array, gap: float, guess: Array | None = None) -> tuple[Array, Array, Array]:
-        """The decisions, their cost on the ledger, and the proven bound on it, for each problem.
+    def solve(self, numbers: Array, gap: float, guess: Array | None = None, exact: bool = False) -> Answers:
+        """`guess` has integers to try first, and NaN in the other columns: (problem, column).
 
-        `guess` has integers to try first, and NaN in the other columns: (problem, column).
+        The preference may take a plan that is dearer by a hair. `exact` rules that out, for one more LP.
         """
-        return self._solve(self.window.problems(numbers), gap, guess)
+        return self._solve(self.window.problems(numbers), gap, guess, exact)
 
-    def hold(
-        self, numbers: Array, gap: float, guess: Array, dear: float, steps: int
-    ) -> tuple[Array, Array, Array]:
+    def hold(self, numbers: Array, gap: float, guess: Array, dear: float, steps: int) -> Answers:
         """Keep the integers of `guess`, unless the first `steps` then need a last resort that is `dear`."""
         window, problems = self.window, self.window.problems(numbers)
         near = window.model.step[window.columns] < window.start + steps
@@ -64,29 +71,27 @@ class Solver:
         decisions, cost, bound = map(np.concatenate, zip(*answers, strict=True))
         return decisions, cost, bound
 
-    def _solve(self, problems: Problems, gap: float, guess: Array | None) -> tuple[Array, Array, Array]:
+    def _solve(self, problems: Problems, gap: float, guess: Array | None, exact: bool = False) -> Answers:
         window, numbers = self.window, problems.givens
-        decisions, bases = self._relaxations(problems)
-        fractional = (
-            abs(decisions[:, window.integer] - decisions[:, window.integer].round()) > TOLERANCE / 1e3
-        )
+        decisions, is_dearer = self._relaxations(problems, exact or gap < FINE_GAP)
+        integers = decisions[:, window.integer]
+        fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
         slack = np.zeros(len(numbers))
-        for index in np.flatnonzero(fractional.any(axis=1) | self._broken(numbers, decisions).any(axis=1)):
-            branching = Branching(
-                self._program(problems, int(index)), window.exclusive, numbers[[index]], bases[index]
-            )
-            decisions[index], slack[index] = branching.solve(
-                decisions[index], None if guess is None else guess[index], gap
-            )
-        decisions = clip(decisions, problems.low, problems.high) + 0.0  # Turns -0 into 0.
+        for index in np.flatnonzero(is_dearer | fractional | self._broken(numbers, decisions).any(axis=1)):
+            one = problems.of(int(index))
+            branching = Branching(self._program(one, 0), window.exclusive, one.givens, self._basis)
+            found, bound = branching.solve(None if guess is None else guess[index], gap)
+            typical = float(window.typical_price(one.cost)[0])
+            decisions[index], slack[index] = branching.choose(found, bound, gap, one.preference[0], typical)
+        decisions = without_noise(clip(decisions, problems.low, problems.high))
         cost = window.objective.values(numbers, decisions)[:, 0]
         return decisions, cost, cost - slack
 
     def basis(self, numbers: Array, whole: Array) -> Any:
         """The optimal basis of one problem whose integers are as in `whole`; None if it has no optimum."""
-        program, integer = self._program(self.window.problems(numbers), 0), self.window.integer
+        program, integer = self._steered(self.window.problems(numbers)), self.window.integer
         low, high = (np.where(integer, whole.round(), end) for end in (program.low, program.high))
-        highs = new_solver()
+        highs = new_solver(**STEERED)
         replace(program, low=low, high=high).relaxed().load(highs)
         if self._basis is not None:
             highs.setBasis(self._basis)
@@ -99,37 +104,50 @@ class Solver:
         within = np.isin(window.model.step[window.columns[members.column]] - window.start, steps)
         return np.asarray(self._broken(numbers, decisions)[:, members.row[within] // 3].any(axis=1))
 
-    def _relaxations(self, problems: Problems) -> tuple[Array, list[Any]]:
-        """Each problem's optimum without integers, and its basis."""
+    def _relaxations(self, problems: Problems, checked: bool = False) -> tuple[Array, Array]:
+        """Each problem's preferred optimum without integers, and if `checked`, whether there is a cheaper."""
         highs, basis, window = self._highs, self._basis, self.window
-        columns, rows, priced = window.moving_columns, window.constraints.moving_rows, self._priced
-        low, high, cost = (
-            problems.low.take(columns, 1),
-            problems.high.take(columns, 1),
-            problems.cost.take(priced, 1),
-        )
+        costs, scales = window.steered(problems)
+        columns, rows, every = window.moving_columns, window.constraints.moving_rows, self._columns
+        low, high = problems.low.take(columns, 1), problems.high.take(columns, 1)
         row_low, row_high = problems.row_low.take(rows, 1), problems.row_high.take(rows, 1)
-        repriced = (cost != cost[0]).any()
-        decisions, bases = np.empty(problems.low.shape), []
+        repriced = checked or (costs != costs[0]).any()
+        decisions, is_dearer = np.empty(problems.low.shape), np.zeros(len(costs), dtype=bool)
         # HiGHS answers with a list, which this copies several times as fast as NumPy does.
-        store = Struct(f"{len(window.columns)}d").pack_into
+        store = Struct(f"{len(every)}d").pack_into
         for index in range(len(decisions)):
             if highs is not None:
                 if window.constraints.varies:
-                    self._program(problems, index).relaxed().load(highs)
+                    replace(self._program(problems, index), cost=costs[index]).relaxed().load(highs)
                 else:
                     highs.clearSolver()
                     highs.changeColsBounds(len(columns), columns, low[index], high[index])
                     highs.changeRowsBounds(len(rows), rows, row_low[index], row_high[index])
                     if repriced or not index:
-                        highs.changeColsCost(len(priced), priced, cost[index])
+                        highs.changeColsCost(len(every), every, costs[index])
                 highs.setBasis(basis)
                 highs.run()
-            warm = highs is not None and highs.getModelStatus() == OPTIMAL
-            solved: Any = highs if warm else self._program(problems, index).relaxed().solve()
+            solved = highs
+            if solved is None or solved.getModelStatus() != OPTIMAL:
+                solved = replace(self._program(problems, index), cost=costs[index]).relaxed().solve()
             store(decisions[index].data, 0, *solved.getSolution().col_value)
-            bases.append(solved.getBasis())
-        return decisions, bases
+            if checked:
+                is_dearer[index] = self._finds_cheaper(
+                    solved, problems.cost[index] * scales[index], decisions[index]
+                )
+        return decisions, is_dearer
+
+    def _finds_cheaper(self, highs: Any, cost: Array, decisions: Array) -> bool:
+        """Whether the LP that `highs` has solved, at these costs, has an optimum below the decisions."""
+        highs.changeColsCost(len(cost), self._columns, cost)
+        highs.run()
+        if not highs.getInfo().simplex_iteration_count:
+            return False
+        saving = cost @ (decisions - highs.getSolution().col_value)
+        return bool(saving > ROUNDING * abs(cost @ decisions))
+
+    def _steered(self, problems: Problems) -> Program:
+        return replace(self._program(problems, 0), cost=self.window.steered(problems)[0][0])
 
     def _broken(self, numbers: Array, decisions: Array) -> Array:
         """(problem, group)"""

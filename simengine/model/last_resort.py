@@ -1,4 +1,7 @@
-"""The plant sheds and spills by itself as a last resort. A plan says so only where it does it sooner."""
+"""The plant curtails, spills and sheds by itself as a last resort.
+
+A plan says so only where it does it sooner than the plant would or, on a bus without a market, `follow`.
+"""
 
 from collections.abc import Iterable
 
@@ -7,8 +10,9 @@ import numpy as np
 from simengine.arrays import Numbers
 from simengine.model.situation import Situation
 from simengine.model.statement import NOISE, Solution
+from simengine.scenario.components import value_of
 from simengine.scenario.site import Site
-from simengine.scenario.trees import Branch
+from simengine.scenario.trees import Branch, Tree
 
 SHORTAGE, SURPLUS = +1, -1
 
@@ -27,7 +31,22 @@ class LastResort:
         sooner = self._stores_first(solution, self.bus)
         if self.tree.market:
             sooner = sooner | self._passes_on(solution, self.bus) | self._has_room(solution, now)
+        else:
+            sooner = sooner | (self.way == SURPLUS or self._could_serve(solution, now))
         return np.where(wanted & sooner, planned, 0.0)
+
+    def _could_serve(self, solution: Solution, now: Situation) -> Numbers:
+        """Whether a converter or a store could give more. If not, load is served as soon as one can."""
+        site, buses, spare = self.site, set(self.tree.buses), []
+        for name, unit in site.converter.items():
+            if buses & unit.outputs.keys() and f"{name}.output" in solution:
+                spare.append(value_of(unit.capacity, now.values) - solution[f"{name}.output"])
+        for name, store in site.storage.items():
+            if store.bus in buses and f"{name}.level" in solution:
+                unused = store.discharge_max - solution[f"{name}.discharge"]
+                left = np.minimum(unused, solution[f"{name}.level"] - store.min_level)
+                spare += [left, solution[f"{name}.charge"]]
+        return _any(np.maximum(power, 0) for power in spare)
 
     def _has_room(self, solution: Solution, now: Situation) -> Numbers:
         """Whether the plant would find another remedy on the way to the market, or the market itself."""
@@ -66,5 +85,31 @@ class LastResort:
         return _any(solution[name] for name in (f"{bus}.unserved", *renewables))
 
 
+def curtails_alike(site: Site, bus: str, solution: Solution, now: Situation) -> Numbers:
+    """Whether the plant would curtail a bus's renewables by itself, at the cost that the plan has."""
+    tree = site.tree_of(bus)
+    if not tree.market:
+        return ~_any([solution[f"{bus}.unserved"]])
+    net = solution[f"{tree.market}.import"] - solution[f"{tree.market}.export"]
+    blocked = net < NOISE - site.market[tree.market].export_max
+    for branch in tree.way_to(bus):
+        inward = branch.sign * (solution[f"{branch.link}.back"] - solution[f"{branch.link}.forth"])
+        blocked = blocked | (inward > site.link[branch.link]._most(now.values) - NOISE)
+    resorts = [solution[f"{other}.unserved"] for other in tree.buses]
+    if tree.branches:
+        resorts += [solution[f"{other}.spilled"] for other in tree.buses]
+        blocked = blocked & _curtails_anywhere(site, tree)
+    return blocked & ~_any(resorts)
+
+
+def _curtails_anywhere(site: Site, tree: Tree) -> bool:
+    """Whether it costs the same which of a tree's renewables gives way. The plant knows of no better one."""
+    prices = {unit.curtail_cost - unit.cost for unit in site.renewable.values() if unit.bus in tree.buses}
+    links = [site.link[branch.link] for branch in tree.branches]
+    if len(prices) > 1 or any(link._kind for link in links):
+        return False
+    return prices == {0} or all(link.efficiency == 1 for link in links)
+
+
 def _any(flows: Iterable[Numbers]) -> Numbers:
-    return sum(flows) > NOISE
+    return np.greater(sum(flows), NOISE)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simengine.arrays import Numbers
+from simengine.model.preference import SHEDDING, STORING, Weight
 from simengine.model.situation import Situation
 from simengine.model.statement import Model, PerStep
 from simengine.scenario.components import Flexibility, Load, value_of
@@ -13,11 +14,12 @@ from simengine.scenario.components import Flexibility, Load, value_of
 def add_load(model: Model, name: str, load: Load) -> None:
     bus, demand = model._buses[load.bus], model.series(load.demand)
     bus.demands.append(demand)
-    bus.most_taken.append(lambda now: most_taken(load, now))
+    bus.most_taken.append(lambda now: most_taken(model, name, now))
     if load.shift:
         bus.demands.append(_add_shift(model, name, load, load.shift))
     if load.interrupt:
         cut = model._decide(f"{name}.interrupt", high=_most_lowered(model, load, load.interrupt, +1))
+        model._weigh(name, cut, SHEDDING * 0.9)
         bus.demands.append([-cut[t] for t in model.steps])
         for t in model.steps:
             model.pay(model.hours * load.interrupt.price * cut[t])
@@ -27,16 +29,30 @@ def add_load(model: Model, name: str, load: Load) -> None:
         _as_setpoint(model, f"{name}.{action}")
 
 
-def most_taken(load: Load, now: Situation) -> Numbers:
+def most_taken(model: Model, name: str, now: Situation) -> Numbers:
+    load = model.scenario.load[name]
     demand = value_of(load.demand, now.values)
-    return demand + load.shift.most(demand) if load.shift else demand
+    return demand + _most_raised(model, name, load.shift, now) if load.shift else demand
+
+
+def _most_raised(model: Model, name: str, terms: Flexibility, now: Situation) -> Numbers:
+    demand = value_of(model.scenario.load[name].demand, now.values)
+    if isinstance(terms.max, float) and model._is_oversized(terms.max):
+        # No more is made up than is owed, or could be put off.
+        owed = np.maximum(now.state["owed"][name], 0)[:, None] / model.hours
+        return np.minimum(
+            owed + np.atleast_2d(demand + np.zeros(now.steps)).cumsum(axis=1)[:, -1:], terms.max
+        )
+    return terms.most(demand)
 
 
 def _add_shift(model: Model, name: str, load: Load, terms: Flexibility) -> PerStep:
     """One signed decision, so that a load cannot rise and fall in the same step."""
-    highest = model._given(lambda now: terms.most(value_of(load.demand, now.values)))
+    highest = model._given(lambda now: _most_raised(model, name, terms, now))
     shift = model._decide(f"{name}.shift", low=_most_lowered(model, load, terms, -1), high=highest)
     lowered = model._decide(f"{name}.lowered")
+    model._weigh(name, shift, Weight())
+    model._weigh(name, lowered, STORING)
     owed = model._decide(f"{name}.owed", low=-math.inf, before=lambda now: now.state["owed"][name])
     short, over = (model._decide(f"{name}.{side}", role="last resort") for side in ("short", "over"))
     for t in model.steps:

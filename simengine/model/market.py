@@ -5,34 +5,39 @@ import math
 import numpy as np
 
 from simengine.arrays import Array, Numbers
+from simengine.model.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
 from simengine.model.situation import Situation
 from simengine.model.statement import Model, Solution, is_committed, planned
 from simengine.scenario.components import Market, Values, value_of
 
 
 def add_market(model: Model, name: str, market: Market) -> None:
-    """After the other devices, whose limits bound a meter that has none of its own."""
-    bus, site = model._buses[market.bus], model.scenario
+    site, price_keys = model.scenario, [market.buy_price, *market.emissions.values()]
 
     def buy_price(values: Values) -> Numbers:
         return value_of(market.buy_price, values) + site.emission_cost(market.emissions, values)
 
-    def most_bought(now: Situation) -> Numbers:
-        return sum(most(now) for most in bus.most_taken) + np.maximum(now.nominated[name], 0)
-
-    def most_sold(now: Situation) -> Numbers:
-        return np.minimum(sum(most(now) for most in bus.most_supplied), market.export_max)
-
-    bounded = market.import_max < math.inf
-    bought = model._decide(
-        f"{name}.import", high=market.import_max if bounded else model._ceiling(most_bought)
+    most_bought, most_sold = market.import_max, 0.0
+    if market.export_max or market.import_max == math.inf:
+        most_bought = model._ceiling(lambda most: most.bought(name))
+    if market.export_max:
+        most_sold = model._ceiling(lambda most: most.sold(name))
+    bought = model._decide(f"{name}.import", high=most_bought)
+    sold = model._decide(f"{name}.export", high=most_sold)
+    model._weigh(name, bought, METERING)
+    model._weigh_by(
+        model._coefficient(price_keys, lambda values: buy_price(values) == 0), bought, TAKING_FOR_FREE
     )
-    sold = model._decide(f"{name}.export", high=model._ceiling(most_sold) if market.export_max else 0.0)
-    buy = model._coefficient([market.buy_price, *market.emissions.values()], buy_price)
+    buy = model._coefficient(price_keys, buy_price)
     for t in model.steps:
         model.pay(model.hours * buy[t] * bought[t])
     if market.export_max and market.sell_price is not None:
         sell = model.series(market.sell_price)
+        unpaid = model._coefficient(
+            [market.sell_price], lambda values: value_of(market.sell_price, values) == 0
+        )
+        model._weigh(name, sold, METERING)
+        model._weigh_by(unpaid, sold, GIVING_AWAY)
         # Unless selling pays more than buying costs, running both ways is never better than the difference.
         tempting = model._given(lambda now: value_of(market.sell_price, now.values) > buy_price(now.values))
         for t in model.steps:

@@ -59,7 +59,7 @@ def _chords(model: Model, network: Network, branch: Branch, way: int) -> PerStep
     knots = [0.0, reach, *_beyond(reach, link._most_ever)]
     widths = [end - start for start, end in pairwise(knots)]
     slopes = [start + end for start, end in pairwise(knots)]
-    if link._most_ever == math.inf:
+    if link._most_ever > knots[-1]:
         widths[-1] = math.inf
     pieces = [model._decide(f"{name}_{index}", high=width) for index, width in enumerate(widths)]
     halves = [reach / 2**count for count in range(1, int(math.log2(CHORDS * link.segments)) + 1)]
@@ -104,4 +104,5 @@ def _tangents(model: Model, network: Network, branch: Branch, way: int) -> PerSt
 def _beyond(reach: float, most: float) -> list[float]:
     """The knots past a pipe's reach."""
     further = [reach * factor for factor in BEYOND if reach * factor < most]
-    return [*further, most] if reach < most < math.inf else further
+    # A capacity far beyond those would make a piece as wide and as steep as it is large.
+    return [*further, most] if reach < most <= reach * BEYOND[-1] else further

@@ -1,7 +1,7 @@
 """From situations to set-points: compile once, and solve each distinct problem once."""
 
 import hashlib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -33,10 +33,11 @@ class Optimizer:
         steps: int,
         idle: Collection[str],
         extend: Callable[[Model], None] | None,
+        first_forecast: Mapping[str, Array],
         opening: Situation | None,
     ) -> None:
         """`opening` is a day-ahead problem that every run may know. Its optima are where all solves start."""
-        model = build(site, steps, idle)
+        model = build(site, steps, first_forecast, idle)
         if extend:
             extend(model)
         self._model = Compiled(model)
@@ -66,7 +67,8 @@ class Optimizer:
             if guess is not None and now.held:
                 solved = solver.hold(numbers[rows], gap, guess[rows], self._dear, now.held)
             else:
-                solved = solver.solve(numbers[rows], gap, None if guess is None else guess[rows])
+                start = None if guess is None else guess[rows]
+                solved = solver.solve(numbers[rows], gap, start, exact=not now.committed)
             answers = zip(*solved, strict=True)
             known.update(zip((keys[row] for row in rows), answers, strict=True))
         decisions, cost, bound = map(np.array, zip(*(known[key] for key in keys), strict=True))

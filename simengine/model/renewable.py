@@ -2,23 +2,41 @@
 
 import numpy as np
 
-from simengine.arrays import Numbers
+from simengine.arrays import Numbers, without_noise
+from simengine.model.last_resort import curtails_alike
+from simengine.model.preference import CURTAILING
 from simengine.model.situation import Situation
 from simengine.model.statement import NOISE, Model, Solution
 from simengine.scenario.components import Renewable, value_of
+from simengine.scenario.site import Site
 
 
 def add_renewable(model: Model, name: str, unit: Renewable) -> None:
     available = model.series(unit.available)
     output = model._decide(f"{name}.output", high=available)
+    model._weigh(name, output, CURTAILING * -1)
     for t in model.steps:
         model.pay(model.hours * (unit.cost * output[t] + unit.curtail_cost * (available[t] - output[t])))
     bus = model._buses[unit.bus]
     bus.supplies.append(output)
     bus.most_supplied.append(lambda now: value_of(unit.available, now.values))
+    model._setpoints[name] = lambda solution, now: _cap(model.scenario, name, solution, now)
 
-    def cap(solution: Solution, now: Situation) -> Numbers:
-        planned = solution[f"{name}.output"]
-        return np.where(planned < value_of(unit.available, now.values) - NOISE, planned, np.inf)
 
-    model._setpoints[name] = cap
+def _cap(site: Site, name: str, solution: Solution, now: Situation) -> Numbers:
+    """Only where more output would cost money: a cap also holds when there turns out to be a use for more."""
+    unit, planned = site.renewable[name], solution[f"{name}.output"]
+    capped = planned < value_of(unit.available, now.values) - NOISE
+    if capped.any():
+        capped = capped & ~curtails_alike(site, unit.bus, solution, now)
+    return np.where(capped, planned, np.inf)
+
+
+def left_to_the_plant(site: Site, bus: str, solution: Solution, now: Situation) -> Numbers:
+    """What a plan curtails on a bus without a cap."""
+    curtailed: Numbers = 0.0
+    for name, unit in site.renewable.items():
+        if unit.bus == bus:
+            allowed = np.minimum(_cap(site, name, solution, now), value_of(unit.available, now.values))
+            curtailed = curtailed + allowed - solution[f"{name}.output"]
+    return without_noise(curtailed)

@@ -16,10 +16,13 @@ import numpy as np
 from simengine.arrays import Array, Numbers
 from simengine.errors import unknown
 from simengine.model.algebra import pyo
+from simengine.model.ceilings import Ceilings
+from simengine.model.preference import RANKING, STRAYING, Weight
+from simengine.model.ranks import ranks
 from simengine.model.situation import Situation
 from simengine.scenario.components import value_of
 from simengine.scenario.prices import DearestSupply
-from simengine.scenario.site import Site
+from simengine.scenario.site import OVERSIZED, Site
 
 # A Pyomo variable or expression, or a number; and one of them for each step.
 Term: TypeAlias = Any
@@ -51,6 +54,7 @@ class Connections:
     demands: list[PerStep] = field(default_factory=list)
     charges: list[PerStep] = field(default_factory=list)
     inputs: list[PerStep] = field(default_factory=list)
+    # Of its own devices, but for oversized converters.
     most_supplied: list[Rule] = field(default_factory=list)
     most_taken: list[Rule] = field(default_factory=list)
 
@@ -58,8 +62,13 @@ class Connections:
 class Model:
     """`model["battery.level"][t]` is a decision in step `t`, counted from the day's plan."""
 
-    def __init__(self, site: Site, steps: int, deviating: Collection[str] | None = None) -> None:
-        """With `deviating`, it has two stages, and these series may leave their forecast in any step."""
+    def __init__(
+        self, site: Site, steps: int, opening: Mapping[str, Array], deviating: Collection[str] | None = None
+    ) -> None:
+        """`opening` is a forecast that all runs have seen, (1, step): it tells how large the series are.
+
+        With `deviating`, it has two stages, and these series may leave their forecast in any step.
+        """
         self.scenario = site
         self._staged, self._deviating = deviating is not None, deviating or ()
         self.steps = range(steps)
@@ -76,6 +85,12 @@ class Model:
         self._costs: list[Term] = []
         # Steers the optimum like a cost, but is on no ledger line.
         self._penalties: list[Term] = []
+        # Decides between plans that cost the same: a decision, its weight in each step, and a given factor.
+        self._preferences: list[tuple[PerStep, Array, PerStep | None]] = []
+        self._ranks = ranks(site, opening)
+        self._size = site._size(opening)
+        self._oversized: list[str] = []
+        self._last_ceilings: Ceilings | None = None
         self._exclusive: list[tuple[Term, ...]] = []
         # Pairs of decisions that are one flow's two directions.
         self._directions: list[tuple[str, str]] = []
@@ -152,9 +167,29 @@ class Model:
             self._dearest = DearestSupply(self.scenario, now.values)
         return self._dearest
 
-    def _ceiling(self, rule: Rule) -> PerStep:
+    def _is_oversized(self, limit: str | float) -> bool:
+        return not isinstance(limit, str) and limit > OVERSIZED * self._size
+
+    def _ceiling(self, pick: Callable[[Ceilings], Numbers]) -> PerStep:
+        def rule(now: Situation) -> Numbers:
+            if self._last_ceilings is None or self._last_ceilings.now is not now:
+                self._last_ceilings = Ceilings(self, now)
+            return pick(self._last_ceilings)
+
         self._ceilings.append(len(self._givens))
         return self._given(rule)
+
+    def _weigh(self, owner: str, flow: PerStep, weight: Weight) -> None:
+        """Among plans that cost the same, prefer less of a device's or a bus's flow."""
+        self._weigh_by(1.0, flow, weight + RANKING * self._ranks[owner])
+
+    def _weigh_by(self, factor: PerStep, flow: PerStep, weight: Weight) -> None:
+        """The same, times a number, a given or a coefficient."""
+        weights = weight.over(len(self.steps))
+        if isinstance(factor, float | list):
+            self._preferences.append((flow, weights * factor, None))
+        else:
+            self._preferences.append((flow, weights, factor))
 
     def _coefficient(self, keys: Iterable[Any], rule: Callable[[Mapping[str, Array]], Numbers]) -> PerStep:
         """A function of some keys: a given if any of them names a series, and else a plain number."""
@@ -180,6 +215,8 @@ class Model:
         With two stages, the target is a decision within `span`.
         """
         over, under = self._decide(f"{name}.above"), self._decide(f"{name}.below")
+        for distance in (over, under):
+            self._weigh_by(1.0, distance, STRAYING + RANKING * (0.1 * self._ranks[name]))
         goal = (
             self._decide(f"{name}.target", *span, role="first stage") if self._staged else self._given(target)
         )

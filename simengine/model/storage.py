@@ -4,6 +4,7 @@ import numpy as np
 
 from simengine.arrays import Numbers
 from simengine.model.bus import headrooms, may_run_dry, unused
+from simengine.model.preference import LOSING, STORING
 from simengine.model.situation import Situation
 from simengine.model.statement import Model, PerStep, planned
 from simengine.scenario.components import Storage
@@ -13,17 +14,28 @@ from simengine.scenario.prices import refill_price
 def add_storage(model: Model, name: str, store: Storage) -> None:
     hours, retained = model.hours, (1 - store.loss) ** model.hours
     leak = store.min_level * (1 - retained)
-    may_sag = leak > 0 and (
-        may_run_dry(model, store.bus) or leak > store.charge_max * store.charge_efficiency * hours
-    )
-    charge = model._decide(f"{name}.charge", high=store.charge_max)
-    discharge = model._decide(f"{name}.discharge", high=store.discharge_max)
+    most_in, most_out = store._most_charged(hours), store._most_discharged(hours)
+    gain, starts_low = most_in * store.charge_efficiency * hours, store.initial < store.min_level
+    may_sag = leak > gain or ((leak > 0 or starts_low) and may_run_dry(model, store.bus))
+
+    def recovered(now: Situation) -> Numbers:
+        """A store below its minimum is charged at full power until it is back there."""
+        kept = retained ** np.arange(now.steps)
+        return np.minimum(
+            now.state["level"][name][:, None] * retained * kept + gain * kept.cumsum(), store.min_level
+        )
+
+    charge = model._decide(f"{name}.charge", high=most_in)
+    discharge = model._decide(f"{name}.discharge", high=most_out)
     level = model._decide(
         f"{name}.level",
-        low=0.0 if may_sag else store.min_level,
+        low=0.0 if may_sag else model._given(recovered) if starts_low else store.min_level,
         high=store.max_level,
         before=lambda now: now.state["level"][name],
     )
+    stored, drawn = store.charge_efficiency, 1 / store.discharge_efficiency
+    model._weigh(name, charge, STORING * stored + LOSING * (1 - stored))
+    model._weigh(name, discharge, STORING * drawn + LOSING * (drawn - 1))
     change = [
         hours * (store.charge_efficiency * charge[t] - discharge[t] / store.discharge_efficiency)
         for t in model.steps
@@ -42,14 +54,16 @@ def add_storage(model: Model, name: str, store: Storage) -> None:
         model._one_way(f"{name}.charge", f"{name}.discharge")
     if may_sag:
         _add_sag(model, name, store, leak)
+    if may_sag and starts_low:
+        _add_lag(model, name, store, model._given(recovered))
     _add_terminal(model, name, store)
     net = [discharge[t] - charge[t] for t in model.steps]
-    model._pay_for_adjusting(name, net, (-store.charge_max, store.discharge_max), store.adjust_cost)
+    model._pay_for_adjusting(name, net, (-most_in, most_out), store.adjust_cost)
     bus = model._buses[store.bus]
     bus.supplies.append(discharge)
     bus.charges.append(charge)
-    bus.most_supplied.append(lambda now: store.discharge_max)
-    bus.most_taken.append(lambda now: store.charge_max)
+    bus.most_supplied.append(lambda now: most_out)
+    bus.most_taken.append(lambda now: most_in)
     model._setpoints[name] = lambda solution, now: planned(
         solution, name, solution[f"{name}.discharge"] - solution[f"{name}.charge"]
     )
@@ -76,8 +90,17 @@ def _add_terminal(model: Model, name: str, store: Storage) -> None:
     model.pay(price * short[last] - store.leftover_price * over[last])
 
 
+def _add_lag(model: Model, name: str, store: Storage, recovered: PerStep) -> None:
+    """A penalty on staying below the minimum, as an LP does not know that the plant charges at once."""
+    lag = model._decide(f"{name}.lag", role="last resort")
+    penalty = model.scenario.bus[store.bus].lost_load_price / 2 / len(model.steps)
+    for t in model.steps:
+        model.require(model[f"{name}.level"][t] + lag[t] >= recovered[t])
+        model._penalties.append(penalty * lag[t])
+
+
 def _add_sag(model: Model, name: str, store: Storage, leak: float) -> None:
-    """Let a store leak below its minimum, but only while it cannot be charged any more, as in the plant.
+    """Let a store be below its minimum, but only while it cannot be charged any more, as in the plant.
 
     The penalty keeps plans from starving a store on purpose. It is too low to pay for shedding load.
     """
@@ -88,11 +111,12 @@ def _add_sag(model: Model, name: str, store: Storage, leak: float) -> None:
     )
     growth = model._decide(f"{name}.sag_growth", high=leak, role="last resort")
     penalty = model.scenario.bus[store.bus].lost_load_price / 2
+    most_in, charge = store._most_charged(model.hours), model[f"{name}.charge"]
 
     def only_when_dry() -> None:
         for t in model.steps:
             spare = [unused(model, store.bus, t)] if may_run_dry(model, store.bus) else []
-            model._never_together(sag[t], store.charge_max - model[f"{name}.charge"][t], *spare)
+            model._never_together(sag[t], most_in - charge[t], *spare)
 
     def only_when_cut_off() -> None:
         """Any one limit on the way to the market is reason enough."""
@@ -101,7 +125,7 @@ def _add_sag(model: Model, name: str, store: Storage, leak: float) -> None:
         for t in model.steps:
             model.require(sag[t] <= sum(part[t] for part in parts))
             for part, room in zip(parts, rooms, strict=True):
-                model._never_together(part[t], store.charge_max - model[f"{name}.charge"][t], room[t])
+                model._never_together(part[t], most_in - charge[t], room[t])
 
     for t in model.steps:
         model.require(model[f"{name}.level"][t] + sag[t] >= store.min_level)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from simengine.arrays import Array
 from simengine.model.compiled import NONE, Compiled, Terms
 from simengine.model.past import Past
+from simengine.model.preference import HIGHEST_PRICE, TYPICAL_PRICE
 from simengine.model.situation import Situation
 
 
@@ -62,6 +63,8 @@ class Problems:
     givens: Array
     cost: Array
     offset: Array
+    # Decides between optima.
+    preference: Array
     low: Array
     high: Array
     row_low: Array
@@ -108,6 +111,10 @@ class Window:
         self.objective = self._slice(
             objective, np.ones(2, dtype=bool), (priced == NONE) | (step[priced] >= start)
         )
+        weighed = model.preference.column
+        self._preference = self._slice(model.preference, np.ones(1, dtype=bool), step[weighed] >= start)
+        flows = self._preference.column
+        self._everyday_flows = flows[model.roles[self.columns[flows]] != "last resort"]
         self._row_low, self._row_high = model.row_low[in_rows], model.row_high[in_rows]
         self._find_bounds()
 
@@ -182,9 +189,22 @@ class Window:
         shift = self.constraints.constants(numbers)
         entries = self.constraints.entries(numbers if self.constraints.varies else numbers[:1])
         offset = self.objective.constants(numbers)[:, 0]
-        return Problems(
-            numbers, cost, offset, low, high, self._row_low - shift, self._row_high - shift, entries
-        )
+        preference = np.zeros_like(low)
+        preference[:, self._preference.column] = self._preference.entries(numbers)
+        row_low, row_high = self._row_low - shift, self._row_high - shift
+        return Problems(numbers, cost, offset, preference, low, high, row_low, row_high, entries)
+
+    def typical_price(self, cost: Array) -> Array:
+        """What a step's flow costs on average, where it has a price: (problem,) from (problem, column)."""
+        prices = abs(cost.take(self._everyday_flows, axis=1))
+        count, highest = np.count_nonzero(prices, axis=1), abs(cost).max(axis=1)
+        typical = np.where(count, prices.sum(axis=1) / np.maximum(count, 1), highest / 100)
+        return np.where(highest, np.maximum(typical, highest * TYPICAL_PRICE / HIGHEST_PRICE), 1.0)
+
+    def steered(self, problems: Problems) -> tuple[Array, Array]:
+        """Costs whose optimum is the preferred one, (problem, column), and what money counts in them."""
+        scale = TYPICAL_PRICE / self.typical_price(problems.cost)
+        return problems.cost * scale[:, None] + problems.preference, scale
 
     def solution(self, decisions: Array) -> dict[str, Array]:
         """Each decision by name, (problem, step). One that is in no row and has no price is 0."""

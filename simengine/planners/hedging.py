@@ -19,9 +19,6 @@ if TYPE_CHECKING:
     from simengine.model.hedging import Hedged
     from simengine.model.optimizer import Optimizer
 
-# The price of leaving the mean future's plan. It only breaks ties, and is above the solver's tolerance.
-RELUCTANCE = 1e-6
-
 
 def hedge(
     view: View, futures: Mapping[str, Any], *, idle: Collection[str] = (), gap: float | None = None
@@ -105,7 +102,8 @@ class _Hedger:
             for name, (standing, price, low, high) in targets.items()
             for side, room in (("above", high - standing), ("below", standing - low))
         ]
-        moves = Moves(*map(np.concatenate, zip(*parts or [(np.zeros(0),) * 3], strict=True)))
+        none = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+        moves = Moves(*map(np.concatenate, zip(none, *parts, strict=True)))
         tied = window.first_columns(self._is_shared)
         key = b"".join([*rows, moves.price.tobytes()])
         if key != self._last[0]:
@@ -137,15 +135,15 @@ class _Hedger:
     def _targets(self, now: Situation, steps: Array) -> dict[str, tuple[Array, Array, float, float]]:
         """What may be moved for all futures: where it stands, the price of a move, and its limits."""
         site, targets = self._site, {}
-        least = np.full(len(steps), RELUCTANCE)
+        free = np.zeros(len(steps))
         for name, market in site.market.items():
             if self._hook != "act" and (market.shortfall_fee or market.surplus_fee):
                 fee = np.atleast_2d(market.fee("intraday_fee", now.values) + np.zeros(now.steps)).mean(axis=0)
-                price = least + (self._hook == "revise") * site.time.step_hours * fee[steps]
+                price = site.time.step_hours * fee[steps] if self._hook == "revise" else free
                 targets[name] = (now.nominated[name][0, steps], price, -market.export_max, market.import_max)
         for name, device in self._dispatched.items():
             if self._hook == "plan" and device.adjust_cost and name not in self._idle:
-                targets[name] = (now.day_ahead[name][0, steps], least, -np.inf, np.inf)
+                targets[name] = (now.day_ahead[name][0, steps], free, -np.inf, np.inf)
         return targets
 
 

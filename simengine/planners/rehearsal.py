@@ -131,11 +131,20 @@ def _stage(view: View, count: int, forecast: Mapping[str, Array]) -> Desk:
 
 
 def _flows(site: Site, columns: Mapping[str, Numbers]) -> dict[str, Numbers]:
-    """Caps, shedding and spill stay as they were asked for: the plant finds the rest of them again."""
+    """Caps, shedding and spill stay as they were asked for: the plant finds the rest of them again.
+
+    On a bus without a market they are what came of it, or `follow` would undo them.
+    """
     flows = {name: columns[f"{name}.output"] for name in site.converter}
     flows |= {name: columns[f"{name}.discharge"] - columns[f"{name}.charge"] for name in site.storage}
     flows |= {name: columns[f"{name}.import"] - columns[f"{name}.export"] for name in site.market}
     flows |= {name: columns[f"{name}.flow"] for name in site.link if name in site.setpoints}
+    for bus in site.bus:
+        if not site.tree_of(bus).market:
+            flows |= {f"{bus}.shed": columns[f"{bus}.unserved"], f"{bus}.spill": columns[f"{bus}.spilled"]}
+    for bus in site._curtailing:
+        units = [name for name, unit in site.renewable.items() if unit.bus == bus]
+        flows[f"{bus}.curtail"] = sum(columns[f"{n}.requested"] - columns[f"{n}.output"] for n in units)
     return flows | {name: columns[name] for name in site.setpoints if name in columns}
 
 

@@ -188,7 +188,7 @@ def _each_run(
     key = (steps, frozenset(idle), frozenset(deviating))
     if key not in workshop.stages:
         view.scenario.check_idle(idle)
-        workshop.stages[key] = Stages(view.scenario, steps, idle, deviating)
+        workshop.stages[key] = Stages(view.scenario, steps, view._desk.opening, idle, deviating)
     stages, purpose = workshop.stages[key], (*key, *purpose, tuple(days))
     now = situation(view, {}, {})
     afresh = dict.fromkeys(now.nominated, np.zeros((1, steps)))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip
+from simengine.arrays import Array, Numbers, clip, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.converter import ConverterDevice
 from simengine.plant.device import Device, Setpoints
@@ -121,6 +121,7 @@ class BusDevice(Device[Bus]):
         return bool(short.any())
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
+        self.unserved, self.spilled = without_noise(self.unserved), without_noise(self.spilled)
         entry.log(self.name, unserved=self.unserved, spilled=self.spilled)
         entry.count("unserved", self.unserved * self.hours)
         entry.count("spilled", self.spilled * self.hours)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from simengine.arrays import without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import NOISE, Device, Limits, Setpoints
 from simengine.plant.ledger import Entry
@@ -52,7 +53,7 @@ class ConverterDevice(Device[Converter]):
         self.ratios = self.spec.flows(values)
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        spec, flow = self.spec, self.flow
+        spec, flow = self.spec, without_noise(self.flow)
         # A unit that is starved of input while it may not stop stays on, and trips.
         on = (flow > 0) | ((self.accepted > 0) & np.logical_not(self.reach.may_stop))
         short = self.reach.low - flow

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip
+from simengine.arrays import Array, Numbers, clip, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.ledger import Entry
 from simengine.scenario.components import Values
@@ -65,7 +65,7 @@ class Device(Generic[Spec]):
 
     def _pay_adjustment(self, entry: Entry, price: float, flow: Array, planned: Array) -> None:
         if price:
-            entry.pay("adjustment", price * self.hours, abs(flow - planned))
+            entry.pay("adjustment", price * self.hours, abs(without_noise(flow - planned)))
 
     def _emit(self, entry: Entry, masses: Mapping[str, Numbers], flow: Array) -> None:
         for pollutant, mass in masses.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers
+from simengine.arrays import Array, Numbers, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Limits, Setpoints
 from simengine.plant.ledger import Entry
@@ -39,6 +39,6 @@ class LinkDevice(Device[Link]):
         return self.site.arriving(self.name, sent)
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        entry.log(self.name, flow=self.flow + 0.0)  # Never -0.
+        entry.log(self.name, flow=without_noise(self.flow))
         if self.steered:
             self._log_request(entry, self.requested, self.accepted)

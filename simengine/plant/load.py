@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers
+from simengine.arrays import Array, Numbers, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import NOISE, Device, Setpoints
 from simengine.plant.ledger import Entry
 from simengine.scenario.components import Load, Values, value_of
 from simengine.scenario.site import Site
-
-ROUNDING = 1e-9
 
 
 class LoadDevice(Device[Load]):
@@ -30,7 +28,7 @@ class FlexibleLoadDevice(LoadDevice):
     def accept(self, setpoints: Setpoints, values: Values) -> None:
         shift, interrupt = (setpoints.get(f"{self.name}.{key}", self.zeros) for key in ("shift", "interrupt"))
         self.requested = {"shift": shift, "interrupt": interrupt}
-        self.shift, self.interrupt = self.spec.clip(shift, interrupt, values)
+        self.shift, self.interrupt = map(without_noise, self.spec.clip(shift, interrupt, values))
         self.demand = value_of(self.spec.demand, values) + self.shift - self.interrupt
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
@@ -50,10 +48,9 @@ class FlexibleLoadDevice(LoadDevice):
 
     def _carry(self, entry: Entry, step: int) -> None:
         time, unsettled = self.site.time, self.zeros
-        self.owed = self.owed - self.shift * self.hours
+        self.owed = without_noise(self.owed - self.shift * self.hours)
         if (step + 1) % time.steps_per_day == 0 or step + 1 == time.steps:
-            # What rounding leaves of a day that nets to zero is no lost load.
-            unsettled, self.owed = np.where(abs(self.owed) > ROUNDING, self.owed, 0.0), self.zeros
+            unsettled, self.owed = self.owed, self.zeros
             entry.pay("unserved", self.site.bus[self.spec.bus].lost_load_price, abs(unsettled))
         entry.count("unserved", np.maximum(unsettled, 0))
         entry.log(self.name, "energy", owed=self.owed, unsettled=unsettled)

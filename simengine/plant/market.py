@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.arrays import Array, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Setpoints
 from simengine.plant.ledger import Entry
@@ -22,7 +22,8 @@ class MarketDevice(Device[Market]):
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
         spec, name, hours = self.spec, self.name, self.hours
-        bought, sold = np.maximum(self.flow, 0), np.maximum(-self.flow, 0)
+        flow = without_noise(self.flow)
+        bought, sold = np.maximum(flow, 0), np.maximum(-flow, 0)
         nominated = commitments.nominated[name][:, step]
         entry.log(name, "power", **{"import": bought, "export": sold})
         entry.log(name, day_ahead=commitments.first_nominated[name][:, step], nominated=nominated)
@@ -34,14 +35,17 @@ class MarketDevice(Device[Market]):
         if spec.peak_price:
             self._pay_for_peak(entry, bought, step)
         entry.pay("fees", spec.fee("intraday_fee", values) * hours, commitments.changed[name][:, step])
-        entry.pay("fees", spec.fee("shortfall_fee", values) * hours, np.maximum(self.flow - nominated, 0))
-        entry.pay("fees", spec.fee("surplus_fee", values) * hours, np.maximum(nominated - self.flow, 0))
+        excess = without_noise(flow - nominated)
+        entry.pay("fees", spec.fee("shortfall_fee", values) * hours, np.maximum(excess, 0))
+        entry.pay("fees", spec.fee("surplus_fee", values) * hours, np.maximum(-excess, 0))
 
     def _pay_for_peak(self, entry: Entry, bought: Array, step: int) -> None:
         """Each rise of the peak is paid for in the step that causes it."""
         periods, spec = self.site._peak_periods[self.name], self.spec
         peak = np.maximum(self.peak, bought)
-        entry.pay("peak", spec.peak_price * periods.share[self.episodes, step], peak - self.peak)
+        entry.pay(
+            "peak", spec.peak_price * periods.share[self.episodes, step], without_noise(peak - self.peak)
+        )
         self.peak = peak
         if step + 1 < self.site.time.steps:
             self.peak = np.where(periods.opens[self.episodes, step + 1], spec.paid_peak, peak)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simengine.arrays import without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Limits, Setpoints
 from simengine.plant.ledger import Entry
@@ -23,7 +24,9 @@ class RenewableDevice(Device[Renewable]):
         self.accepted = self.output = self.limits(values).clip(self.requested)
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        curtailed = (self.available - self.output) * self.hours
+        cut = without_noise(self.available - self.output)
+        self.output = without_noise(np.where(cut, self.output, self.available))
+        curtailed = cut * self.hours
         entry.log(self.name, available=self.available, output=self.output)
         # A cap above what is available caps nothing; so the log holds no infinity.
         self._log_request(entry, np.minimum(self.requested, self.available), self.accepted)

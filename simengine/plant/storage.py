@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simengine.arrays import Array, clip
+from simengine.arrays import Array, clip, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Limits, Setpoints
 from simengine.plant.ledger import Entry
@@ -47,10 +47,10 @@ class StorageDevice(Device[Storage]):
         self.refill_price = np.maximum(self.refill_price, price)
 
     def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        spec = self.spec
+        spec, self.flow = self.spec, without_noise(self.flow)
         charge, discharge = np.maximum(-self.flow, 0), np.maximum(self.flow, 0)
         change = (charge * spec.charge_efficiency - discharge / spec.discharge_efficiency) * self.hours
-        self.level = clip(self.level * self.retained + change, 0, spec.max_level)
+        self.level = without_noise(clip(self.level * self.retained + change, 0, spec.max_level))
         entry.log(self.name, charge=charge, discharge=discharge)
         entry.log(self.name, "energy", level=self.level)
         self._log_request(entry, self.requested, self.accepted)
@@ -59,8 +59,9 @@ class StorageDevice(Device[Storage]):
         entry.pay("operation", spec.discharge_cost * self.hours, discharge)
         self._wear(entry, change)
         if step == self.site.time.steps - 1:
-            entry.pay("terminal", self.refill_price, np.maximum(spec.final - self.level, 0))
-            entry.pay("terminal", -spec.leftover_price, np.maximum(self.level - spec.final, 0))
+            short = without_noise(spec.final - self.level)
+            entry.pay("terminal", self.refill_price, np.maximum(short, 0))
+            entry.pay("terminal", -spec.leftover_price, np.maximum(-short, 0))
 
     def _wear(self, entry: Entry, change: Array) -> None:
         """What is drawn beyond a depth pays its surcharge. Charging undoes as much depth as it stores."""

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.scenario.files.reference import SERIES
-from simengine.scenario.keys import duration_text
+from simengine.scenario.keys import duration_text, is_endless
 from simengine.scenario.table import Table
 
 PRODUCT = "simengine"
@@ -82,6 +82,24 @@ def distinct(names: Iterable[str], reserved: Iterable[str]) -> dict[str, str]:
 
 def to_json(value: Any) -> str:
     return encodable(json.dumps(plain(value), ensure_ascii=False, allow_nan=False))
+
+
+def infinity_marked(keys: Any) -> Any:
+    """A scenario's keys for JSON, which has no infinity: an endless limit becomes `{"infinity": true}`."""
+    if isinstance(keys, Mapping):
+        return {key: infinity_marked(entry) for key, entry in keys.items()}
+    return {"infinity": True} if is_endless(keys) else keys
+
+
+def keys_from_json(table: dict[str, Any]) -> Any:
+    """Each table of those keys, as JSON is read. For a null, the default holds.
+
+    An older file may have a NUL in a description, which a scenario may not.
+    """
+    if table.get("infinity") is True:
+        return np.inf
+    keys = {key: value for key, value in table.items() if value is not None}
+    return {key: value.replace("\0", " ") if isinstance(value, str) else value for key, value in keys.items()}
 
 
 def plain(value: Any) -> Any:

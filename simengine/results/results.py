@@ -19,7 +19,16 @@ from simengine.results.checksums import read_text, verify
 from simengine.results.comparison import Comparison, compare
 from simengine.results.dataset import to_dataset
 from simengine.results.grid import Dimension, Grid, Place
-from simengine.results.layout import FORMAT, PRODUCT, axis_of, datasets, escape, home_of, unescape
+from simengine.results.layout import (
+    FORMAT,
+    PRODUCT,
+    axis_of,
+    datasets,
+    escape,
+    home_of,
+    keys_from_json,
+    unescape,
+)
 from simengine.results.opening import FOREIGN, opened, parsing
 from simengine.results.statistics import Days, repeats_days
 from simengine.results.summary import summarise
@@ -96,8 +105,13 @@ class Results:
                 unescape(name): Record.from_arrays({key: series[key][()] for key in series})
                 for name, series in data.items()
             }
-            keys = json.loads(read_text(group["keys"]), object_hook=_as_keys)
-            stored = Stored(records, json.loads(read_text(group["readings"])) if "readings" in group else {})
+            keys = json.loads(read_text(group["keys"]), object_hook=keys_from_json)
+            stored = Stored(
+                records,
+                json.loads(read_text(group["readings"])) if "readings" in group else {},
+                site=json.loads(read_text(group["site"])),
+                earlier_defaults=group.attrs.get("default_prices", 1) == 1,
+            )
             scenario = Scenario._from_keys(keys, str(group.attrs["name"]), Path.cwd(), stored)
         scenario._files = inputs
         return scenario
@@ -358,12 +372,3 @@ def _unpadded(values: Array) -> Any:
     known = np.flatnonzero(~np.isnan(values))
     values = values[: known[-1] + 1] if len(known) else values[:0]
     return float(values[0]) if len(values) == 1 else values
-
-
-def _as_keys(table: dict[str, Any]) -> dict[str, Any]:
-    """A null stands for an endless limit or a key left out; either way the default holds.
-
-    An older file may have a NUL in a description, which a scenario may not.
-    """
-    keys = {key: value for key, value in table.items() if value is not None}
-    return {key: value.replace("\0", " ") if isinstance(value, str) else value for key, value in keys.items()}

@@ -23,7 +23,17 @@ from simengine.players import Failure
 from simengine.results.checksums import CHECKED, store_text
 from simengine.results.chunks import MOST_WAITING_BYTES, Chunks
 from simengine.results.grid import Grid
-from simengine.results.layout import FORMAT, PRODUCT, axis_of, encodable, escape, home_of, own_axis, to_json
+from simengine.results.layout import (
+    FORMAT,
+    PRODUCT,
+    axis_of,
+    encodable,
+    escape,
+    home_of,
+    infinity_marked,
+    own_axis,
+    to_json,
+)
 from simengine.scenario.scenario import Scenario
 from simengine.scenario.table import as_given
 
@@ -73,7 +83,9 @@ class Writer:
         keys = as_given(scenario)
         if scenario.time.start:
             keys["time"] = as_given(scenario.time)
-        for name, value in (("keys", keys), ("site", scenario._site), ("readings", scenario._readings)):
+        group.attrs["default_prices"] = 1 if scenario._site._earlier_defaults else 2
+        described = {"keys": infinity_marked(keys), "site": scenario._site, "readings": scenario._readings}
+        for name, value in described.items():
             store_text(group, name, to_json(value))
         data = group.create_group("data", track_order=True)
         for name, record in scenario._records.items():

@@ -16,16 +16,17 @@ from simengine.scenario.keys import (
     Duration,
     Fraction,
     Level,
+    LevelLimit,
     Limit,
     NonNegative,
     Number,
     Positive,
     Share,
-    non_negative,
+    limit,
     share,
 )
 from simengine.scenario.physical import BusPhysics
-from simengine.scenario.sources import Fee, Varying
+from simengine.scenario.sources import Fee, Varying, VaryingLimit
 from simengine.scenario.table import Named, Table
 from simengine.scenario.wear import Wear
 
@@ -85,7 +86,7 @@ class Bus(Component, BusPhysics):
 class Flexibility(Table):
     """How far a load may be moved in a step, and the price of each unit by which it is lowered."""
 
-    max: Annotated[float | Share, PlainValidator(lambda value: share(value) or non_negative(value))]
+    max: Annotated[float | Share, PlainValidator(lambda value: share(value) or limit(value))]
     price: NonNegative = 0.0
 
     def most(self, demand: Numbers) -> Numbers:
@@ -133,7 +134,7 @@ class Converter(Component):
     _on_off_keys: ClassVar = ("start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
 
     outputs: Named[Varying]
-    capacity: Varying
+    capacity: VaryingLimit
     input: str | None = None
     rated_on: str = ""
     cost: Number = 0.0
@@ -192,15 +193,15 @@ class Storage(Component):
     """Levels are energy; `charge_max` and `discharge_max` are power at the bus."""
 
     bus: str
-    capacity: NonNegative
-    charge_max: NonNegative
-    discharge_max: NonNegative
+    capacity: Limit
+    charge_max: Limit
+    discharge_max: Limit
     initial: Level
     charge_efficiency: Fraction = 1.0
     discharge_efficiency: Fraction = 1.0
     loss: Fraction = 0.0
     min_level: Level = 0.0
-    max_level: Level = 0.0
+    max_level: LevelLimit = 0.0
     final: Level = 0.0
     refill_price: Number | None = None
     leftover_price: Number = 0.0
@@ -210,8 +211,10 @@ class Storage(Component):
     adjust_cost: NonNegative = 0.0
 
     def _complete(self) -> None:
+        if self.capacity == math.inf:
+            self._check_endless()
         self._fill(**{key: part.fraction * self.capacity for key, part in self if isinstance(part, Share)})
-        if not self._has("max_level"):
+        if not self._has("max_level") or self.max_level == math.inf:
             self._fill(max_level=self.capacity)
         if not self._has("final"):
             self._fill(final=self.initial)
@@ -221,7 +224,6 @@ class Storage(Component):
         for key, ceiling in (
             *((level, "capacity") for level in ("initial", "final", "min_level", "max_level")),
             *((level, "max_level") for level in ("min_level", "initial", "final")),
-            ("min_level", "initial"),
         ):
             level, most = getattr(self, key), getattr(self, ceiling)
             if level > most and not math.isclose(level, most):
@@ -229,6 +231,20 @@ class Storage(Component):
         if self.refill_price is not None and self.leftover_price > self.refill_price:
             cause = f"is above the refill_price of {self.refill_price:g}; lower it to that or less"
             raise InputError(cause, "leftover_price")
+
+    def _check_endless(self) -> None:
+        for key, value in self:
+            if isinstance(value, Share | Wear):
+                raise InputError("refers to the capacity, which is inf; give a finite `capacity`", key)
+            if key in ("charge_max", "discharge_max") and value == math.inf:
+                raise InputError("and `capacity` cannot both be inf; give one of them a number", key)
+
+    def _most_charged(self, hours: float) -> float:
+        """The power that a step of this length can take: `charge_max`, or what fills the store."""
+        return min(self.charge_max, self.max_level / (self.charge_efficiency * hours))
+
+    def _most_discharged(self, hours: float) -> float:
+        return min(self.discharge_max, self.max_level * self.discharge_efficiency / hours)
 
 
 def _by_pollutant(emissions: Any) -> Any:

@@ -47,8 +47,17 @@ def positive(value: Any) -> float:
     return float(value)
 
 
+def is_endless(value: Any) -> bool:
+    return isinstance(value, float) and value == math.inf
+
+
 def limit(value: Any) -> float:
-    return math.inf if isinstance(value, float) and value == math.inf else non_negative(value)
+    return math.inf if is_endless(value) else non_negative(value)
+
+
+def bound(value: Any) -> float:
+    """The end of a range, which may be open."""
+    return float(value) if isinstance(value, float) and math.isinf(value) else number(value)
 
 
 def whole(value: Any, least: int = 1) -> int:
@@ -119,8 +128,13 @@ Number = Annotated[float, BeforeValidator(number)]
 NonNegative = Annotated[float, BeforeValidator(non_negative)]
 Positive = Annotated[float, BeforeValidator(positive)]
 Limit = Annotated[float, BeforeValidator(limit)]
+PositiveLimit = Annotated[
+    float, BeforeValidator(lambda value: limit(value) if is_endless(value) else positive(value))
+]
+Bound = Annotated[float, BeforeValidator(bound)]
 Fraction = Annotated[float, BeforeValidator(fraction)]
 Count = Annotated[int, BeforeValidator(lambda value: int(number(whole(value))))]
 Duration = Annotated[timedelta, BeforeValidator(duration)]
 # Energy, or a share that its table turns into energy.
 Level = Annotated[float, PlainValidator(lambda value: share(value) or non_negative(value))]
+LevelLimit = Annotated[float, PlainValidator(lambda value: share(value) or limit(value))]

@@ -13,7 +13,7 @@ from simengine.scenario.components import EFFICIENCY, POWER, Component, Values, 
 from simengine.scenario.heat_pipes import retained
 from simengine.scenario.keys import Fraction
 from simengine.scenario.physical import LinkPhysics
-from simengine.scenario.sources import Varying
+from simengine.scenario.sources import VaryingLimit
 
 
 class Link(Component, LinkPhysics):
@@ -23,7 +23,7 @@ class Link(Component, LinkPhysics):
 
     from_: str = Field(alias="from")
     to: str
-    capacity: Varying
+    capacity: VaryingLimit
     efficiency: Fraction = 1.0
 
     def __init__(self, /, **keys: Any) -> None:

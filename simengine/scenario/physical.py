@@ -1,9 +1,19 @@
 """The keys that make a link a power line, a gas pipe or a heat pipe, and those of its buses."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 from simengine.errors import InputError
-from simengine.scenario.keys import Count, Fraction, NonNegative, Number, Positive
+from simengine.scenario.keys import (
+    Bound,
+    Count,
+    Fraction,
+    Limit,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveLimit,
+)
 from simengine.scenario.table import Table
 
 LINE, GAS_PIPE, HEAT_PIPE = "power line", "gas pipe", "heat pipe"
@@ -45,12 +55,12 @@ class Physical(Table):
 class BusPhysics(Physical):
     voltage: Positive | None = None
     min_voltage: NonNegative | None = None
-    max_voltage: Positive | None = None
+    max_voltage: PositiveLimit | None = None
     nominal_voltage: Positive | None = None
     base_power: Positive | None = None
     pressure: Positive | None = None
     min_pressure: NonNegative | None = None
-    max_pressure: Positive | None = None
+    max_pressure: PositiveLimit | None = None
     relative_density: Positive | None = None
 
     def _check_physics(self, carrier: str) -> None:
@@ -58,7 +68,7 @@ class BusPhysics(Physical):
         self._check_order("min_voltage", "max_voltage")
         self._check_order("min_pressure", "max_pressure")
         for key in self._stated(("voltage", "min_voltage", "max_voltage")):
-            if getattr(self, key) > 2:
+            if 2 < getattr(self, key) < math.inf:
                 cause = f"is per unit, like 0.95, not {getattr(self, key):g}"
                 raise InputError(f"{cause}; kilovolts go in `nominal_voltage`", key)
 
@@ -70,7 +80,7 @@ class LinkPhysics(Physical):
     resistance_pu: NonNegative = 0.0
     reactance_pu: NonNegative = 0.0
     power_factor: Fraction = 1.0
-    max_apparent_power: NonNegative | None = None
+    max_apparent_power: Limit | None = None
     weymouth: Positive | None = None
     diameter: Positive | None = None
     friction_factor: Positive | None = None
@@ -81,7 +91,7 @@ class LinkPhysics(Physical):
     return_temperature: Number | None = None
     ambient_temperature: Number = 10.0
     min_temperature: Number | None = None
-    max_temperature: Number | None = None
+    max_temperature: Bound | None = None
 
     @property
     def _kind(self) -> str | None:

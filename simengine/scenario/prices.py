@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 
 from simengine.arrays import Numbers
-from simengine.scenario.components import Storage, Values, value_of
-from simengine.scenario.site import Site
+from simengine.scenario.components import Converter, Storage, Values, value_of
+from simengine.scenario.site import OVERSIZED, Site
 from simengine.scenario.trees import Tree
 
 LOST_LOAD_PRICE = {"MW": 10_000.0, "kW": 10.0}
@@ -23,6 +23,7 @@ class DearestSupply:
     def __init__(self, site: Site, values: Values) -> None:
         self.site, self.values = site, values
         self._known: dict[tuple[Tree, frozenset[Tree]], dict[str, Numbers]] = {}
+        self._used: dict[tuple[Tree, frozenset[Tree]], Numbers] = {}
 
     def at(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
         """Converters that draw on the trees `beyond` are left out, as those are being priced."""
@@ -53,8 +54,13 @@ class DearestSupply:
 
     def _is_ample(self, tree: Tree) -> Numbers:
         """Whether a market can bring all that the buses could take, so that no converter is needed."""
-        if not tree.market or self.site.market[tree.market].import_max < math.inf:
+        if not tree.market:
             return False
+        most = self.site.market[tree.market].import_max
+        if most < math.inf and self.site._earlier_defaults:
+            return False
+        if not any(self.site._attached["converter", bus] for bus in tree.buses):
+            return True
         ample: Numbers = True
         onward: dict[str, Numbers] = dict.fromkeys(tree.buses, 0.0)
         for branch in reversed(tree.branches):
@@ -62,14 +68,34 @@ class DearestSupply:
             sent = (self._most_taken(branch.far) + onward[branch.far]) / link.efficiency
             ample = ample & (sent <= link._most(self.values))
             onward[branch.near] = onward[branch.near] + sent
-        return ample
+        return (
+            ample if most == math.inf else ample & (self._most_taken(tree.root) + onward[tree.root] <= most)
+        )
 
-    def _most_taken(self, bus: str) -> Numbers:
-        attached, values = self.site._attached, self.values
-        taken: list[Numbers] = [value_of(load.demand, values) for load in attached["load", bus]]
-        taken += [store.charge_max for store in attached["storage", bus]]
+    def _most_taken(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
+        site, attached, values = self.site, self.site._attached, self.values
+        loads, stores = attached["load", bus], attached["storage", bus]
         units = [unit for unit in attached["converter", bus] if unit.input == bus]
-        return sum(taken) + sum(value_of(unit.capacity, values) * unit.intake(values) for unit in units)
+        taken: list[Numbers] = [value_of(load.demand, values) for load in loads]
+        if site._earlier_defaults:
+            taken += [store.charge_max for store in stores]
+            return sum(taken) + sum(value_of(unit.capacity, values) * unit.intake(values) for unit in units)
+        taken += [load.shift.most(value_of(load.demand, values)) for load in loads if load.shift]
+        taken += [store._most_charged(site.time.step_hours) for store in stores]
+        return sum(taken) + sum(self._most_converted(unit, beyond | {site.tree_of(bus)}) for unit in units)
+
+    def _most_converted(self, unit: Converter, beyond: frozenset[Tree]) -> Numbers:
+        """A converter's input at its capacity or, if that is oversized, what its outputs could use."""
+        most = value_of(unit.capacity, self.values) * unit.intake(self.values)
+        used: Numbers = 0.0
+        for bus, efficiency in unit.outputs.items():
+            if (tree := self.site.tree_of(bus)) in beyond:
+                return most
+            if (tree, beyond) not in self._used:
+                sold = self.site.market[tree.market].export_max if tree.market else 0.0
+                self._used[tree, beyond] = sold + sum(self._most_taken(other, beyond) for other in tree.buses)
+            used = np.maximum(used, self._used[tree, beyond] / value_of(efficiency, self.values))
+        return np.where(most > OVERSIZED * used, used, most)
 
     def _delivered(self, tree: Tree, own: dict[str, Numbers]) -> dict[str, Numbers]:
         """The dearest of all buses' own prices at each bus, with the losses on the way there."""
@@ -89,7 +115,7 @@ class DearestSupply:
 
 
 def lost_load_price(site: Site, values: Values) -> float:
-    """The usual price, times ten until it is twice the dearest supply of any bus.
+    """The usual price, times ten until it is twice the dearest supply of any bus, or demand response.
 
     The steps are coarse on purpose: strategies see this price, and must not learn later ones from it.
     """
@@ -97,6 +123,8 @@ def lost_load_price(site: Site, values: Values) -> float:
     dearest = max(np.max(supply.at(bus)) for bus in site.bus)
     # Shedding for a single step can lower a peak.
     dearest = max(dearest, 0) + max(_peak_prices(site), default=0) / site.time.step_hours
+    responses = [terms for load in site.load.values() for terms in (load.shift, load.interrupt) if terms]
+    dearest = max([dearest, *(terms.price for terms in responses)])
     price = LOST_LOAD_PRICE[site.power_unit]
     while price < 2 * dearest:
         price *= 10

@@ -42,6 +42,9 @@ class Stored:
     # What each was converted to, and on which steps, where the keys may have changed since.
     wanted: Mapping[str, Wanted] = field(default_factory=dict)
     time: Time | None = None
+    # From a results file: the site as it was billed, whose default prices stand.
+    site: Mapping[str, Any] | None = None
+    earlier_defaults: bool = False
 
 
 class Scenario(System):
@@ -98,9 +101,13 @@ class Scenario(System):
         site_keys = {key: value for key, value in site_keys.items() if key in Site.model_fields}
         site_keys |= {key: getattr(self, key) for key in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict(outlines)
-        self._fill_prices(Site(**site_keys))
+        if stored.site:
+            self._restore_prices(stored.site)
+        else:
+            self._fill_prices(Site(**site_keys))
         site_keys |= {"bus": self.bus, "violation_price": self.violation_price}
         self._site = Site(**site_keys)
+        self._site._earlier_defaults = stored.earlier_defaults
         check_physics(self._site)
         check_prices(self._site, self._extremes(-1))
 
@@ -184,6 +191,15 @@ class Scenario(System):
         if not self._has("violation_price"):
             highest = max(max(bus.lost_load_price, bus.spill_price) for bus in buses.values())
             self._fill(violation_price=min(prices.VIOLATION_FACTOR * (highest or usual), 1e12))
+
+    def _restore_prices(self, site: Mapping[str, Any]) -> None:
+        buses = {}
+        for name, bus in self.bus.items():
+            billed = {key: site["bus"][name][key] for key in ("lost_load_price", "spill_price")}
+            buses[name] = Bus(**billed | as_given(bus))
+        self._fill(bus=FrozenDict(buses))
+        if not self._has("violation_price"):
+            self._fill(violation_price=site["violation_price"])
 
     def _extremes(self, sign: int) -> dict[str, Array]:
         """The higher (+1) or lower (-1) of each series' forecast and actual."""

@@ -10,7 +10,7 @@ import numpy as np
 from simengine.arrays import Array, Numbers, read_only
 from simengine.errors import InputError
 from simengine.scenario import shapes
-from simengine.scenario.keys import Duration, Fraction, NonNegative, Number, Positive
+from simengine.scenario.keys import Bound, Duration, Fraction, NonNegative, Number, Positive
 from simengine.scenario.persistence import ForecastSource
 from simengine.scenario.shapes import PowerCurve
 from simengine.scenario.sources import Source
@@ -162,8 +162,8 @@ class Series(Table):
     actual: Source | None = None
     updates: UpdatesSource | None = None
     error: ErrorModel | None = None
-    min: Number | None = None
-    max: Number | None = None
+    min: Bound | None = None
+    max: Bound | None = None
     known_ahead: Duration | None = None
 
     def _complete(self) -> None:
@@ -178,7 +178,7 @@ class Series(Table):
                 "actuals cannot be drawn without a spread; add `sigma` or `absolute`", "error", "sigma"
             )
         if self.error and self.error.distribution in _ONLY_FOR["capacity"] and self.error.capacity is None:
-            if self.max is None or self.max < 0:
+            if self.max is None or not 0 <= self.max < math.inf:
                 cause = f"a {self.error.distribution} error lies between 0 and the installed capacity"
                 raise InputError(f"{cause}; add this key, or give the series a `max`", "error", "capacity")
             keys: dict[str, Any] = self.error._given | {"capacity": self.max}

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import SkipValidation
+from pydantic import PrivateAttr, SkipValidation
 
 from simengine.arrays import Numbers
 from simengine.errors import InputError, located, unknown
@@ -31,6 +31,8 @@ from simengine.scenario.table import FrozenDict, Named, Table
 from simengine.scenario.trees import Tree, find_trees
 
 KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link")
+# A limit this many times what could use it is taken to say nothing of what flows.
+OVERSIZED = 100
 
 
 class System(Table):
@@ -62,6 +64,8 @@ class Site(System):
     """Keys that vary are numbers or the names of series, and every default is filled in."""
 
     series: Annotated[Mapping[str, SeriesOutline], SkipValidation] = {}
+    # Some results files were billed as if any finite `import_max` could bind, and are read that way.
+    _earlier_defaults: bool = PrivateAttr(False)
 
     @cached_property
     def setpoints(self) -> Mapping[str, float]:
@@ -69,8 +73,16 @@ class Site(System):
         names = [*self.converter, *self.storage, *self.market]
         names += [name for name, link in self.link.items() if not self.tree_of(link.to).market]
         names += [f"{bus}.{action}" for bus in self.bus for action in ("shed", "spill")]
+        names += [f"{bus}.curtail" for bus in self._curtailing]
         names += [f"{name}.{action}" for name, load in self.load.items() for action in load._actions()]
         return FrozenDict(dict.fromkeys(names, 0.0) | dict.fromkeys(self.renewable, float("inf")))
+
+    @cached_property
+    def _curtailing(self) -> tuple[str, ...]:
+        """The buses with renewables and no market, unless a device has the name of their set-point."""
+        taken = {name for _, name, _ in self._components()}
+        buses = dict.fromkeys(unit.bus for unit in self.renewable.values())
+        return tuple(bus for bus in buses if not self.tree_of(bus).market and f"{bus}.curtail" not in taken)
 
     @cached_property
     def pollutants(self) -> tuple[str, ...]:
@@ -115,6 +127,15 @@ class Site(System):
     def _peak_periods(self) -> Mapping[str, PeakPeriods]:
         charged = {name: market for name, market in self.market.items() if market.peak_price}
         return {name: PeakPeriods.of(self.time, market.peak_period) for name, market in charged.items()}
+
+    def _size(self, values: Values) -> float:
+        """The peaks of all demands and renewables together, or failing those the stores' power, or 1."""
+        keys = [load.demand for load in self.load.values()]
+        keys += [unit.available for unit in self.renewable.values()]
+        peaks = sum(float(np.max(value_of(key, values))) for key in keys)
+        return (
+            peaks or sum(store._most_charged(self.time.step_hours) for store in self.storage.values()) or 1.0
+        )
 
     def _connected(self, joints: Iterable[Iterable[str]]) -> list[list[str]]:
         """All buses, in the groups that these sets of them join."""

@@ -1,5 +1,6 @@
 """Where a series' values come from: a number, a list, a clock tariff, a file or a pandas Series."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from simengine.arrays import Array
 from simengine.errors import InputError, located
 from simengine.scenario.clock import Time
 from simengine.scenario.files import FileReference, Reading, Wanted, first_stamp, read_file
-from simengine.scenario.keys import number, share
+from simengine.scenario.keys import is_endless, number, share
 from simengine.scenario.table import brief
 
 _CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
@@ -90,6 +91,9 @@ def _varying(value: Any) -> Any:
 Source = Annotated[Any, PlainValidator(source)]
 # A number or the name of a series. An author may also give a source, which becomes a series of its own.
 Varying = Annotated[Any, PlainValidator(_varying)]
+VaryingLimit = Annotated[
+    Any, PlainValidator(lambda value: math.inf if is_endless(value) else _varying(value))
+]
 Fee = Annotated[Any, PlainValidator(lambda value: share(value) or _varying(value))]
 
 

@@ -1,6 +1,7 @@
 """On the shop, which pays 300 USD alone, at prices of 10, 20, 30 and 40."""
 
 from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -151,3 +152,22 @@ def test_a_run_is_the_same_in_any_batch(tmp_path):
 )
 def test_bad_parameters_name_the_cure(tmp_path, parameters, words):
     assert words in play(tmp_path, Control(limit, lambda view: parameters)).failures().message[0]
+
+
+def test_a_key_stands_for_what_extend_reads_in_another_module(tmp_path):
+    helper = ModuleType("helper")
+    exec("MOST = 0\ndef most(): return MOST", vars(helper))
+
+    def capped(model):
+        for t in model.steps:
+            model.require(model["battery.discharge"][t] <= helper.most())
+
+    found = {}
+
+    class Trying(Strategy):
+        def plan(self, view):
+            for helper.MOST in (0, 1):
+                found[helper.MOST] = optimize(view, extend=capped, key=[helper.MOST])["battery"].max()
+
+    simulate(shop.load(tmp_path), {"it": Trying()}, runs=1, workers=1)
+    assert found == {0: 0, 1: 1}

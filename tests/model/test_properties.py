@@ -66,3 +66,22 @@ def test_ample_lossless_links_cost_the_same_as_one_bus(scenario):
     tree, single = Played(scenario, PERFECT), Played(on_single_buses(scenario), PERFECT)
     if is_plain(tree) and is_plain(single):
         assert tree.cost == pytest.approx(single.cost, rel=1e-6, abs=1e-3)
+
+
+def test_a_plan_costs_what_it_said_if_the_forecast_comes_true():
+    compared = []
+
+    @twice
+    @given(any_systems(6, errors=False))
+    def check(scenario):
+        workshop = Workshop()
+        bare = Played(scenario, "deterministic", 0, workshop)
+        # `follow` feeds a leaking store that the plan could only have charged at a loss.
+        if is_plain(bare):
+            compared.append(scenario)
+            for spec in ("deterministic", "deterministic+follow", "deterministic+hold"):
+                cost = Played(scenario, spec, 0, workshop).cost
+                assert cost == pytest.approx(bare.info["objective"], rel=1e-6, abs=1e-3), spec
+
+    check()
+    assert len(compared) >= twice.max_examples / 2

@@ -114,8 +114,8 @@ def test_perfect_sheds_only_what_a_branching_network_cannot_carry():
 def test_a_convex_limit_needs_no_binaries():
     tank = {"bus": "b2", "capacity": 9, "charge_max": 9, "discharge_max": 9, "initial": 5}
     root, pipes = {"pressure": 5, "min_pressure": 3}, [{"weymouth": 2}] * 2
-    model = build(chain("gas", root, pipes, load=loads(b1=3, b2=9), storage={"tank": tank})._site, 1)
-    plain = build(chain("gas", {}, [{}, {}], load=loads(b1=3, b2=9), storage={"tank": tank})._site, 1)
+    model = build(chain("gas", root, pipes, load=loads(b1=3, b2=9), storage={"tank": tank})._site, 1, {})
+    plain = build(chain("gas", {}, [{}, {}], load=loads(b1=3, b2=9), storage={"tank": tank})._site, 1, {})
     assert len(model._exclusive) == len(plain._exclusive)
     assert not any(decision.variable[0].is_integer() for decision in model._decisions.values())
 

@@ -123,3 +123,28 @@ def test_a_forecast_of_negative_prices_leaves_the_model_bounded():
         market=grid(buy_price="price"),
     )
     assert play(scenario, "mpc")[0] == pytest.approx(55)
+
+
+@pytest.mark.parametrize(("import_max", "refill_price"), [(6.9, 90), (7, 20), (1e9, 20)])
+def test_an_import_limit_above_all_that_could_be_taken_counts_as_none(import_max, refill_price):
+    scenario = site(
+        load=homes(2),
+        storage=battery(final=6),
+        converter={"diesel": {"outputs": {"power": 1}, "capacity": 2, "cost": 90}},
+        market={"grid": {"bus": "power", "buy_price": 20, "import_max": import_max}},
+    )
+    assert play(scenario, Scripted({}))[0] == pytest.approx(2 * 20 + refill_price)
+
+
+@pytest.mark.parametrize("spec", ["follow", "perfect", "mpc", "stochastic(scenarios=2)"])
+@pytest.mark.parametrize("limit", [{}, {"import_max": 50}])
+def test_a_store_found_below_its_minimum_is_charged_back_at_once(spec, limit):
+    scenario = site(
+        3,
+        storage=battery(initial=1, min_level=4, final=4, charge_max=2),
+        market={"grid": {"bus": "power", "buy_price": [90, 50, 10], "shortfall_fee": 5} | limit},
+    )
+    table = play(scenario, spec)[1]
+    assert table["battery.level"].tolist() == pytest.approx([3, 4, 4])
+    if spec != "follow":
+        assert table["grid.nominated"].tolist() == pytest.approx([2, 1, 0])

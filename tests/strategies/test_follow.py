@@ -108,3 +108,38 @@ def test_on_an_island_heat_and_power_both_balance():
     table = play([26], {"boiler": BOILER, "chp": chp}, {"chp": 15, "boiler": 10}, market=market)
     assert (table["chp.output"], table["boiler.output"]) == ([20], [6])
     assert (table["power.unserved"], table["heat.spilled"]) == ([0], [0])
+
+
+CHP = {"input": "gas", "outputs": {"power": 0.5, "heat": 0.5}, "rated_on": "power", "capacity": 5}
+
+
+def test_planned_spill_stays_and_a_shortage_takes_from_it_first():
+    table = play([1, 3, 7, 0], {"boiler": BOILER, "chp": CHP}, {"chp": 5, "heat.spill": 4})
+    assert table["chp.output"] == [5, 5, 5, 5]
+    assert table["heat.spilled"] == [4, 2, 0, 5]
+    assert table["boiler.output"] == [0, 0, 2, 0]
+
+
+def test_planned_curtailing_stays_too():
+    plan, renewable = {"chp": 5, "heat.curtail": 3}, {"collector": {"bus": "heat", "available": 4}}
+    table = play([6, 8, 10], {"boiler": BOILER, "chp": CHP}, plan, renewable=renewable)
+    assert table["chp.output"] == [5, 5, 5]
+    assert table["collector.output"] == [1, 3, 4]
+    assert table["boiler.output"] == [0, 0, 1]
+
+
+def test_a_surplus_first_serves_what_was_to_be_shed():
+    table = play([8, 6, 4], {"boiler": BOILER}, {"boiler": 5, "heat.shed": 3})
+    assert table["heat.unserved"] == [3, 1, 0]
+    assert table["boiler.output"] == [5, 5, 4]
+
+
+def test_load_that_a_plan_could_not_serve_is_served_once_it_can_be():
+    scenario = simengine.Scenario(
+        time={"length": "2h"},
+        series={"working": {"forecast": [10, 0], "actual": [10, 10]}},
+        bus={"heat": {"carrier": "heat"}},
+        load={"rooms": {"bus": "heat", "demand": 4}},
+        converter={"boiler": {"outputs": {"heat": 1}, "capacity": "working"}},
+    )
+    assert trajectory(scenario, "deterministic+follow")["boiler.output"].tolist() == [4, 4]

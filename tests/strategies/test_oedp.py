@@ -74,9 +74,9 @@ def test_storage_and_power_to_gas_are_idle_unless_asked_for():
 def test_each_groups_plan_is_solved_once_for_a_whole_study(monkeypatch):
     solved, solve = [], Solver.solve
 
-    def counting(self, numbers, *rest):
+    def counting(self, numbers, *rest, **named):
         solved.append(len(numbers))
-        return solve(self, numbers, *rest)
+        return solve(self, numbers, *rest, **named)
 
     monkeypatch.setattr(Solver, "solve", counting)
     specs = ["oedp(groups=5)+hold", "oedp(groups=5)+ras"]

@@ -66,9 +66,25 @@ def test_a_planned_cap_is_lifted_before_a_shortage_is_bought(spec):
 
 
 @pytest.mark.parametrize("spec", ["hold", "ras"])
-def test_a_nominated_export_is_kept(spec):
-    table = play([30, 22], spec=spec, plan={"grid": -5}, grid={"sell_price": 30})
-    expect(table, {"wind.output": [25, 22], "grid.export": [5, 2]})
+@pytest.mark.parametrize(
+    ("nominated", "grid", "wind"),
+    [
+        (-5, {"sell_price": 30}, 30),
+        (-5, {"sell_price": 0}, 30),
+        (-5, {"sell_price": -1}, 25),
+        (-5, {"sell_price": 30, "surplus_fee": 31}, 25),
+        (-5, {"sell_price": 30, "export_max": 7}, 27),
+        # Buying less saves 100, which pays the fee. Selling at 30 does not.
+        (10, {"sell_price": 30, "surplus_fee": 50}, 20),
+        (10, {"sell_price": 30, "surplus_fee": 101}, 10),
+        # The 10 that were nominated earn 200 or 400, and the 10 that could be sold 300.
+        (10, {"sell_price": 30, "buy_price": -20}, 30),
+        (10, {"sell_price": 30, "buy_price": -40}, 10),
+        (10, {}, 10),
+    ],
+)
+def test_a_surplus_is_curtailed_only_where_that_is_cheaper_than_selling(spec, nominated, grid, wind):
+    expect(play([30], spec=spec, plan={"grid": nominated}, grid=grid), {"wind.output": [wind]})
 
 
 def test_devices_are_found_by_what_they_are_and_take_turns():

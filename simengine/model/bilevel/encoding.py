@@ -11,6 +11,7 @@ import numpy as np
 
 from simengine.arrays import Array, clip
 from simengine.model.bilevel.subnets import Outlook, leading
+from simengine.model.ceilings import Ceilings
 from simengine.model.situation import Situation
 from simengine.scenario.components import Storage, value_of
 
@@ -28,6 +29,14 @@ def towards(store: Storage, hours: float, level: Array, wish: Array) -> tuple[Ar
     return kept + change, charge / hours
 
 
+def wished_levels(store: Storage, hours: float, shares: Array) -> Array:
+    """Shares of a store's range, (particle, step), as levels. An endless range ends where charging does."""
+    highest = store.max_level
+    if highest == math.inf:
+        highest = store.initial + store.charge_max * hours * shares.shape[1]
+    return store.min_level + shares * (highest - store.min_level)
+
+
 def _nudges(genes: Array) -> Array:
     return np.asarray(np.sign(genes) * np.maximum(abs(genes) - DEAD_ZONE, 0) / (1 - DEAD_ZONE))
 
@@ -41,7 +50,7 @@ def _standardised(values: Array) -> Array:
 class Encoding:
     """Positions lie between −1 and 1."""
 
-    def __init__(self, forecast: Outlook, now: Situation) -> None:
+    def __init__(self, forecast: Outlook, now: Situation, ceilings: Ceilings) -> None:
         site, values, zero = forecast.site, forecast.values, forecast.zero
         self.units, self.steps, self.hours = leading(site), now.steps, site.time.step_hours
         units, roots = list(self.units.values()), list(forecast.net_load)
@@ -50,7 +59,7 @@ class Encoding:
             return np.array([(zero + row)[0] for row in rows]).reshape(-1, now.steps)
 
         self.least = np.array([unit.min_output for unit in units])
-        self.capacity = by_step([value_of(unit.capacity, values) for unit in units])
+        self.capacity = by_step([ceilings.converter(name) for name in self.units])
         self.capacity *= self.capacity >= self.least[:, None]
         self.ramp = np.array([unit.ramp * self.hours for unit in units])
         self.up = np.array([site.time.count(unit.min_up) for unit in units])
@@ -136,7 +145,7 @@ class Encoding:
         """What the stores would take from each root: (particle, root, step)."""
         charges = np.zeros((len(shares), *self.load.shape))
         for index, (root, store, level) in enumerate(self.stores):
-            wishes = store.min_level + shares[:, index] * (store.max_level - store.min_level)
+            wishes = wished_levels(store, self.hours, shares[:, index])
             wishes[:, -1] = store.final
             for t in range(self.steps):
                 level, charge = towards(store, self.hours, level, wishes[:, t])

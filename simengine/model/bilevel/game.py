@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.bilevel.encoding import Encoding, towards
+from simengine.model.bilevel.encoding import Encoding, towards, wished_levels
 from simengine.model.bilevel.problem import Problem, Sampled
 from simengine.model.bilevel.subnets import Outlook, subnet_of
 from simengine.model.highs import Solver
@@ -37,7 +37,7 @@ class Followers:
         self._problem, self.problems = problem, replace(problem.forecast, cost=prices[None])
         self._solver, self._gap = Solver(problem.window, None), problem.site.gap
         self._highs = new_solver(presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        self._solver._program(self.problems, 0).relaxed().load(self._highs)
+        self._solver._steered(self.problems).relaxed().load(self._highs)
 
     def scores(self, columns: Array, candidates: Array, prices: Array) -> Array:
         """What the answer to each candidate costs. Each LP starts from the last one's basis."""
@@ -66,13 +66,13 @@ class Followers:
         return self.solve(replace(self.problems, cost=cost, high=high))
 
     def solve(self, problems: Problems) -> Array:
-        return np.asarray(self._solver._solve(problems, self._gap, None)[0][0])
+        return np.asarray(self._solver._solve(problems, self._gap, None, exact=True)[0][0])
 
 
 def play(problem: Problem, forecast: Outlook, fresh: Sampled, terms: Terms) -> tuple[Array, dict[str, Any]]:
     """All decisions, and the plan's info."""
     aim, own_aims = problem.aims(terms.confidence, terms.follower_confidence)
-    followers, encoding = Followers(problem, own_aims), Encoding(forecast, problem.now)
+    followers, encoding = Followers(problem, own_aims), Encoding(forecast, problem.now, problem.ceilings)
     switched = encoding.least > 0
     names = [f"{name}.output" for name in encoding.units]
     names += [f"{name}.on" for name, unit in encoding.units.items() if unit.min_output]
@@ -128,7 +128,7 @@ def _with_levels(
         levels = positions.reshape(len(positions), len(stores), steps).copy()
         for index, name in enumerate(stores):
             store, level = site.storage[name], problem.now.state["level"][name]
-            wishes = store.min_level + levels[:, index] * (store.max_level - store.min_level)
+            wishes = wished_levels(store, problem.hours, levels[:, index])
             for t in range(steps):
                 level = levels[:, index, t] = towards(store, problem.hours, level, wishes[:, t])[0]
         return np.hstack([np.tile(values, (len(positions), 1)), levels.reshape(len(positions), -1)])

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers
+from simengine.arrays import Array
 from simengine.model.bilevel.chances import around_quantile, margins
 from simengine.model.bilevel.subnets import POWER, Outlook, leading, subnet_of
 from simengine.model.build import build
+from simengine.model.ceilings import Ceilings
 from simengine.model.compiled import Compiled
 from simengine.model.situation import Situation
-from simengine.model.statement import Connections, Model
+from simengine.model.statement import Model
 from simengine.model.window import Window
 from simengine.scenario.components import value_of
 
@@ -41,7 +43,8 @@ class Problem:
             2 * self.hours * max(site.violation_price, *(b.lost_load_price for b in site.bus.values()))
         )
         self.ranges = {root: margins(e, balance_confidence, tolerance) for root, e in days.power.items()}
-        compiled = Compiled(build(site, now.steps, first=self._add_margins))
+        model = build(site, now.steps, now.values, first=self._add_margins)
+        compiled, self.ceilings = Compiled(model), Ceilings(model, now)
         self.window = Window(compiled, 0)
         self.forecast = self.window.problems(self.window.numbers(now))
         # A network's own columns, if named after no device, go with the first bus.
@@ -63,8 +66,7 @@ class Problem:
         # The leader may draw more than a bus can give. A price, unlike a refusal, shows the search a way out.
         inputs = [unit.input for unit in self.site.converter.values() if unit.input]
         for name in dict.fromkeys([*inputs, *(store.bus for store in self.site.storage.values())]):
-            most = model._given(partial(_most_taken, model._buses[name]))
-            overdraft = model._decide(f"{name}.overdraft", high=most)
+            overdraft = model._decide(f"{name}.overdraft", high=model._ceiling(methodcaller("taken", name)))
             model._buses[name].supplies.append(overdraft)
             for t in model.steps:
                 model.pay(self.dear * overdraft[t])
@@ -146,10 +148,6 @@ class Problem:
             spared = self.days.shortage_price(root)[chosen] * (self.days.errors[root][chosen] > middles)
             prices[self._pieces(root)] = -self.hours * spared.mean(axis=1)
         return np.asarray(prices)
-
-
-def _most_taken(bus: Connections, now: Situation) -> Numbers:
-    return sum(most(now) for most in bus.most_taken)
 
 
 def _constant(values: Array, _: Situation) -> Array:

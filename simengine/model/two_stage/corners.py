@@ -24,6 +24,12 @@ class Corners:
         self._ends = ends[moving]
         self.count = len(self._ends)
 
+    def preference(self) -> Array:
+        """Each move's weight among corners that cost the same: few, small and early moves win."""
+        size = abs(self._ends - self._forecast[self.series, self.step])
+        lateness = 2 - np.exp(-self.step / self.steps)
+        return np.asarray(size * lateness * np.sqrt(1 + (2 * self.series + self.side) / 10))
+
     def days(self, corners: Array) -> dict[str, Array]:
         """`corners` is (case, move)."""
         values = np.repeat(self._forecast[:, None], len(corners), axis=1)

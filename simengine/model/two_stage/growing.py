@@ -11,6 +11,7 @@ from simengine.arrays import Array
 from simengine.errors import SolveError
 from simengine.model.program import DEVEX, OPTIMAL, new_solver
 from simengine.model.rounding import MANY_FRACTIONS, fractions, rounded
+from simengine.model.ties import preferred
 
 
 class Growing:
@@ -98,6 +99,10 @@ class Growing:
 
     def values(self) -> Array:
         return np.array(self._highs.getSolution().col_value)
+
+    def preferred(self, preference: Array, typical_price: float) -> Array:
+        """The values of the optimum that a preference weighs least."""
+        return preferred(self._highs, preference, typical_price)
 
     def reduced_costs(self) -> Array:
         return np.array(self._highs.getSolution().col_dual)

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.sparse import block_diag, coo_array, csr_array, hstack, vstack
 
 from simengine.arrays import Array
+from simengine.errors import SolveError
+from simengine.model.branching import UNLIMITED
 from simengine.model.program import Program
 from simengine.model.two_stage.growing import Growing
 from simengine.model.two_stage.stages import Cases, Choice
@@ -38,6 +40,8 @@ class Master:
         self._places = np.empty((0, len(first)), dtype=int)
         # The directions that have joined the first stage, each with its switch: 1 opens the first.
         self._pairs, self._switches = np.empty((0, 2), dtype=int), np.empty(0, dtype=int)
+        # Columns with their weights, which decide between first stages that cost the same.
+        self._preferences: list[tuple[Array, Array]] = []
 
     @property
     def has_integers(self) -> bool:
@@ -46,6 +50,7 @@ class Master:
     def add(self, programs: Sequence[Program], weights: Array, excess_weights: Array | None = None) -> None:
         count, second = len(programs), ~self._stages.first
         places = self._copy(programs, weights)
+        self._preferences.append((places[:, second], np.outer(weights, self._cases.preference[second])))
         self._lp.add_offset(float(weights @ [program.offset for program in programs]))
         room = np.full(count, 0.0 if excess_weights is None else np.inf)
         prices = np.zeros(count) if excess_weights is None else excess_weights
@@ -56,10 +61,23 @@ class Master:
         self._places = np.concatenate([self._places, places])
         self._switch(places, self._pairs, self._switches)
 
+    def stay_near(self, reference: Array) -> None:
+        """Where it costs nothing, bring the targets near to those in `reference`."""
+        stages, count = self._stages, len(self._stages.targets)
+        above, below = (self._lp.add_columns(np.zeros(count), 0.0, np.inf) for _ in range(2))
+        targets = self._first[np.searchsorted(np.flatnonzero(stages.first), stages.targets)]
+        wanted = reference[stages.targets]
+        self._lp.add_terms(
+            np.column_stack([targets, above, below]), np.tile([1.0, -1, 1], (count, 1)), wanted, wanted
+        )
+        # Half of what the cases' own distances weigh, as those come first.
+        self._preferences += [(side, self._cases.preference[stages.above] / 2) for side in (above, below)]
+
     def require_balance(self, reference: Array) -> None:
         """The first stage must serve the forecast unadjusted, with no more last resorts than `reference`."""
         forecast, stages = self._cases.forecast, self._stages
-        high = np.where(stages.last_resort, reference + 1e-7, np.where(stages.adjusting, 0.0, forecast.high))
+        high = np.where(stages.last_resort, reference + 1e-7, forecast.high)
+        high[stages.above] = high[stages.below] = 0.0
         self._copy([replace(forecast, high=high)], np.zeros(1))
 
     def _copy(self, programs: Sequence[Program], weights: Array) -> Array:
@@ -92,6 +110,8 @@ class Master:
 
     def _switch(self, places: Array, pairs: Array, switches: Array) -> None:
         """forth ≤ its most × switch, and back ≤ its most × (1 − switch)."""
+        if np.isinf(self._cases.forecast.high[pairs]).any():
+            raise SolveError(UNLIMITED)
         for side, sign in ((0, -1), (1, 1)):
             most = np.tile(self._cases.forecast.high[pairs[:, side]], len(places))
             columns = np.column_stack([places[:, pairs[:, side]].ravel(), np.tile(switches, len(places))])
@@ -109,8 +129,11 @@ class Master:
             lp.bound(self._first[whole[first]], forecast.low[whole], forecast.high[whole])
             values, bound = lp.solve_with_integers(self._integers, self._gap)
             lp.bound(self._integers, values, values)
-        objective = lp.solve()
-        found, values, is_open = lp.values(), np.zeros(len(first)), np.ones(len(first), dtype=bool)
+        objective, preference = lp.solve(), np.zeros(lp.columns)
+        for columns, weights in self._preferences:
+            preference[columns] = weights
+        found = lp.preferred(preference, self._cases.typical_price)
+        values, is_open = np.zeros(len(first)), np.ones(len(first), dtype=bool)
         values[first] = found[self._first]
         is_open[self._pairs[:, 0]] = found[self._switches] > 0.5
         is_open[self._pairs[:, 1]] = found[self._switches] < 0.5

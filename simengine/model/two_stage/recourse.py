@@ -13,15 +13,16 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from simengine.arrays import Array
 from simengine.model.program import DEVEX
+from simengine.model.ties import PRIMAL_SIMPLEX
 from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.growing import Growing
 from simengine.model.two_stage.stages import Cases, Choice
 
-PRIMAL_SIMPLEX = 4
-
 
 class Recourse:
-    def __init__(self, cases: Cases, corners: Corners) -> None:
+    def __init__(self, cases: Cases, corners: Corners, tie_prices: Array | float = 0.0) -> None:
+        """`tie_prices` are taken off what each move gains."""
+        self._tie_prices = tie_prices
         self.corners, self._stages = corners, cases.stages
         # The forecast, then each move alone. Their effects add up.
         self._problems = cases.problems(
@@ -77,7 +78,7 @@ class Recourse:
         # What no decision of the second stage changes.
         offsets = self._problems.offset
         self.fixed_cost = float(offsets[0] + self._problems.cost[0] @ choice.values)
-        self.fixed_gains = offsets[1:] - offsets[0]
+        self.fixed_gains = offsets[1:] - offsets[0] - self._tie_prices
 
     def solve(self, moves: Array) -> tuple[float, Array]:
         """The whole cost with these moves made, and the prices there."""

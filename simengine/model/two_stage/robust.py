@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from simengine.arrays import Array
+from simengine.model.branching import FINE_GAP
+from simengine.model.preference import TYPICAL_PRICE
 from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.master import Master
 from simengine.model.two_stage.recourse import Recourse
 from simengine.model.two_stage.search import FEWEST_NODES, Search
 from simengine.model.two_stage.stages import Cases, Choice
-from simengine.model.two_stage.stochastic import Result, on_forecast
+from simengine.model.two_stage.stochastic import Result, on_forecast, refer_to_forecast
 
 CASES_AN_ITERATION = 3
 RANDOM_STARTS = 8
@@ -58,8 +60,7 @@ class _Generation:
         self.starts = Starts(cases, corners)
         self.known: list[Array] = []
         self._add([np.zeros(corners.count, dtype=bool)])
-        if balance:
-            self.master.require_balance(on_forecast(cases, effort.gap)[1])
+        refer_to_forecast(cases, self.master, balance, effort.gap)
         self.iteration, self.lower = 0, -np.inf
         self.best: Candidate | None = None
         self.bounds: list[tuple[float, float]] = []
@@ -122,7 +123,11 @@ class _Generation:
     def _prove(self, choice: Choice, give_up: float) -> None:
         """The master's targets fit its few cases closely. Smoother ones are often far easier to prove."""
         assert self.best
-        if self.best.bound > self.enough and not self.balance and len(self.cases.stages.targets):
+        if self.effort.gap < FINE_GAP and give_up < np.inf:
+            # Others may be as good as the master's choice, but only that is the preferred one.
+            self.best = Candidate(np.inf, choice, self.best.worst)
+            self._offer(choice, self.search.bound(self.enough))
+        elif self.best.bound > self.enough and not self.balance and len(self.cases.stages.targets):
             self._examine(smooth := self.search.smoothest(self.enough))
             if self.search.worst <= min(give_up, self.enough):
                 choice = smooth
@@ -150,7 +155,8 @@ class _Generation:
 
 def worst_corner(cases: Cases, corners: Corners, effort: Effort) -> Result:
     """The day whose own optimum is dearest, with the first stage that is best on the forecast."""
-    search, starts = Search(Recourse(cases, corners)), Starts(cases, corners)
+    tie_prices = corners.preference() * cases.typical_price / TYPICAL_PRICE
+    search, starts = Search(Recourse(cases, corners, tie_prices)), Starts(cases, corners)
     search.begin(on_forecast(cases, effort.gap)[0].choice)
     search.climb(starts.next([np.zeros(corners.count, dtype=bool)]))
     for bound in (

@@ -79,7 +79,8 @@ class Search:
             stalled = round_ >= rounds or gaps[-1] > (1 - PROGRESS) * gaps[-1 - PATIENCE]
             if gaps[-1] <= 0 or (stalled and np.isfinite(point.bound)):
                 break
-            if not self._relaxation.tighten(point, max(0.1 * min(gaps[-1], abs(enough)) / len(node), 1e-6)):
+            least = 0.1 * min(gaps[-1], abs(enough)) / max(len(node), 1)
+            if not self._relaxation.tighten(point, max(least, 1e-6)):
                 break
             point = self._relaxation.solve(node)
         self._climb(self._corners.best(self._recourse.gains(point.prices)))

@@ -5,18 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simengine.arrays import Array, clip
+from simengine.arrays import Array, clip, without_noise
 from simengine.model.build import build
 from simengine.model.compiled import Compiled
 from simengine.model.program import TOLERANCE, Program
 from simengine.model.situation import Situation
+from simengine.model.ties import preferred
 from simengine.model.window import Problems, Window
 from simengine.scenario.site import Site
 
 # Each series' values in several cases: (case, step).
 Days = Mapping[str, Array]
-# Running both ways must gain this share of a typical price, or it is only a tie.
-TIE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,16 +29,21 @@ class Choice:
 
 
 class Stages:
-    def __init__(self, site: Site, steps: int, idle: Collection[str], deviating: Collection[str]) -> None:
-        model = build(site, steps, idle, deviating)
+    def __init__(
+        self, site: Site, steps: int, opening: Days, idle: Collection[str], deviating: Collection[str]
+    ) -> None:
+        model = build(site, steps, opening, idle, deviating)
         compiled = Compiled(model)
         self.site, self.window = site, Window(compiled, 0)
         names = [compiled.names[column] for column in self.window.columns]
         roles = compiled.roles[self.window.columns]
         self.first = (roles == "first stage") | self.window.integer
         self.last_resort = roles == "last resort"
-        self.adjusting = np.array([name.endswith((".above", ".below")) for name in names], dtype=bool)
         self.targets = np.flatnonzero([name.endswith(".target") for name in names])
+        # For each target, the columns of the flow's distance above and below it.
+        self.above, self.below = (
+            np.flatnonzero([name.endswith(side) for name in names]) for side in (".above", ".below")
+        )
         columns = self.window.solution(np.arange(len(names))[None])
         pairs = [np.concatenate([columns[forth], columns[back]]).T for forth, back in model._directions]
         # The columns of each flow's two directions in each step: (pair, 2).
@@ -59,6 +63,8 @@ class Cases:
         self._ceilings = self._numbers(extremes)[:, stages._ceilings].max(axis=0)
         self._ceilings = np.maximum(self._ceilings, self._numbers({})[0, stages._ceilings])
         (self.forecast,) = self.programs({})
+        self.preference = self.problems({}).preference[0]
+        self.typical_price = float(stages.window.typical_price(self.forecast.cost[None])[0])
 
     def _numbers(self, days: Days) -> Array:
         numbers = self.stages.window.numbers(replace(self.now, values={**self.now.values, **days}))
@@ -89,14 +95,10 @@ class Cases:
     def respond(self, choice: Choice, programs: Sequence[Program]) -> Iterator[Array]:
         """All decisions in each case, given the first stage. A flow runs both ways only where that pays."""
         first, later = self.stages.first, self.stages.later
-        prices = abs(self.forecast.cost[self.forecast.cost != 0])
-        dislike = np.zeros(len(first))
-        dislike[self.stages.directions] = TIE * (np.quantile(prices, 0.25) if len(prices) else 1.0)
         basis = None
         for program in programs:
             fixed = replace(
                 program.relaxed(),
-                cost=program.cost + dislike,
                 low=np.where(first, choice.values, program.low),
                 high=np.where(first, choice.values, np.where(choice.open, program.high, 0.0)),
                 row_low=np.where(later, program.row_low, -np.inf),
@@ -104,7 +106,9 @@ class Cases:
             )
             highs = fixed.solve(basis=basis)
             basis = highs.getBasis()
-            yield clip(np.array(highs.getSolution().col_value), fixed.low, fixed.high) + 0.0
+            yield without_noise(
+                clip(preferred(highs, self.preference, self.typical_price), fixed.low, fixed.high)
+            )
 
     def both_ways(self, responses: Sequence[Array]) -> Array:
         """The pairs of directions that some response runs at once."""

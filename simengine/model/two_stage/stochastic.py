@@ -31,13 +31,21 @@ def on_forecast(cases: Cases, gap: float) -> tuple[Answer, Array]:
     return answer, decisions
 
 
+def refer_to_forecast(cases: Cases, master: Master, balance: bool, gap: float) -> None:
+    """Have a master keep near the deterministic optimum on a tie, and with `balance` serve the forecast."""
+    if balance or len(cases.stages.targets):
+        _, reference = on_forecast(cases, gap)
+        master.stay_near(reference)
+        if balance:
+            master.require_balance(reference)
+
+
 def best_on_average(
     cases: Cases, days: Days, weights: Array, cvar_weight: float, cvar_level: float, balance: bool, gap: float
 ) -> Result:
     programs, master = cases.programs(days), Master(cases, cvar_weight, gap)
     master.add(programs, (1 - cvar_weight) * weights, cvar_weight * weights / (1 - cvar_level))
-    if balance:
-        master.require_balance(on_forecast(cases, gap)[1])
+    refer_to_forecast(cases, master, balance, gap)
     answer, responses = settle_directions(cases, master, programs)
     costs = np.array([p.cost @ response + p.offset for p, response in zip(programs, responses, strict=True)])
     tails = costs + np.maximum(costs - costs[:, None], 0) @ weights / (1 - cvar_level)

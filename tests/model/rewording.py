@@ -1,0 +1,86 @@
+"""The same random site in other words: another unit, other names and order, or limits that cannot bind."""
+
+import numpy as np
+
+import simengine
+from simengine.scenario.table import as_given
+
+KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link")
+ON_OFF = ("min_output", "start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
+SIZES = ("capacity", "ramp", "initial_output", "charge_max", "discharge_max", "import_max", "export_max")
+SIZES += ("paid_peak", "max")
+PRICES = ("cost", "price", "fee")
+
+
+def without_states(scenario):
+    keys = as_given(scenario)
+    for unit in keys["converter"].values():
+        for key in ON_OFF:
+            unit.pop(key, None)
+    return simengine.Scenario(**keys)
+
+
+def in_another_unit(scenario, factor):
+    """With all power and energy `factor` times as large, and all prices as much smaller."""
+
+    def scaled(value, by):
+        if isinstance(value, dict):
+            return {key: scaled(entry, by) for key, entry in value.items()}
+        return value if isinstance(value, str) else (np.array(value) * by).tolist()
+
+    def converted(table):
+        for key, value in table.items():
+            if key in ("shift", "interrupt"):
+                converted(value)
+            elif key in SIZES:
+                table[key] = scaled(value, factor)
+            elif key == "emissions" or key.endswith(PRICES):
+                table[key] = scaled(value, 1 / factor)
+
+    keys = as_given(scenario)
+    for kind in KINDS:
+        for table in keys.get(kind, {}).values():
+            converted(table)
+    for name, series in keys["series"].items():
+        keys["series"][name] = scaled(series, 1 / factor if name.endswith("_price") else factor)
+    return simengine.Scenario(**keys | {"power_unit": "kW" if factor > 1 else "MW"})
+
+
+def renamed_and_shuffled(scenario, seed):
+    keys, rng = as_given(scenario), np.random.default_rng(seed)
+    old = [name for kind in KINDS for name in keys.get(kind, {})]
+    new = {name: f"n{number}" for name, number in zip(old, rng.permutation(len(old)), strict=True)}
+
+    def reworded(table):
+        table |= {
+            key: new[table[key]] for key in ("bus", "input", "rated_on", "from", "to") if table.get(key)
+        }
+        if "outputs" in table:
+            table["outputs"] = {new[bus]: share for bus, share in reversed(table["outputs"].items())}
+        return table
+
+    for kind in KINDS:
+        tables = keys.get(kind, {})
+        keys[kind] = {new[name]: reworded(tables[name]) for name in sorted(tables, key=new.get)}
+    return simengine.Scenario(**keys)
+
+
+def with_loose_limits(scenario, limit, seed):
+    """With `limit` for the limits that are not stated, and for some that are."""
+    keys, rng = as_given(scenario), np.random.default_rng(seed)
+    for market in keys["market"].values():
+        market.setdefault("import_max", limit)
+        if "sell_price" in market:
+            market.setdefault("export_max", limit)
+    for unit in keys["converter"].values():
+        unit.setdefault("ramp", limit)
+    # Heat is never sold, so these can only run as far as something wants it, or their input is limited.
+    for name in ("boiler", "pump", "absorber"):
+        if name in keys["converter"] and rng.random() < 0.5:
+            keys["converter"][name]["capacity"] = limit
+    for store in keys["storage"].values():
+        store |= {key: limit for key in ("charge_max", "discharge_max") if rng.random() < 0.3}
+    for link in keys.get("link", {}).values():
+        if rng.random() < 0.5:
+            link["capacity"] = limit
+    return simengine.Scenario(**keys)
