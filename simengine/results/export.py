@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from simengine.errors import InputError, located, unknown
-from simengine.results.overwriting import copy_access, refuse_input, refuse_read_only
+from simengine.results.overwriting import copy_access, refuse_input
 from simengine.results.results import Results
 from simengine.results.tables import TABLES, Table
 
@@ -71,7 +71,6 @@ def _drafted(out: Path, force: bool) -> Iterator[Path]:
     def check() -> None:
         if out.is_dir():
             raise InputError("is a folder; name a file", file=str(out))
-        refuse_read_only(out)
         if os.path.lexists(out) and not force:
             raise InputError(
                 "already exists; choose another name, or overwrite it with --force", file=str(out)

@@ -147,7 +147,7 @@ class FolderJournal(Journal):
         if runs < self.finished_runs:
             cure = f"ask for at least as many, or start afresh with {_FORCE}"
             raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
-        if runs != self.finished_runs:
+        if runs != self.finished_runs and not self._replace:
             refuse_read_only(self._out)
         note = {"identity": self.identity, "mark": self._mark, "runs": runs, "replace": self._replace}
         with self._writing():
@@ -194,7 +194,7 @@ class FolderJournal(Journal):
         return place
 
     def _may_replace(self) -> bool:
-        return bool(self._replace or self._finished) and not is_read_only(self.target)
+        return self._replace or (bool(self._finished) and not is_read_only(self.target))
 
     def close(self) -> None:
         """Leave nothing behind but finished batches, and what they need."""

@@ -1,4 +1,4 @@
-"""An output keeps the permissions of the file that it replaces, and never replaces a read-only one."""
+"""An output keeps the permissions of the file that it replaces, and only `force` replaces a read-only one."""
 
 import os
 import stat
@@ -20,11 +20,12 @@ def test_a_read_only_study_is_not_replaced(tmp_path):
     path = play(tmp_path / "a.h5").path
     path.chmod(0o444)
     before = path.read_bytes()
-    for flags in ({}, {"resume": True}, {"force": True}):
+    for flags in ({}, {"resume": True}):
         with pytest.raises(InputError, match="is read-only; make it writable"):
             play(path, runs=6, **flags)
     assert play(path, resume=True).runs == 4
     assert path.read_bytes() == before
+    assert (play(path, runs=6, force=True).runs, mode(path)) == (6, 0o444)
 
 
 def test_a_study_that_is_made_read_only_meanwhile_is_kept_and_so_are_the_new_runs(tmp_path):
@@ -51,6 +52,3 @@ def test_so_do_tables_and_pages(tmp_path, write):
     out.touch(0o600)
     write(results, out, force=True)
     assert mode(out) == 0o600
-    out.chmod(0o400)
-    with pytest.raises(InputError, match="is read-only"):
-        write(results, out, force=True)
