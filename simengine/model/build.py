@@ -35,9 +35,10 @@ def build(
     idle: Collection[str] = (),
     deviating: Collection[str] | None = None,
     first: Callable[[Model], None] = lambda model: None,
+    extend: Callable[[Model], None] | None = None,
 ) -> Model:
     """The model of a horizon. Idle devices are left out, and planned at 0. `first` may add to the buses."""
-    model = Model(site, steps, opening, deviating)
+    model = Model(site, steps, opening, deviating, extended=extend is not None)
     first(model)
     for kind, add in BLOCKS.items():
         for name, component in getattr(site, kind).items():
@@ -52,4 +53,6 @@ def build(
     for finish in model._last:
         finish()
     model._site_rules = len(model._pyomo.rules)
+    if extend:
+        extend(model)
     return model

@@ -28,5 +28,5 @@ def _most_sent(model: Model, name: str, link: Link, sender: str) -> PerStep:
     if isinstance(link.capacity, str):
         return model._given(lambda now: link._most(now.values))
     if link.efficiency < 1 or model._is_oversized(link._most_ever):
-        return model._ceiling(lambda most: most.sent(name, sender))
+        return model._big_m(link._most_ever, lambda most: most.sent(name, sender))
     return link._most_ever

@@ -19,7 +19,7 @@ def add_market(model: Model, name: str, market: Market) -> None:
 
     most_bought, most_sold = market.import_max, 0.0
     if market.export_max or market.import_max == math.inf:
-        most_bought = model._ceiling(lambda most: most.bought(name))
+        most_bought = model._big_m(market.import_max, lambda most: most.bought(name))
     if market.export_max:
         most_sold = model._ceiling(lambda most: most.sold(name))
     bought = model._decide(f"{name}.import", high=most_bought)

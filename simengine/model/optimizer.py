@@ -37,10 +37,7 @@ class Optimizer:
         opening: Situation | None,
     ) -> None:
         """`opening` is a day-ahead problem that every run may know. Its optima are where all solves start."""
-        model = build(site, steps, first_forecast, idle)
-        if extend:
-            extend(model)
-        self._model = Compiled(model)
+        self._model = Compiled(build(site, steps, first_forecast, idle, extend=extend))
         self.parameters = self._model.parameters
         self._opening = opening
         self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS

@@ -64,7 +64,12 @@ class Program:
             highs.run()
             if highs.getModelStatus() == OPTIMAL:
                 return highs
-        raise SolveError(f"HiGHS found no optimum: {highs.modelStatusToString(highs.getModelStatus())}")
+        raise no_optimum(highs.modelStatusToString(highs.getModelStatus()))
+
+
+def no_optimum(status: str) -> SolveError:
+    cure = "; if a flow earns money without end, give it a finite limit" if "nbounded" in status else ""
+    return SolveError(f"HiGHS found no optimum: {status}{cure}")
 
 
 def _progress() -> Callable[[Any], None]:

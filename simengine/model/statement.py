@@ -34,6 +34,8 @@ Solution: TypeAlias = Mapping[str, Array]
 Role: TypeAlias = Literal["first stage", "last resort", None]
 # Flows below this are the solver's rounding.
 NOISE = 1e-7
+# A limit this many times the site's size is oversized even where a user's terms may want it.
+ABSURD = 1e6
 
 
 @dataclass
@@ -63,12 +65,19 @@ class Model:
     """`model["battery.level"][t]` is a decision in step `t`, counted from the day's plan."""
 
     def __init__(
-        self, site: Site, steps: int, opening: Mapping[str, Array], deviating: Collection[str] | None = None
+        self,
+        site: Site,
+        steps: int,
+        opening: Mapping[str, Array],
+        deviating: Collection[str] | None = None,
+        extended: bool = False,
     ) -> None:
         """`opening` is a forecast that all runs have seen, (1, step): it tells how large the series are.
 
         With `deviating`, it has two stages, and these series may leave their forecast in any step.
+        An `extended` model gets a user's terms, which may want flows that the site has no use for.
         """
+        self._extended = extended
         self.scenario = site
         self._staged, self._deviating = deviating is not None, deviating or ()
         self.steps = range(steps)
@@ -168,7 +177,11 @@ class Model:
         return self._dearest
 
     def _is_oversized(self, limit: str | float) -> bool:
-        return not isinstance(limit, str) and limit > OVERSIZED * self._size
+        return not isinstance(limit, str) and limit > self._size * (ABSURD if self._extended else OVERSIZED)
+
+    def _big_m(self, limit: float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
+        """The upper bound of a flow that may need a binary."""
+        return limit if self._extended and not self._is_oversized(limit) else self._ceiling(pick)
 
     def _ceiling(self, pick: Callable[[Ceilings], Numbers]) -> PerStep:
         def rule(now: Situation) -> Numbers:

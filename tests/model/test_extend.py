@@ -85,7 +85,7 @@ class Reserve(Strategy):
 
 def test_only_what_extend_reads_compiles_again(tmp_path, monkeypatch):
     built, build = [], optimizer.build
-    monkeypatch.setattr(optimizer, "build", lambda *given: built.append(1) or build(*given))
+    monkeypatch.setattr(optimizer, "build", lambda *given, **keys: built.append(1) or build(*given, **keys))
     results = simulate(shop.load(tmp_path), {"one": Reserve(1), "two": Reserve(2)}, runs=3, workers=1)
     assert len(built) == 2
     for label, most in (("one", 1), ("two", 2)):

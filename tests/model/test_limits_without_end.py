@@ -7,7 +7,7 @@ from pytest import approx
 
 import simengine
 from simengine.report import write
-from tests.strategies.playing import store, study
+from tests.strategies.playing import hooks, store, study
 
 LIMITS = (
     *("link.line.capacity", "market.grid.import_max", "market.grid.export_max"),
@@ -74,3 +74,16 @@ def test_a_study_with_endless_limits_is_saved_audited_and_reported(tmp_path):
 def test_an_endless_store_needs_a_power_and_levels_in_energy(key, value):
     with pytest.raises(simengine.InputError, match=f"storage.vat.{key}"):
         simengine.load_scenario(site(math.inf), {f"storage.vat.{key}": value})
+
+
+def test_extend_may_want_a_flow_that_the_site_has_no_use_for():
+    def plan(view):
+        return simengine.optimize(view, extend=lambda model: model.pay(-1e4 * model["pump.output"][0]))
+
+    assert simengine.plan(site(5000), hooks(plan=plan))["pump"][0] == approx(5000)
+
+
+def test_earning_without_end_is_named():
+    engine = {"outputs": {"power": 1}, "capacity": math.inf, "cost": 1}
+    with pytest.raises(simengine.RunError, match="give it a finite limit"):
+        simengine.plan(simengine.load_scenario(site(math.inf), {"converter.engine": engine}), "perfect")

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from simengine.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.program import DEVEX, OPTIMAL, new_solver
+from simengine.model.program import DEVEX, OPTIMAL, new_solver, no_optimum
 from simengine.model.rounding import MANY_FRACTIONS, fractions, rounded
 from simengine.model.ties import preferred
 
@@ -75,7 +75,7 @@ class Growing:
             if (status := highs.getModelStatus()) == OPTIMAL:
                 return float(highs.getObjectiveValue())
             highs.clearSolver()
-        raise SolveError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")
+        raise no_optimum(highs.modelStatusToString(status))
 
     def solve_with_integers(self, columns: Array, gap: float) -> tuple[Array, float]:
         """The whole values of these columns, and the proven bound. They are continuous again afterwards."""
