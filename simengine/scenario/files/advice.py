@@ -92,11 +92,7 @@ def _clash_cure(rows: Rows, one: Any, other: Any, count: int) -> str:
         return f"{differing[0]!r} tells morning from afternoon; write it in one column with the time"
     if differing and re.search(r"(?i)issue|publish", differing[0]):
         return f"the rows differ in {differing[0]!r}, so use the file as `updates`, with `issued` set to that"
-    if (
-        len(rows.frame) - len(times) <= 60
-        and one["wall"] % DAY <= 4 * 3600
-        and _is_autumn_or_spring(one["wall"])
-    ):
+    if len(rows.frame) - len(times) <= 60 and _may_be_a_change(one["wall"]):
         return f"if the clocks go back then, set `timezone` to the zone of its place; else {rule}"
     if differing:
         name, entry = map(as_toml, differing)
@@ -105,8 +101,10 @@ def _clash_cure(rows: Rows, one: Any, other: Any, count: int) -> str:
     return f"choose rows with `where`, or {rule}"
 
 
-def _is_autumn_or_spring(wall: float) -> bool:
-    return moment(wall, "UTC").month in (3, 4, 9, 10, 11)
+def _may_be_a_change(wall: float) -> bool:
+    """Most clocks change early on a Sunday in spring or autumn."""
+    when = moment(wall, "UTC")
+    return bool(when.month in (3, 4, 9, 10, 11) and when.day_of_week == 6 and when.hour <= 4)
 
 
 def difference(rows: Rows, one: Any, other: Any) -> tuple[str, str] | None:
@@ -166,13 +164,10 @@ def _gap_cure(
         cure = f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
         return f"the clocks go back then, and it has that hour only once; {cure}; if it is local, {fill}"
     wall = on_the_clock(np.array([begin]), clock)[0]
-    if (
-        end - begin == 3600
-        and wall % DAY <= 3 * 3600
-        and _is_autumn_or_spring(wall)
-        and rows.zone != "as stamped"
-    ):
-        return f"if the clocks go forward then, set `timezone` to the zone of its place; else {fill}"
+    # A local clock that is read as a fixed one lacks an hour in spring, and its register falls in autumn.
+    is_like_a_change = end - begin == 3600 or (reference.cumulative and end - begin < 3600)
+    if is_like_a_change and rows.zone != "as stamped" and _may_be_a_change(wall):
+        return f"if the clocks change then, set `timezone` to the zone of its place; else {fill}"
     ends, starts = good["end"].to_numpy()[:-1], good["start"].to_numpy()[1:]
     days = (good["end"].iloc[-1] - good["start"].iloc[0]) / DAY
     alike = (starts > ends) & ((wall - on_the_clock(ends, clock)) % DAY < starts - ends)

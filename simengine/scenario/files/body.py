@@ -106,8 +106,13 @@ def _header(head: list[Sequence[str]], column: str | None) -> int:
     begin = 0
     while len(blocks) > 1 and len(blocks[0]) < len(blocks[1]) and _is_preface(head, blocks[0], blocks[1]):
         begin = blocks.pop(0)[-1] + 1
+    # Of equals the last is taken, as titles come first; but the first in a stack of names over the values.
     rows = range(begin, blocks[0][0] if blocks else len(head))
-    return max((at for at in rows if widths[at]), key=lambda at: (*_merit(head[at], usual), at), default=-1)
+    return max(
+        (at for at in rows if widths[at]),
+        key=lambda at: (*_merit(head[at], usual), at if head[at][0] else -at),
+        default=-1,
+    )
 
 
 def _merit(row: Sequence[str], width: int) -> tuple[bool, bool, int, bool]:
@@ -125,21 +130,24 @@ def _is_preface(head: list[Sequence[str]], block: list[int], following: list[int
     return one != other and head[following[0] - 1] not in head[: block[0]]
 
 
-def find_body(grid: Grid, reference: FileReference, header: int | None = None) -> Body:
-    """`header` is its row from 0, where a layout has found it."""
+def find_header(grid: Grid, reference: FileReference) -> int:
+    """Its row from 0, or -1 if there is none."""
     head = grid.head(HEAD + (reference.header or 0))
     if not any(map(any, head)):
         raise InputError("is empty; add a header and the values")
-    if header is None:
-        column = next(iter(reference._columns), None)
-        header = reference.header - 1 if reference.header else _header(head, column)
+    header = reference.header - 1 if reference.header else _header(head, next(iter(reference._columns), None))
     if header >= len(head):
         raise InputError(f"has only {len(head)} rows; lower `header`")
+    return header
+
+
+def body_below(grid: Grid, header: int) -> Body:
+    head = grid.head(header + 1 + _BELOW)
     names = head[header] if header >= 0 else [f"#{place + 1}" for place in range(len(grid.columns))]
     filled = [pc.binary_length(column).to_numpy() > 0 for column in grid.columns]
     keep = np.logical_or.reduce(filled) & ~matches(grid.columns[0], r"^#(\s|[A-Za-z]{2})")
     keep[: header + 1] = False
-    return Body(grid, names, np.flatnonzero(keep), head[: max(header, 0)], head[header + 1 :][:_BELOW])
+    return Body(grid, names, np.flatnonzero(keep), head[: max(header, 0)], head[header + 1 :])
 
 
 def check_rows(body: Body) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from simengine.arrays import Array
 from simengine.scenario.clock import Time
+from simengine.scenario.files import day_rows
 from simengine.scenario.files.advice import length_text
 from simengine.scenario.files.reference import FileReference, ReadingWarning
 from simengine.scenario.files.rows import Rows
@@ -17,6 +18,7 @@ from simengine.scenario.files.zones import moment, on_the_clock
 
 # More of a series than this is a guess, and no longer a mended gap.
 _MOST_FILLED = 0.1
+_SAMPLE = 5_000
 
 
 def likely_stamps(rows: Rows, reference: FileReference, zone: str) -> Literal["middle", "end"] | None:
@@ -27,13 +29,15 @@ def likely_stamps(rows: Rows, reference: FileReference, zone: str) -> Literal["m
         is_settled
         or not rows.stamped
         or frame["span"].notna().any()
-        or rows.layout in ("NEM12", "a row for each day")
+        or rows.layout in ("NEM12", day_rows.LAYOUT)
     ):
         return None
-    wall = np.unique(frame["wall"])
+    # The first rows and the last tell as much as all.
+    ordered = frame.iloc[np.argsort(frame["seconds"].to_numpy(), kind="stable")]
+    sample = pd.concat([ordered[:_SAMPLE], ordered[-1:]])
+    wall, local = np.unique(sample["wall"]), np.unique(on_the_clock(sample["seconds"].to_numpy(), zone))
     if len(wall) < 3:
         return None
-    local = np.sort(on_the_clock(frame["seconds"].unique(), zone))
     # Whole days in UTC begin at 01:00 on some local clocks.
     if runs_from_end_to_end(wall) or (wall[0] % DAY and runs_from_end_to_end(local)):
         return "end"

@@ -55,6 +55,11 @@ def day_columns(names: tuple[str, ...]) -> list[DayColumns]:
     found = []
     for (kind, rest), labels in alike.items():
         if len(labels) >= FEWEST:
+            # A pivot table may have sorted them as text, or from the last to the first.
+            if kind == "number" and sorted(value for _, value in labels)[1] <= 2:
+                labels.sort(key=lambda label: label[1])
+            elif np.median(np.diff([value for _, value in labels])) < 0:
+                labels.reverse()
             places, values = [place for place, _ in labels], np.array([value for _, value in labels])
             name = " ".join(re.findall(r"[^\W_]+", rest))
             if kind == "number":

@@ -229,7 +229,7 @@ def _find_rule(found: Guess, rows: Rows) -> Rows:
     ):
         cure = 'set `timezone` to the file\'s own, like "UTC" or "Etc/GMT-1" for UTC+1'
         found.notes.append(f"Its clock has no summer time. If the scenario's has, {cure}.")
-    for zone in _RULES if flaws and not found.keys.get("cumulative") else ():
+    for zone in _RULES if flaws else ():
         found.zone = zone
         with suppress(InputError):
             if (count := _flaws(found, local := found.rows())) < flaws and not local.skipped:

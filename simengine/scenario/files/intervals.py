@@ -65,6 +65,9 @@ def intervals(rows: Rows, reference: FileReference, zone: str, step: int) -> pd.
     seconds, issue = frame["seconds"].to_numpy()[::sign], frame["issue"].to_numpy()[::sign]
     span = frame["span"].to_numpy()[::sign]
     room = np.r_[np.where(np.diff(issue) == 0, sign * np.diff(seconds), np.inf), np.inf]
+    for at in np.flatnonzero(room <= 0)[:1]:
+        cause = f"{rows.place(frame.iloc[at])}: the rows are too unevenly spaced to be stamped in the middle"
+        raise InputError(f"{cause}; check `stamps`, or set `interval`")
     if reference.interval:
         length = np.full(len(frame), reference.interval.total_seconds())
     elif np.isinf(room).all():

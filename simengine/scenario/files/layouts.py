@@ -3,7 +3,7 @@
 from functools import partial
 
 from simengine.scenario.files import day_rows, nem12, weather
-from simengine.scenario.files.body import Body, check_rows, find_body
+from simengine.scenario.files.body import Body, body_below, check_rows, find_header
 from simengine.scenario.files.day_columns import FEWEST
 from simengine.scenario.files.filtering import filtered
 from simengine.scenario.files.grid import Grid
@@ -16,11 +16,15 @@ def open_body(grid: Grid, reference: FileReference) -> Body:
         return nem12.read_nem12(grid, reference)
     if weather.is_epw(grid):
         return weather.read_epw(grid, reference)
-    return grid.once(("body", reference._columns[:1], reference.header), partial(_table, grid, reference))
+    header = grid.once(
+        ("header", reference._columns[:1], reference.header), partial(_header, grid, reference)
+    )
+    return grid.once(("body", header), lambda: weather.with_known_clock(body_below(grid, header)))
 
 
-def _table(grid: Grid, reference: FileReference) -> Body:
-    return weather.with_known_clock(find_body(grid, reference, day_rows.find_header(grid, reference)))
+def _header(grid: Grid, reference: FileReference) -> int:
+    across = day_rows.find_header(grid, reference)
+    return find_header(grid, reference) if across is None else across
 
 
 def plain_table(body: Body, reference: FileReference, zone: str) -> tuple[Body, FileReference]:

@@ -10,6 +10,7 @@ from simengine.scenario.files.grid import fold, words
 
 _FOOT = 20
 _LONGEST = 300
+_MOST_IN_A_LINE = 60
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,10 @@ def fields(body: Body, label: str) -> Iterator[tuple[str, list[str]]]:
 
 def clauses(body: Body) -> list[Clause]:
     """Those above the header, in comments right below it, and in a legend at the foot."""
+    return body.grid.once(("clauses", len(body.above), tuple(body.names)), lambda: _clauses(body))
+
+
+def _clauses(body: Body) -> list[Clause]:
     columns = {fold(name): at for at, name in enumerate(body.names) if name}
     comments = [row for row in body.below if row[0].startswith("#")]
     legend = [[line] for line in foot(body) if fold(line.partition(":")[0]) in columns]
@@ -47,7 +52,7 @@ def clauses(body: Body) -> list[Clause]:
         line = "; ".join(filter(None, row))[: 10 * _LONGEST]
         is_heading = sum(map(bool, row)) > 1
         labels = {cell for cell, value in zip(row, under, strict=False) if is_heading and is_data([value])}
-        texts = list(filter(None, map(str.strip, re.split(r"[,;|]|\. ", line))))
+        texts = list(filter(None, map(str.strip, re.split(r"[,;|]|\. ", line))))[:_MOST_IN_A_LINE]
         for before, text, after in zip(["", *texts], texts, [*texts[1:], ""], strict=False):
             *subjects, _ = re.split(r" in | is | are |[:=]", text)
             about = {columns.get(fold(subject).strip("#\"'{ ")) for subject in subjects}

@@ -11,7 +11,7 @@ from simengine.arrays import Array
 from simengine.errors import InputError
 from simengine.scenario.clock import NOMINAL_START, Time
 from simengine.scenario.files import advice, cautions, typical
-from simengine.scenario.files.body import check_rows, find_body
+from simengine.scenario.files.body import body_below, check_rows, find_header
 from simengine.scenario.files.converting import converted, unit_of
 from simengine.scenario.files.gathering import read_rows
 from simengine.scenario.files.intervals import intervals
@@ -220,7 +220,8 @@ def value_columns(file: str) -> list[str]:
     """The names of all columns but those that say when a row is."""
     reference = FileReference(file=file)
     path = next(iter(find_files(file, Path()).values()))
-    body = find_body(next(grids(path, reference)), reference)
+    grid = next(grids(path, reference))
+    body = body_below(grid, find_header(grid, reference))
     check_rows(body)
     times = find_time(body, reference, set())
     return [name for at, name in enumerate(body.names) if name and at not in times and name.lower() != "step"]

@@ -21,7 +21,7 @@ _LABEL = (
     r"|(utc|gmt|tz|time ?zone)[- ]offset|offset (from|to) (utc|gmt))"
     r"( id| name| ?\(.*| seconds| minutes| hours)?"
 )
-_OFFSET = r"\b(?:utc|gmt)\b(?: ?[-+−] ?\d\d?(?::?\d\d)?)?"
+_OFFSET = r"\b(?:utc|gmt)\b(?![- ]offset)(?: ?[-+−] ?\d\d?(?::?\d\d)?)?"
 _OF_TIMES = r"time|stamp|\bdates?\b|\bhours?\b|zeit|heure|horodat|\bhoras?\b|\bor(a|ari)\b|tijd"
 # When a file was made says nothing of its rows.
 _ASIDE = r"creat|updat|issued|publish|modif|exported|generated|download|print|erstellt|\bnot\b|\bnicht\b"

@@ -12,7 +12,7 @@ from simengine.arrays import Array
 from simengine.errors import InputError
 from simengine.scenario.files.body import Body
 from simengine.scenario.files.filtering import parts
-from simengine.scenario.files.grid import fold, matches
+from simengine.scenario.files.grid import MOST_ROWS, fold, matches
 from simengine.scenario.files.numbers import Numbers, parse_numbers, shown_marks
 from simengine.scenario.files.reference import FileReference, as_toml
 from simengine.scenario.files.rows import BROKEN, UNSURE, Rows, Skipped, not_a_number
@@ -22,6 +22,7 @@ from simengine.scenario.files.timing import Timing, check_stamps, find_timing, i
 from simengine.scenario.files.zones import fixed_zone, standard_offset, year_of
 from simengine.scenario.table import brief
 
+_MOST_VALUES = 2 * MOST_ROWS
 _TOTAL = (
     r"(?i)^(grand |sub)?(total|totals|totaal|totale|sum|summe|gesamt|average|mean|mittelwert|合计|合計):?$"
 )
@@ -68,6 +69,10 @@ def _columns(body: Body, reference: FileReference) -> list[int]:
     columns = [body.find(name) for name in reference._columns]
     if len(set(columns)) < len(columns):
         raise InputError("`column` names one column twice, which would count double; remove one")
+    if len(columns) * len(body.rows) > _MOST_VALUES:
+        raise InputError(
+            f"has over {_MOST_VALUES:,} values to add up, which is the limit; list fewer columns"
+        )
     return columns
 
 

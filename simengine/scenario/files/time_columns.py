@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from simengine.arrays import Array
 from simengine.errors import InputError
 from simengine.scenario.files.body import Body
-from simengine.scenario.files.grid import LETTER, matches, words
+from simengine.scenario.files.grid import LETTER, Text, matches, replace, words
 from simengine.scenario.files.reference import FileReference, OpenChoice
 from simengine.scenario.files.stamps import HOUR_RANGE, parse_stamps
 from simengine.scenario.files.stated_zones import own_clock
@@ -106,7 +106,8 @@ def _parts(body: Body, columns: list[int]) -> dict[str, int]:
     return {
         part: column
         for column in reversed(columns)
-        if (part := part_of(body.names[column])) and _mostly(body, column, rf"^\d{{1,4}}$|^{LETTER}+$")
+        if (part := part_of(body.names[column]))
+        and _mostly(body, column, rf"^\d{{1,4}}([.,]0+)?$|^{LETTER}+$")
     }
 
 
@@ -130,8 +131,13 @@ def _yearless(body: Body, columns: list[int], times_of_day: list[int]) -> list[i
     return [c for c in named if times_of_day and c not in times_of_day and _mostly(body, c, YEARLESS_DAY)][:1]
 
 
+def without_point(body: Body, column: int) -> Text:
+    """Programs write 7.0 for 7, in a column that has a gap somewhere."""
+    return replace(body.text(column), r"^(\d+)[.,]0+$", r"\1")
+
+
 def whole_numbers(body: Body, column: int) -> Array:
-    text = body.text(column)
+    text = without_point(body, column)
     return np.asarray(pc.if_else(matches(text, r"^\d{1,4}$"), text, "nan").cast(pa.float64()).to_numpy())
 
 

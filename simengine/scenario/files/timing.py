@@ -15,7 +15,7 @@ from simengine.scenario.files.periods import count_from
 from simengine.scenario.files.reference import FileReference, OpenChoice, ReadingWarning
 from simengine.scenario.files.stamps import DAY, Stamps, parse_stamps
 from simengine.scenario.files.stated_zones import Clock, own_clock, settle, stated_clock
-from simengine.scenario.files.time_columns import holds_clock, names_the_end, part_of
+from simengine.scenario.files.time_columns import holds_clock, names_the_end, part_of, without_point
 from simengine.scenario.files.zones import instants, localise, offset_text, on_the_clock, year_of
 from simengine.scenario.table import brief
 
@@ -37,12 +37,13 @@ class Timing:
 
 def date_text(body: Body, columns: list[int], is_date: bool = False) -> tuple[Text, list[int], bool]:
     """Each row's date or whole stamp, the columns that remain, and whether a year had to be made up."""
-    first = part_of(body.names[columns[0]])
-    if len(columns) >= 2 and first == "month" and part_of(body.names[columns[1]]) == "day":
-        month, day = map(body.text, columns[:2])
+    parts = [part_of(body.names[column]) for column in columns]
+    if set(parts[:2]) == {"month", "day"} and "year" not in parts:
+        month, day = (without_point(body, columns[parts.index(part)]) for part in ("month", "day"))
         return pc.binary_join_element_wise(str(typical.YEAR), month, day, "-"), columns[2:], True
-    if len(columns) >= 3 and (first == "year" or len(columns) > 3):
-        return pc.binary_join_element_wise(*map(body.text, columns[:3]), "-"), columns[3:], False
+    if len(columns) >= 3 and (parts[0] == "year" or len(columns) > 3):
+        date = (without_point(body, column) for column in columns[:3])
+        return pc.binary_join_element_wise(*date, "-"), columns[3:], False
     text = body.text(columns[0])
     dated = typical.with_year(text, has_clock=len(columns) == 1 and not is_date)
     return text if dated is None else dated, columns[1:], dated is not None
@@ -81,6 +82,9 @@ def find_timing(
         row = int(matches(text, r"\d").argmax())
         cure = "mend it, or set `time`; if the first row is at time.start, `time = []` reads them in order"
         raise body.fault(row, f"{brief(text[row].as_py())} is not a time like 2021-01-15 00:00; {cure}")
+    if stamps.span is None:
+        wall = wall.copy()
+        wall[found] = _with_late_midnights(wall[found])
     is_typical = is_typical or body.layout.typical or typical.has_mixed_years(wall[found])
     name = body.names[columns[-1]]
     at_end = stamps.span is None and _at_end(wall[found], text, name, reference, is_typical)
@@ -102,6 +106,15 @@ def find_timing(
     shown = clock if isinstance(clock, str) else offset_text(clock)
     span = np.full(len(wall), np.nan) if stamps.span is None else stamps.span
     return Timing(seconds, wall, span, unsure, stamps, text, shown, at_end, standard, warnings)
+
+
+def _with_late_midnights(wall: Array) -> Array:
+    """Some meters end each day with 00:00 under that day's own date, where others write 24:00."""
+    if len(wall) < 3 or not wall[0] % DAY:
+        return wall
+    back, on = -np.diff(wall, prepend=wall[0]), np.diff(wall, append=np.inf)
+    is_late = (wall % DAY == 0) & (back >= DAY - 3600) & (back < DAY) & (on > DAY)
+    return np.asarray(wall + DAY * is_late)
 
 
 def runs_from_end_to_end(wall: Array) -> bool:

@@ -53,7 +53,7 @@ _EPW_ZONE, _TMY3_ZONE = 8, 3
 
 def is_epw(grid: Grid) -> bool:
     labels = [cell.upper() for cell in grid.columns[0][:20].to_pylist() if cell] if grid.columns else []
-    return len(grid.columns) > _EPW_ZONE and labels[:1] == ["LOCATION"] and "DATA PERIODS" in labels
+    return len(grid.columns) > _EPW_ZONE and "LOCATION" in labels[:3] and "DATA PERIODS" in labels
 
 
 def read_epw(grid: Grid, reference: FileReference) -> Body:
@@ -81,7 +81,7 @@ def read_epw(grid: Grid, reference: FileReference) -> Body:
     columns.append(clocks.take(np.where((end > 0) & (end <= 1440), end, 1441).astype(int)))
     keys = {"time": ("Month", "Day", "End"), "stamps": "end"}
     layout = Layout("EPW", keys, offset, typical=True)
-    rows = rows[pc.binary_length(columns[0]).to_numpy()[rows] > 0]
+    rows = rows[matches(columns[0], r"\d")[rows]]
     return Body(Grid(columns, grid.separator), [*names, "End"], rows, layout=layout)
 
 

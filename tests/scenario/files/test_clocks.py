@@ -33,6 +33,12 @@ def test_stamps_that_seem_to_mark_ends_or_middles(read, first, every, stamp, mar
     assert (reading.values.tolist(), warned(reading)) == (VALUES, [])
 
 
+def test_the_midnight_that_ends_a_day_may_have_that_days_date(read):
+    rows = [[f"{15 + n // 24}/01/2024", clock((n + 1) % 24 * 60), value] for n, value in enumerate(VALUES)]
+    assert warned(read([["Date", "Time", "load"], *rows], "2024-01-16", **LOAD)) == ["stamps"]
+    assert read(None, DAY, "48h", **LOAD, stamps="end").values.tolist() == VALUES
+
+
 def test_whole_hours_of_another_clock_are_no_such_sign(read):
     rows = hourly(DAY, VALUES, stamp="%Y-%m-%dT%H:%MZ")
     assert warned(read(rows, "2024-01-16", **LOAD)) == []
@@ -43,6 +49,13 @@ def test_noon_is_the_middle_of_a_short_day(read):
     rows = hourly("2024-03-29 12:00", [24, 48, 69, 96], every="1D")
     found = read(rows, "2024-03-30", "47h", **LOAD, stamps="middle", unit="kWh").values
     assert found.tolist() == [2] * 24 + [3] * 23
+    with pytest.raises(InputError, match="too unevenly spaced"):
+        read(
+            [*hourly("2024-01-01 12:00", VALUES, every="1D"), ["2024-01-05 13:00", 1]],
+            DAY,
+            **LOAD,
+            stamps="middle",
+        )
 
 
 @pytest.mark.parametrize(

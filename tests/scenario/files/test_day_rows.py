@@ -67,6 +67,13 @@ def test_dates_in_parts_hours_as_ranges_and_no_header(read):
     assert read([[1200012345678, "13/01/2024", *values]], "2024-01-13").values.tolist() == values
 
 
+@pytest.mark.parametrize("name", ["number", "end", "end at 0:00"])
+def test_the_columns_may_be_in_another_order(read, name):
+    columns = list(zip(*table(NAMES[name]), strict=True))
+    columns = sorted(columns, key=lambda cells: str(cells[0])) if name == "number" else columns[::-1]
+    assert read(list(zip(*columns, strict=True)), **BOTH).values.tolist() == DAYS[0] + DAYS[1]
+
+
 def test_flags_between_the_values_are_passed_over(read):
     header = ["Date", *(name for n in range(48) for name in (clock(30 * n), f"{clock(30 * n)} Flag"))]
     row = [DATES[0], *(cell for value in DAYS[0] for cell in (value, "A"))]
@@ -91,6 +98,13 @@ def test_meters_are_chosen_or_added(read):
         read(rows, "2024-01-13", step="30min")
     added = read(None, "2024-01-13", step="30min", where={"Kind": ["GC", "CL"]})
     assert added.values.tolist() == np.add(*DAYS).tolist()
+
+
+@pytest.mark.parametrize("name", ["end", "number"])
+def test_a_file_for_each_month(read, tmp_path, name):
+    for n, day in enumerate(["31/01/2024", "01/02/2024"]):
+        write(tmp_path / f"month{n}.csv", table(NAMES[name], [DAYS[n]], [day]))
+    assert read(None, "2024-01-31", "48h", "30min", file="month*.csv").values.tolist() == DAYS[0] + DAYS[1]
 
 
 def test_a_total_is_still_a_value_for_the_day(read):
@@ -251,6 +265,9 @@ def test_nem12_faults(read, rows, column, message):
 
 
 def test_a_table_is_within_the_limits_once_it_is_read_across(read, monkeypatch):
+    monkeypatch.setattr("simengine.scenario.files.table_rows._MOST_VALUES", 3)
+    with pytest.raises(InputError, match="the limit"):
+        read(table(), **BOTH, column=["MPAN", "Total"])
     monkeypatch.setattr("simengine.scenario.files.grid.MOST_ROWS", 95)
     for rows, column in ((table(), None), (nem12(DAYS), "E1")):
         with pytest.raises(InputError, match="the limit"):

@@ -101,6 +101,9 @@ def test_other_shapes_of_a_register(read):
     assert read(numbered, f"{DAY} 01:00", "23h", **keys).values.tolist() == USE[1:]
     autumn = hourly("2024-10-27", READINGS, zone="Europe/Berlin")
     assert read(autumn, "2024-10-27", **keys).values.tolist() == USE
+    minutes = hourly("2024-10-27", READINGS, every="29min", zone="Europe/Berlin")
+    with pytest.raises(InputError, match="if the clocks change then, set `timezone`"):
+        read(minutes, "2024-10-27", "6h", zone="UTC", **keys)
     with pytest.raises(InputError, match=r"row 5, .*'70x'"):
         read(hourly(DAY, [*READINGS[:3], "70x", *READINGS[4:]]), DAY, **keys)
 

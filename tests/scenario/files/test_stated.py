@@ -150,6 +150,7 @@ CLOCKS = [
     ([["UTC offset (h)", 3]], 13),
     ([["Time Zone", "Elevation", "Local Time Zone"], [0, 99, -7]], 10),
     ([["latitude", "utc_offset_seconds", "timezone"], [52.5, 3600, "Europe/Berlin"], []], 11),
+    ([["timezone", "utc_offset_seconds"], ["Europe/Berlin", 3600], []], 11),
     ([["timezone", "Asia/Tokyo"], ["utc_offset", "+02:00"]], 12),
     (["Times are in local standard time (UTC-5)"], 5),
     (["Time zone: GMT/BST"], 11),

@@ -27,6 +27,10 @@ FILES = {
         lambda at: [at.month, at.day, at.hour],
     ),
     "hours from 1": ([["Day", "Month", "Hour", "sun"]], lambda at: [at.day, at.month, at.hour + 1]),
+    "with points": (
+        [["Month", "Day", "Hour", "sun"]],
+        lambda at: [at.month * 1.0, at.day * 1.0, at.hour * 1.0],
+    ),
     "month names": ([["Month", "Day", "Time", "sun"]], lambda at: [f"{at:%b}", at.day, f"{at:%H:%M}"]),
     "EnergyPlus": ([["Date/Time", "sun"]], lambda at: [f" {at:%m/%d}  {at.hour + 1:02}:00:00"]),
     "ends at 00:00": ([["Date/Time", "sun"]], lambda at: [f"{at + pd.Timedelta('1h'):%m/%d %H:%M}"]),
