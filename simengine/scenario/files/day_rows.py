@@ -30,12 +30,17 @@ def find_header(grid: Grid, reference: FileReference) -> int | None:
     """The row that names the intervals. It looks like data, so the usual search would miss it."""
     if len(grid.columns) <= FEWEST or reference.header:
         return None
-    wide = ((at, row) for at, row in enumerate(grid.head(HEAD)) if sum(map(bool, row)) >= FEWEST)
+    head, name = grid.head(HEAD), fold(next(iter(reference._columns), ""))
+    wide = ((at, row) for at, row in enumerate(head) if sum(map(bool, row)) >= FEWEST)
     for at, row in islice(wide, 5):
         if any(_DATE.search(cell[:40]) for cell in row[:FEWEST]):
             break
-        if day_columns(tuple(row)):
-            return at
+        # There must be room for a date, and a row that only numbers the columns names none.
+        if (sets := day_columns(tuple(row))) and len(sets[0].places) < len(row):
+            is_elsewhere = (
+                name and name not in map(fold, row) and any(name in map(fold, other) for other in head)
+            )
+            return None if is_elsewhere else at
     return None
 
 

@@ -125,6 +125,10 @@ def _in_clauses(body: Body) -> Iterator[Clock]:
         stands_apart = re.search(rf"(^\W*|\(|\[|\bin ){_OFFSET}\W*$", text) and "timezone" not in line
         if not (clock.zone or stands_apart or re.search(_OF_TIMES, text)):
             continue
+        if clock.short_names and not re.search(
+            rf"(\b(in|is|are)|[(\[:=]) ?{clock.short_names[0]}", clause.text
+        ):
+            continue
         if clock.offset is not None and re.search(_LOCAL, line) and not re.search(_FIXED, line):
             # "Local time (UTC+1)" is mostly one season's, and "from UTC to local time" is not UTC.
             if clock.offset or clock.zone or not re.search(_LOCAL, text):

@@ -171,6 +171,7 @@ def _choose(body: Body, reference: FileReference, columns: list[int]) -> list[in
     wants_utc = reference.timezone in (None, "UTC", "Etc/UTC")
     tests = (
         lambda c: not re.search(_ASIDE, words(body.names[c])),
+        lambda c: not _mostly(body, c, YEARLESS_STAMP),
         lambda c: names_the_end(body.names[c]) == (reference.stamps == "end"),
         lambda c: len(body.text(c, _SAMPLE).unique()) > 1,
         # A time of recording lies off the grid.

@@ -123,6 +123,9 @@ def test_numbered_things_are_not_taken_for_intervals(read):
     assert read(members, "2024-01-13", column="7", of="other").values[5] == 5.5
     stamped = [["time", *range(1, 25)], *([f"2024-01-13 {n:02}:00", *[n + 0.5] * 24] for n in range(24))]
     assert read(stamped, "2024-01-13", column="7", of="other").values[5] == 5.5
+    counted = [["", *range(1, 25)], ["time", *(f"m{n}x" for n in "abcdefghijklmnopqrstuvwx")], *stamped[1:]]
+    assert read(counted, "2024-01-13", column="mbx", of="other").values[5] == 5.5
+    assert read([list(range(1, 25))] * 24, "2024-01-13", column="#3").values.tolist() == [3] * 24
     assert read(table(lambda n: f"Meter {n + 1}"), **BOTH, column="Meter 2").values[0] == DAYS[0][1]
     assert read(table(NAMES["number"]), **BOTH, column="2", interval="24h").values[47] == DAYS[0][1]
 

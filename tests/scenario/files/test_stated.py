@@ -164,6 +164,7 @@ CLOCKS = [
     ([["Created (UTC)", "2024-08-01 10:00"]], 12),
     ([["Start time (UTC)", "2024-07-14 22:00"]], 12),
     ([["Customer", "GMT Logistics"]], 12),
+    (["Time series of SITE WEST"], 12),
     (["Irradiance Time Offset (h): 0.5"], 12),
 ]
 

@@ -116,6 +116,11 @@ def test_a_record_with_holes_is_no_typical_year(read, months):
         read(None, "2024-01-01", column="load")
 
 
+def test_a_stamp_with_a_year_beats_one_without(read):
+    rows = [["label", "time", "load"], *([f"07/15 0{n}:00", f"2023-07-15 0{n}:00", n] for n in range(3))]
+    assert read(rows, "2023-07-15", "3h", column="load").values.tolist() == [0, 1, 2]
+
+
 def test_days_of_the_week_are_no_dates(read):
     rows = [["month", "day", "load"], *([1, n % 7 + 1, n % 5] for n in range(24))]
     assert read(rows, "2023-07-01", column="load").values.tolist() == [n % 5 for n in range(24)]
