@@ -6,9 +6,9 @@ from time import process_time
 import numpy as np
 
 import simengine
-from simengine.forecasts.weather import Weather
-from simengine.planning import Workshop
-from simengine.timeline import Timeline
+from simengine.forecasts.realisations import Realisations
+from simengine.planning.optimize import ModelCache
+from simengine.runtime.timeline import Timeline
 
 SPECS = ("mpc", "recommended", "perfect")
 # The strategies take turns, so that a change in the machine's load falls on all.
@@ -16,9 +16,9 @@ BATCH = 100
 
 
 def play(scenario: simengine.Scenario, spec: str, runs: range) -> np.ndarray:
-    timeline = Timeline(Weather(scenario, 0, runs), simengine.load_strategy(spec), kept=0)
+    timeline = Timeline(Realisations(scenario, 0, runs), simengine.load_strategy(spec), kept=0)
     outcome = timeline.play()
-    for failure in timeline.players.failures.values():
+    for failure in timeline.hooks.failures.values():
         raise SystemExit(f"{spec} failed in run {failure.run}: {failure.message}")
     return outcome.blocks["totals", "cost"].values
 
@@ -33,7 +33,7 @@ def main() -> None:
     count = options.runs or (scenario.time.episodes - options.first if scenario.time.episodes > 1 else 32)
     runs = range(options.first, options.first + count)
     costs, seconds = {spec: np.zeros(0) for spec in SPECS}, dict.fromkeys(SPECS, 0.0)
-    with Workshop().open():
+    with ModelCache().open():
         for spec in SPECS:
             play(scenario, spec, runs[:1])  # Compiles the model, which is not timed.
         for first in range(0, count, BATCH):

@@ -13,13 +13,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_array, block_diag, diags_array, eye_array
 
 import simengine
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.master import Master
 from simengine.model.two_stage.recourse import Recourse
 from simengine.model.two_stage.stages import Cases
 from simengine.model.two_stage.stochastic import Result
-from simengine.planners.two_stage import over_corners
+from simengine.planning.two_stage import over_corners
 
 SCENARIO = "wind-microgrid"
 

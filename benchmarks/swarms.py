@@ -11,8 +11,12 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 import simengine
-from simengine.arrays import Array
-from simengine.strategies.swarming import ITERATIONS, PARTICLES, Search  # type: ignore[import-not-found]
+from simengine.common.arrays import Array
+from simengine.strategies.swarms.plans import (  # type: ignore[import-not-found]
+    ITERATIONS,
+    PARTICLES,
+    Search,
+)
 from simengine.strategies.swarms.search import SOLVERS, minimise_each  # type: ignore[import-not-found]
 
 SEEDS = range(20)

@@ -5,32 +5,32 @@ from importlib import import_module
 # Not from `typing`: under `python -m simengine`, the working folder is still first on the path here.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from simengine.audit.study import Audit, audit_results
+    from simengine.audit.auditing import Audit, audit_results
+    from simengine.datafiles import FileReference, read_columns
     from simengine.errors import InputError, RunError, SolveError
     from simengine.forecasts.calibration import Calibration, calibrate
-    from simengine.model.statement import Model
-    from simengine.planners.bilevel import optimize_bilevel
-    from simengine.planners.hedging import hedge
-    from simengine.planners.rehearsal import plan_once, rehearse
-    from simengine.planners.two_stage import optimize_robust, optimize_stochastic, worst_case
-    from simengine.planning import optimize
+    from simengine.model.formulation.extension import Model
+    from simengine.planning.bilevel import optimize_bilevel
+    from simengine.planning.hedging import hedge
+    from simengine.planning.optimize import optimize
+    from simengine.planning.rehearsal import plan_once, rehearse
+    from simengine.planning.two_stage import optimize_robust, optimize_stochastic, worst_case
     from simengine.plant.device import Limits
     from simengine.results.comparison import Comparison
     from simengine.results.results import Results, load_results
-    from simengine.scenario.clock import Forecast, Time
+    from simengine.runtime.specs import checked, load_strategy
+    from simengine.runtime.strategy import Plan, Stack, Strategy
+    from simengine.runtime.view import View
     from simengine.scenario.components import Bus, Converter, Load, Market, Renewable, Storage, value_of
-    from simengine.scenario.files import FileReference, read_columns
-    from simengine.scenario.links import Link
-    from simengine.scenario.loading import load_scenario
+    from simengine.scenario.loading.load import load_scenario
+    from simengine.scenario.network.link import Link
+    from simengine.scenario.network.trees import Branch, Tree
     from simengine.scenario.scenario import Scenario
-    from simengine.scenario.series import ErrorModel, Series
     from simengine.scenario.site import Site
-    from simengine.scenario.trees import Branch, Tree
-    from simengine.specs import checked, load_strategy
-    from simengine.strategy import Plan, Stack, Strategy
+    from simengine.series.spec import ErrorModel, Series
     from simengine.study.replay import Replay, replay
     from simengine.study.simulate import plan, simulate, sweep
-    from simengine.view import View
+    from simengine.tables.clock import Forecast, Time
 
 __all__ = [
     "Audit",
@@ -87,32 +87,32 @@ __all__ = [
 
 # Names are imported when they are first used, so that `simengine --help` answers at once.
 _HOMES = {
-    "audit.study": ("Audit", "audit_results"),
+    "audit.auditing": ("Audit", "audit_results"),
     "errors": ("InputError", "RunError", "SolveError"),
     "forecasts.calibration": ("Calibration", "calibrate"),
-    "model.statement": ("Model",),
-    "planners.bilevel": ("optimize_bilevel",),
-    "planners.hedging": ("hedge",),
-    "planners.rehearsal": ("plan_once", "rehearse"),
-    "planners.two_stage": ("optimize_robust", "optimize_stochastic", "worst_case"),
-    "planning": ("optimize",),
+    "model.formulation.extension": ("Model",),
+    "planning.bilevel": ("optimize_bilevel",),
+    "planning.hedging": ("hedge",),
+    "planning.rehearsal": ("plan_once", "rehearse"),
+    "planning.two_stage": ("optimize_robust", "optimize_stochastic", "worst_case"),
+    "planning.optimize": ("optimize",),
     "plant.device": ("Limits",),
     "results.comparison": ("Comparison",),
     "results.results": ("Results", "load_results"),
-    "scenario.clock": ("Forecast", "Time"),
+    "tables.clock": ("Forecast", "Time"),
     "scenario.components": ("Bus", "Converter", "Load", "Market", "Renewable", "Storage", "value_of"),
-    "scenario.files": ("FileReference", "read_columns"),
-    "scenario.links": ("Link",),
-    "scenario.loading": ("load_scenario",),
+    "datafiles": ("FileReference", "read_columns"),
+    "scenario.network.link": ("Link",),
+    "scenario.loading.load": ("load_scenario",),
     "scenario.scenario": ("Scenario",),
-    "scenario.series": ("ErrorModel", "Series"),
+    "series.spec": ("ErrorModel", "Series"),
     "scenario.site": ("Site",),
-    "scenario.trees": ("Branch", "Tree"),
-    "specs": ("checked", "load_strategy"),
-    "strategy": ("Plan", "Stack", "Strategy"),
+    "scenario.network.trees": ("Branch", "Tree"),
+    "runtime.specs": ("checked", "load_strategy"),
+    "runtime.strategy": ("Plan", "Stack", "Strategy"),
     "study.replay": ("Replay", "replay"),
     "study.simulate": ("plan", "simulate", "sweep"),
-    "view": ("View",),
+    "runtime.view": ("View",),
 }
 
 if not TYPE_CHECKING:

@@ -9,9 +9,9 @@ from pydantic import Field
 from simengine import Plan, Site, Strategy, View, checked, optimize_bilevel
 
 from .memory import check_memory, outlook_bytes, swarm_bytes
-from .reduction import Count, Seed
 from .swarms import minimise
 from .swarms.search import MOST_PARTICLES
+from .uncertainty.reduction import Count, Seed
 
 Confidence = Annotated[float, Field(gt=0, lt=1)]
 Tolerance = Annotated[float, Field(ge=0, allow_inf_nan=False)]

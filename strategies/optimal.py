@@ -9,7 +9,7 @@ from pydantic import Field
 from simengine import Plan, Site, Stack, Strategy, View, checked, optimize, plan_once
 
 from .memory import check_memory, swarm_bytes
-from .swarming import pick, search_for
+from .swarms.plans import pick, search_for
 from .swarms.search import Seed
 
 Gap = Annotated[float, Field(ge=0, lt=1, strict=True)]

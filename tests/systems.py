@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import simengine
-from simengine.scenario.table import as_given
+from simengine.tables.table import as_given
 
 BUSES = {"power": "electricity", "gas": "gas", "heat": "heat", "cold": "cooling"}
 CONVERTERS = {

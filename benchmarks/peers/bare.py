@@ -8,10 +8,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.model.highs import Solver
-from simengine.model.program import Program, new_solver
-from simengine.model.window import Window
+from simengine.common.arrays import Array
+from simengine.model.compile.window import Window
+from simengine.model.solve.program import Program, new_solver
+from simengine.model.solve.solver import Solver
 
 
 def replay(study: Callable[[], object]) -> tuple[float, Array, Array]:

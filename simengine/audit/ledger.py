@@ -5,51 +5,53 @@ from collections.abc import Collection
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.audit.books import LINES, Books
-from simengine.audit.sheet import RELATIVE, Sheet
+from simengine.audit.checker import RELATIVE, Checker
+from simengine.audit.context import LINES, AuditContext
+from simengine.common.arrays import Array
 from simengine.scenario.site import Site
 
 ENERGIES = ("curtailed", "unserved", "spilled")
 NEVER_NEGATIVE = ("fees", "peak", "start", "adjustment", "curtailment", "unserved", "spill", "violation")
 
 
-def read_totals(site: Site, sheet: Sheet, runs: int) -> dict[str, Array]:
+def read_totals(site: Site, checker: Checker, runs: int) -> dict[str, Array]:
     names = ["cost", *(f"cost.{line}" for line in LINES), *ENERGIES]
     names += [f"emissions.{pollutant}" for pollutant in site.pollutants]
-    return {name: sheet.finite(None, f"total {name}", sheet.read("totals", name, (runs,))) for name in names}
+    return {
+        name: checker.finite(None, f"total {name}", checker.read("totals", name, (runs,))) for name in names
+    }
 
 
-def check_ledger(books: Books, totals: dict[str, Array]) -> None:
-    sheet = books.sheet
+def check_ledger(context: AuditContext, totals: dict[str, Array]) -> None:
+    checker = context.checker
 
     def check_sum(name: str, steps: Array) -> None:
         slack = RELATIVE * abs(steps).sum(axis=1)
-        sheet.equal(None, "totals", f"total {name}", totals[name], steps.sum(axis=1), slack)
+        checker.equal(None, "totals", f"total {name}", totals[name], steps.sum(axis=1), slack)
 
     for line in LINES:
-        name, due = f"cost.{line}", books.costs[line]
-        logged = books.column(None, name)
-        sheet.equal(None, "ledger", name, logged, due.total, RELATIVE * due.size)
+        name, due = f"cost.{line}", context.costs[line]
+        logged = context.column(None, name)
+        checker.equal(None, "ledger", name, logged, due.total, RELATIVE * due.size)
         check_sum(name, logged)
     for name in totals:
         if not name.startswith("cost"):
-            check_sum(name, np.broadcast_to(books.amounts[name].total, sheet.played.shape))
+            check_sum(name, np.broadcast_to(context.amounts[name].total, checker.played.shape))
 
 
-def check_totals(site: Site, sheet: Sheet, totals: dict[str, Array]) -> None:
+def check_totals(site: Site, checker: Checker, totals: dict[str, Array]) -> None:
     """What must hold among a run's totals, whether or not its trajectories were kept."""
 
     def check_sum(name: str, terms: list[Array]) -> None:
         slack = RELATIVE * sum(map(abs, terms))
-        sheet.equal(None, "totals", f"total {name}", totals[name], sum(terms), slack)
+        checker.equal(None, "totals", f"total {name}", totals[name], sum(terms), slack)
 
     def check_priced(line: str, energy: str, prices: Collection[float], more: float = 0.0) -> None:
         low, high = (pick(prices, default=0) * totals[energy] for pick in (min, max))
-        sheet.within(None, "totals", f"total cost.{line}", totals[f"cost.{line}"], low, high + more)
+        checker.within(None, "totals", f"total cost.{line}", totals[f"cost.{line}"], low, high + more)
 
     for name in (*ENERGIES, *(f"cost.{line}" for line in NEVER_NEGATIVE)):
-        sheet.within(None, "totals", f"total {name}", totals[name], 0.0, math.inf)
+        checker.within(None, "totals", f"total {name}", totals[name], 0.0, math.inf)
     for line in _unpriced(site):
         check_sum(f"cost.{line}", [])
     # Energy that a load used early and never gave back is on this line too, though it was served.

@@ -2,44 +2,44 @@
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.audit.sheet import Sheet, dataset
+from simengine.audit.checker import Checker, dataset
+from simengine.common.arrays import Array
 from simengine.results.layout import escape
 from simengine.scenario.site import Site
 
 
-def actuals(site: Site, sheet: Sheet, kept: int) -> dict[str, Array]:
+def actuals(site: Site, checker: Checker, kept: int) -> dict[str, Array]:
     return {
-        name: sheet.read("series", f"{name}.actual", (kept, site.time.steps), name) for name in site.series
+        name: checker.read("series", f"{name}.actual", (kept, site.time.steps), name) for name in site.series
     }
 
 
-def check_series(site: Site, sheet: Sheet, kept: int) -> None:
+def check_series(site: Site, checker: Checker, kept: int) -> None:
     time = site.time
-    episodes = np.array(sheet.runs) % time.episodes
+    episodes = np.array(checker.runs) % time.episodes
     for name, series in site.series.items():
         for quantity in ("forecast", "actual"):
-            found = sheet.read("series", f"{name}.{quantity}", (kept, time.steps), name)
-            sheet.finite(name, quantity, found)
+            found = checker.read("series", f"{name}.{quantity}", (kept, time.steps), name)
+            checker.finite(name, quantity, found)
             if quantity == "actual" and series.kind == "synthetic":
-                sheet.within(name, "series", quantity, found, series.min, series.max)
+                checker.within(name, "series", quantity, found, series.min, series.max)
                 continue
             path = f"scenario/data/{escape(name)}/{quantity if series.kind == 'recorded' else 'forecast'}"
-            data = dataset(sheet.group, path, (time.episodes * time.steps,), name)[()]
-            sheet.equal(name, "series", quantity, found, data.reshape(time.episodes, -1)[episodes])
+            data = dataset(checker.group, path, (time.episodes * time.steps,), name)[()]
+            checker.equal(name, "series", quantity, found, data.reshape(time.episodes, -1)[episodes])
         if series.kind != "certain":
-            _check_releases(site, sheet, kept, name)
+            _check_releases(site, checker, kept, name)
 
 
-def _check_releases(site: Site, sheet: Sheet, kept: int, name: str) -> None:
+def _check_releases(site: Site, checker: Checker, kept: int, name: str) -> None:
     time, forecast = site.time, site.forecast
     starts = np.arange(0, time.steps, time.count(forecast.every))
     leads = np.arange(min(time.count(forecast.horizon), time.steps))
-    releases = sheet.read("releases", name, (kept, len(starts), len(leads)), name)
+    releases = checker.read("releases", name, (kept, len(starts), len(leads)), name)
     # NaN pads a release where it would reach beyond the episode or the day-ahead forecast.
     reach = np.minimum(
         time.steps - starts, time.count(forecast.day_ahead_horizon) - starts % time.steps_per_day
     )
-    sound = np.ones_like(sheet.played)
+    sound = np.ones_like(checker.played)
     sound[:, starts] = (np.isfinite(releases) | (leads >= reach[:, None])).all(axis=2)
-    sheet.require(name, "numbers", sound, "its short-term forecast is not made of finite numbers")
+    checker.require(name, "numbers", sound, "its short-term forecast is not made of finite numbers")

@@ -8,8 +8,8 @@ import typer
 
 from simengine.cli import auditing, checking, inspecting, playing, reporting, starting, surveying
 from simengine.cli.output import warn
+from simengine.common.importing import safe_helpers
 from simengine.errors import InputError, RunError
-from simengine.importing import safe_helpers
 
 app = typer.Typer(
     help="What a dispatch strategy would really cost, given only what it could have known.",
@@ -71,7 +71,7 @@ def main() -> None:
 
 def _leave_solver_behind(status: int) -> None:
     """In some parts of a large MILP, HiGHS takes minutes to notice that it should stop."""
-    from simengine.model.running import is_solving
+    from simengine.model.solve.running import is_solving
 
     if is_solving():
         sys.stdout.flush()

@@ -110,7 +110,7 @@ def replay(
 def _refuse_unknown(name: str, labels: list[str]) -> None:
     """A misspelt label should be answered with the study's labels, not only with the installed names."""
     from simengine.errors import unknown
-    from simengine.specs import registered
+    from simengine.runtime.specs import registered
 
     if name not in registered():
         raise InputError(unknown("strategy", name, dict.fromkeys([*labels, *registered()])))

@@ -39,8 +39,8 @@ def check(
 ) -> None:
     """Show what was understood of a scenario, and what looks wrong."""
     from simengine import load_scenario
-    from simengine.scenario.files.reference import gaps_allowed
-    from simengine.scenario.overview import overview
+    from simengine.datafiles.reference import gaps_allowed
+    from simengine.scenario.validation.digest import overview
     from simengine.study.contenders import contenders
 
     system, refusal = None, None
@@ -81,7 +81,7 @@ def _print(found: dict[str, Any], system: "Scenario") -> None:
             print()
             print_table(table.headers, table.rows, table.text_columns)
     paragraphs = [*understood.notes(found), f"Strategies: {', '.join(found['strategies'])}"]
-    paragraphs += [f"Warning: {doubt['place']}: {doubt['message']}." for doubt in found["warnings"]]
+    paragraphs += [f"Warning: {warning['place']}: {warning['message']}." for warning in found["warnings"]]
     for paragraph in paragraphs:
         print()
         say(paragraph)
@@ -90,16 +90,16 @@ def _print(found: dict[str, Any], system: "Scenario") -> None:
         print(printable(f"Wrote {found['report']}"))
 
 
-def mention_doubts(scenario: "Scenario") -> None:
+def mention_warnings(scenario: "Scenario") -> None:
     """Filled values and the first warnings, on standard error."""
-    from simengine.scenario.doubts import doubts
-    from simengine.scenario.overview import filled
+    from simengine.scenario.validation.digest import filled
+    from simengine.scenario.validation.warnings import scenario_warnings
 
     if counts := filled(scenario):
         warn("Filled values: " + ", ".join(f"{count:,} in {name}" for name, count in counts.items()))
-    found = doubts(scenario)
-    for doubt in found[:_WARNINGS_IN_A_RUN]:
-        warn(f"Warning: {doubt}")
+    found = scenario_warnings(scenario)
+    for warning in found[:_WARNINGS_IN_A_RUN]:
+        warn(f"Warning: {warning}")
     if len(found) > _WARNINGS_IN_A_RUN:
         warn(f"`simengine check` shows all {len(found)} warnings")
 

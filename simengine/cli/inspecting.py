@@ -13,7 +13,7 @@ from simengine.errors import InputError, unknown
 def summary(file: options.ResultsArgument, as_json: options.AsJson = False) -> None:
     """Show the table of a finished study."""
     from simengine import load_results
-    from simengine.cli.table import show
+    from simengine.cli.summary_table import show
 
     show(load_results(file), as_json)
 
@@ -64,8 +64,8 @@ def list_all(as_json: options.AsJson = False) -> None:
     """List the bundled scenarios and the installed strategies."""
     import tomllib
 
-    from simengine.scenario.loading import bundled
-    from simengine.specs import describe, registered
+    from simengine.runtime.specs import describe, registered
+    from simengine.scenario.loading.load import bundled
 
     found = {
         "scenarios": {

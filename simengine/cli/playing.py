@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simengine.cli import options
-from simengine.cli.checking import mention_doubts
+from simengine.cli.checking import mention_warnings
 from simengine.cli.output import (
     decimals_for,
     figure,
@@ -122,7 +122,7 @@ def _inputs(
     allow_code: bool,
 ) -> Iterator[Path]:
     """Found only if they are asked for, as that builds the strategies once more."""
-    from simengine.saving.inputs import inputs_of
+    from simengine.study.checkpoint.inputs import inputs_of
     from simengine.study.grid import lay_out
 
     with printing_to_stderr():
@@ -140,9 +140,10 @@ def _study(
     force: bool,
     as_json: bool,
 ) -> None:
-    from simengine.cli.table import show
+    from simengine.cli.summary_table import show
+    from simengine.scenario.scenario import contents_of
 
-    mention_doubts(system)
+    mention_warnings(system)
     if report and out:
         from simengine.report import saving
 
@@ -151,7 +152,7 @@ def _study(
     with stoppable(), progress_bar() as progress, _only_results_on_stdout():
         results, out = play_somewhere(
             lambda path: play(out=path, resume=resume, force=force, progress=progress),
-            system._name,
+            contents_of(system).name,
             out,
             resume,
         )
@@ -199,6 +200,7 @@ def plan(
     import numpy as np
 
     import simengine
+    from simengine.scenario.scenario import contents_of
 
     system = simengine.load_scenario(scenario, options.overrides(settings))
     with _only_results_on_stdout():
@@ -207,7 +209,9 @@ def plan(
     if as_json:
         print_json({"unit": system.power_unit, "time": list(times), "setpoints": made, "info": made.info})
         return
-    say(f"{system._name}: the plan of {spec}, in {system.power_unit}. Renewables show their caps.")
+    say(
+        f"{contents_of(system).name}: the plan of {spec}, in {system.power_unit}. Renewables show their caps."
+    )
     print()
     shown = {name: values for name, values in made.items() if np.isfinite(values).any()}
     decimals = decimals_for((value for values in shown.values() for value in values), 4)

@@ -32,7 +32,7 @@ def play_somewhere(
 ) -> "tuple[Results, Path]":
     """Without `out`, resume the newest like study in runs/: a stopped one, or else a finished one."""
     from simengine.results.layout import UNFINISHED
-    from simengine.saving.journal import OtherStudy
+    from simengine.study.checkpoint.journal import OtherStudy
 
     def attempt(path: Path) -> "tuple[Results, Path]":
         with _telling_how_to_resume(["--resume"] * (not resume) + ["--out", str(path)] * (not out)):

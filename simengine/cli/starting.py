@@ -34,7 +34,7 @@ def new(
     as_json: options.AsJson = False,
 ) -> None:
     """Start a project: a home with PV and a battery, and a strategy to change."""
-    from simengine.scenario.loading import bundled
+    from simengine.scenario.loading.load import bundled
 
     source = bundled()["home-battery"]
     files = {path.name: path.read_bytes() for path in (source, *source.parent.glob("*.csv"))}

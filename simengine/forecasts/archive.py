@@ -5,9 +5,9 @@ from copy import copy
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.scenario.series import Record
+from simengine.common.arrays import Array
 from simengine.scenario.site import Site
+from simengine.series.spec import Record
 
 
 class Archive:

@@ -20,12 +20,13 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError
-from simengine.scenario.correlation import mixing
-from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.series import ErrorModel
+from simengine.scenario.loading.load import ScenarioLike, load_scenario
+from simengine.scenario.scenario import contents_of, site_of
 from simengine.scenario.site import Site
+from simengine.series.correlation import mixing
+from simengine.series.spec import ErrorModel
 
 BAND = 0.9
 FOLDS = 5
@@ -80,9 +81,9 @@ def _key(name: str) -> str:
 def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Calibration:
     """Fit an error model to each series that has both a forecast and an actual."""
     system = load_scenario(scenario, overrides)
-    site = system._site
+    site = site_of(system)
     fits, scores, skipped, notes = {}, {}, {}, []
-    for name, record in system._records.items():
+    for name, record in contents_of(system).records.items():
         if record.actual is None:
             continue
         sample = _Sample(record.forecast, record.actual, site.series[name].min, site.series[name].max)
@@ -115,7 +116,7 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
             if causes
             else "no series has an `actual`; add one"
         )
-        raise InputError(f"there is nothing to fit: {cause}", file=system._name)
+        raise InputError(f"there is nothing to fit: {cause}", file=contents_of(system).name)
     fits, share = _correlated(site, fits, scores)
     if share < 1:
         notes.append(f"The correlations are {100 * share:.0f} % of those measured, as no more can be drawn.")

@@ -6,12 +6,12 @@ from numbers import Integral
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip, shared
+from simengine.common.arrays import Array, Numbers, clip, shared
+from simengine.common.random_streams import stream
 from simengine.errors import InputError
-from simengine.forecasts.errors import expected_error, mixed_paths
-from simengine.scenario.series import ErrorModel, SeriesOutline
+from simengine.forecasts.drawing import expected_error, mixed_paths
 from simengine.scenario.site import Site
-from simengine.streams import stream
+from simengine.series.spec import ErrorModel, SeriesOutline
 
 # How far an error with no `bound` is taken to reach, in standard deviations.
 DEFAULT_REACH = 2.0

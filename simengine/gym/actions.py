@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
+from simengine.runtime.view import View
 from simengine.scenario.components import value_of
 from simengine.scenario.site import Site
-from simengine.scenario.table import brief
-from simengine.view import View
+from simengine.tables.table import brief
 
 
 def default_control(site: Site) -> list[str]:

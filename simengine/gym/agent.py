@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.gym.actions import Controls
 from simengine.gym.observations import Observer
+from simengine.runtime.strategy import Strategy
+from simengine.runtime.view import View
 from simengine.scenario.site import Site
-from simengine.strategy import Strategy
-from simengine.view import View
 
 
 @dataclass

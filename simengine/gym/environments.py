@@ -12,13 +12,13 @@ from gymnasium.utils import EzPickle
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError, located, unknown
 from simengine.gym.game import Game
 from simengine.gym.observations import BOUND
-from simengine.scenario.keys import whole
-from simengine.scenario.loading import ScenarioLike
-from simengine.strategy import Strategy
+from simengine.runtime.strategy import Strategy
+from simengine.scenario.loading.load import ScenarioLike
+from simengine.tables.values import whole
 
 Info = dict[str, Any]
 

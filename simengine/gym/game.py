@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError, RunError, located, unknown
-from simengine.forecasts.weather import Weather
+from simengine.forecasts.realisations import Realisations
 from simengine.gym.actions import Controls, default_control
 from simengine.gym.agent import Policy, Seat
 from simengine.gym.observations import Observer, first_scales
-from simengine.planning import Workshop
-from simengine.players import BatchFailed
-from simengine.scenario.keys import whole
-from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.table import brief
-from simengine.specs import checked
-from simengine.strategy import Stack, Strategy
+from simengine.planning.optimize import ModelCache
+from simengine.runtime.hooks import BatchFailed
+from simengine.runtime.specs import checked
+from simengine.runtime.strategy import Stack, Strategy
+from simengine.runtime.timeline import Phase, Timeline
+from simengine.scenario.loading.load import ScenarioLike, load_scenario
+from simengine.scenario.scenario import site_of
 from simengine.study.contenders import StrategyLike, contenders
-from simengine.timeline import Phase, Timeline
+from simengine.tables.table import brief
+from simengine.tables.values import whole
 
 
 class Game:
@@ -40,7 +41,7 @@ class Game:
         allow_code: bool = False,
     ) -> None:
         self.scenario, self.size = load_scenario(scenario, overrides), size
-        site = self.scenario._site
+        site = site_of(self.scenario)
         chosen = (
             default_control(site) if control is None else [control] if isinstance(control, str) else control
         )
@@ -50,11 +51,11 @@ class Game:
         self.controls.check(site)
         self._before = self._base("before", before, allow_code)
         self._after = self._base("after", after, allow_code)
-        opening = Weather(self.scenario, 0, range(1)).opening()
+        opening = Realisations(self.scenario, 0, range(1)).opening()
         divisors = first_scales(site, opening, {} if scales is None else scales)
         self.observer = Observer(site, self.controls.names, self._lookahead(lookahead), divisors)
         # It outlives the episodes, so that models are compiled and shared plans are solved only once.
-        self._workshop = Workshop()
+        self._model_cache = ModelCache()
         self._timeline: Timeline | None = None
         self._step = self._seed = self._next_run = 0
         self._action = self._observation = np.empty(0)
@@ -75,9 +76,9 @@ class Game:
                 first = whole(value, 0)
         self._seed = self._seed if seed is None else seed
         self._step, self._next_run = 0, first + self.size
-        weather = Weather(self.scenario, self._seed, range(first, self._next_run))
+        realisations = Realisations(self.scenario, self._seed, range(first, self._next_run))
         # A function, as the timeline copies the seat and whatever else it holds.
-        timeline = Timeline(weather, self._stack(Seat(self.controls, lambda: self._action)), kept=0)
+        timeline = Timeline(realisations, self._stack(Seat(self.controls, lambda: self._action)), kept=0)
         with self._playing(timeline):
             view = timeline.view_before_act(0)
         self._observation = self.observer(view)
@@ -102,22 +103,22 @@ class Game:
         if over:
             self._timeline = None
             info["total_cost"] = timeline.log.outcome().blocks["totals", "cost"].values
-        return self._observation.copy(), reward, over, info | {"run": timeline.desk.numbers.copy()}
+        return self._observation.copy(), reward, over, info | {"run": timeline.released.numbers.copy()}
 
     @contextmanager
     def _playing(self, timeline: Timeline) -> Iterator[None]:
         """An episode that was cut short, by a fault or by Ctrl-C, cannot go on."""
         self._timeline = None
         try:
-            with self._workshop.open():
+            with self._model_cache.open():
                 yield
         except BatchFailed as error:
             # SimPy raises a copy, so the strategy's own error lies further down the chain.
             cause: BaseException = error
             while isinstance(cause, BatchFailed) and cause.__cause__:
                 cause = cause.__cause__
-            raise RunError(f"the base strategy failed in {timeline.desk.hook}: {cause!r}") from cause
-        for failure in timeline.players.failures.values():
+            raise RunError(f"the base strategy failed in {timeline.released.hook}: {cause!r}") from cause
+        for failure in timeline.hooks.failures.values():
             where = f"in run {failure.run}, step {failure.step}, {failure.message}"
             raise RunError(f"the base strategy failed {where}\n{failure.traceback}".strip())
         self._timeline = timeline
@@ -138,7 +139,7 @@ class Game:
         return [strategy]
 
     def _lookahead(self, steps: int | None) -> int:
-        site = self.scenario._site
+        site = site_of(self.scenario)
         most = min(site.time.count(site.forecast.day_ahead_horizon), site.time.steps) - 1
         if steps is None:
             return min(site.time.count(site.forecast.horizon), most)

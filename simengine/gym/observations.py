@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError, located, unknown
+from simengine.runtime.specs import checked
+from simengine.runtime.view import View
 from simengine.scenario.components import Converter, Storage
-from simengine.scenario.keys import Positive
 from simengine.scenario.site import Site
-from simengine.specs import checked
-from simengine.view import View
+from simengine.tables.values import Positive
 
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
 BOUND = 1e6

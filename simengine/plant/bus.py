@@ -6,17 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip, without_noise
+from simengine.common.arrays import Array, Numbers, clip, without_noise
+from simengine.devices.converter.plant import ConverterDevice
+from simengine.devices.load.plant import LoadDevice
+from simengine.devices.renewable.plant import RenewableDevice
+from simengine.devices.storage.plant import StorageDevice
 from simengine.plant.commitments import Commitments
-from simengine.plant.converter import ConverterDevice
 from simengine.plant.device import Device, Setpoints
 from simengine.plant.ledger import Entry
 from simengine.plant.link import LinkDevice
-from simengine.plant.load import LoadDevice
 from simengine.plant.market import MarketDevice
 from simengine.plant.remedies import Rank, Remedy
-from simengine.plant.renewable import RenewableDevice
-from simengine.plant.storage import StorageDevice
 from simengine.scenario.components import Bus, Values
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simengine.arrays import Array, clip
+from simengine.common.arrays import Array, clip
 from simengine.scenario.site import Site
 
 

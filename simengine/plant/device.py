@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip, without_noise
+from simengine.common.arrays import Array, Numbers, clip, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.ledger import Entry
 from simengine.scenario.components import Values

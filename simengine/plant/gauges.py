@@ -4,18 +4,20 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers
+from simengine.common.arrays import Array, Numbers
 from simengine.plant.device import NOISE
 from simengine.plant.ledger import Entry
 from simengine.plant.link import LinkDevice
-from simengine.scenario.heat_pipes import HeatPipe
-from simengine.scenario.networks import Network
-from simengine.scenario.site import Site
+from simengine.scenario.network.heat_pipe import HeatPipe
+from simengine.scenario.network.levels import Network
+from simengine.scenario.site import Site, topology_of
 
 
 def read_gauges(site: Site, links: Mapping[str, LinkDevice], entry: Entry) -> None:
-    breaches = [breach for network in site._networks for breach in _levels(network, links, entry)]
-    breaches += [_temperatures(pipe, links[name], entry) for name, pipe in site._heat_pipes.items()]
+    breaches = [breach for network in topology_of(site).networks for breach in _levels(network, links, entry)]
+    breaches += [
+        _temperatures(pipe, links[name], entry) for name, pipe in topology_of(site).heat_pipes.items()
+    ]
     for breach in breaches:
         entry.pay("violation", site.violation_price * site.time.step_hours, breach * (breach > NOISE))
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from simengine.arrays import Numbers
+from simengine.common.arrays import Numbers
 
 LINES = (
     "energy",

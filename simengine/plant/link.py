@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, without_noise
+from simengine.common.arrays import Array, Numbers, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Limits, Setpoints
 from simengine.plant.ledger import Entry
 from simengine.scenario.components import Values
-from simengine.scenario.links import Link
+from simengine.scenario.network.link import Link, most_sent
+from simengine.scenario.site import topology_of
 
 
 class LinkDevice(Device[Link]):
     def begin(self) -> None:
         # On a tree with a market, the flow is the tree's to find.
         self.steered = self.name in self.site.setpoints
-        self.warming = self.site._warming(self.name)
+        self.warming = topology_of(self.site).warming(self.name)
 
     def limits(self, values: Values) -> Limits:
-        most = self.zeros + self.spec._most(values)
+        most = self.zeros + most_sent(self.spec, values)
         return Limits(-most, most)
 
     def accept(self, setpoints: Setpoints, values: Values) -> None:
-        self.most = self.spec._most(values)
+        self.most = most_sent(self.spec, values)
         self.flow: Array = self.zeros
         if self.steered:
             self.requested = setpoints[self.name]

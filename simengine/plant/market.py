@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from simengine.arrays import Array, without_noise
+from simengine.common.arrays import Array, without_noise
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Device, Setpoints
 from simengine.plant.ledger import Entry
 from simengine.scenario.components import Market, Values, value_of
+from simengine.scenario.site import topology_of
 
 
 class MarketDevice(Device[Market]):
@@ -41,7 +42,7 @@ class MarketDevice(Device[Market]):
 
     def _pay_for_peak(self, entry: Entry, bought: Array, step: int) -> None:
         """Each rise of the peak is paid for in the step that causes it."""
-        periods, spec = self.site._peak_periods[self.name], self.spec
+        periods, spec = topology_of(self.site).peak_periods[self.name], self.spec
         peak = np.maximum(self.peak, bought)
         entry.pay(
             "peak", spec.peak_price * periods.share[self.episodes, step], without_noise(peak - self.peak)

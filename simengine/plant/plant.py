@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
+from simengine.devices.converter.plant import ConverterDevice
+from simengine.devices.load.plant import load_device
+from simengine.devices.renewable.plant import RenewableDevice
+from simengine.devices.storage.plant import StorageDevice
 from simengine.plant.bus import BusDevice
 from simengine.plant.commitments import Commitments
-from simengine.plant.converter import ConverterDevice
 from simengine.plant.device import Device, Setpoints
 from simengine.plant.gauges import read_gauges
 from simengine.plant.ledger import LINES, Entry
 from simengine.plant.link import LinkDevice
-from simengine.plant.load import load_device
 from simengine.plant.market import MarketDevice
-from simengine.plant.renewable import RenewableDevice
-from simengine.plant.storage import StorageDevice
 from simengine.plant.trees import MarketTree, SteeredTree
 from simengine.scenario.components import Values
 from simengine.scenario.prices import DearestSupply
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
 
 # Converters in a loop can starve each other a little more in every round; after these, they stop.
 ROUNDS = 500
@@ -60,7 +60,8 @@ class Plant:
         self._stores = [store for bus in buses.values() for store in bus.stores]
         self._lone_buses = [bus for name, bus in buses.items() if not site.tree_of(name).branches]
         self._trees: list[MarketTree | SteeredTree] = [
-            (MarketTree if tree.market else SteeredTree)(tree, buses, self.links) for tree in site._trees
+            (MarketTree if tree.market else SteeredTree)(tree, buses, self.links)
+            for tree in topology_of(site).trees
         ]
         self.state = self._state()
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers
+from simengine.common.arrays import Array, Numbers
 
 # A remedy's turn among those of its own bus, and of the buses linked to it.
 Rank = tuple[float, ...]

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simengine.arrays import Array, Numbers, clip
+from simengine.common.arrays import Array, Numbers, clip
 from simengine.plant.bus import BusDevice
 from simengine.plant.link import LinkDevice
 from simengine.plant.remedies import Rank, Remedy, share
-from simengine.scenario.trees import Branch, Tree
+from simengine.scenario.network.trees import Branch, Tree
 
 SHORTAGE, SURPLUS = +1, -1
 

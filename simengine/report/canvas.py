@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.report.reading import Span, Study
 from simengine.report.style import MUTED, Chart, Json, axis, frame, numbers, text
 from simengine.results.layout import escape

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.report.canvas import Canvas
 from simengine.report.flows import GIVES, REMAINDERS, Flow, flows
 from simengine.report.gauges import gauges
 from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded
 from simengine.results.layout import axis_of, escape
 from simengine.scenario.components import Component
+from simengine.scenario.network.link import most_sent
 
 MOST_RELEASES = 48
 # Each action of a flexible load: its name in a chart, the sign of its effect, and its colour.
@@ -133,7 +134,7 @@ class Day(Canvas):
         for name in self._first(self._shown("link"), "links"):
             link, flow = self.site.link[name], self._read(name, "flow")
             traces = self._against_plan(name, "sent", flow, self._planned(name))
-            most = link._most({key: self.study.series(key, self.index) for key in _series_of(link)})
+            most = most_sent(link, {key: self.study.series(key, self.index) for key in _series_of(link)})
             # A capacity far above the flow would flatten it.
             sides = [sign for sign in (1, -1) if np.any(sign * flow > most / 2)]
             for sign in sides:

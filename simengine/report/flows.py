@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.report.reading import Study
 from simengine.scenario.components import Converter, Load
-from simengine.scenario.links import Link
+from simengine.scenario.network.link import Link
 from simengine.scenario.site import Site
 
 

@@ -8,18 +8,21 @@ import numpy as np
 
 from simengine.report.canvas import Canvas
 from simengine.report.style import ALARM, PALETTE, Chart, Json
-from simengine.scenario.networks import Network
+from simengine.scenario.network.levels import Network
+from simengine.scenario.site import topology_of
 
 # Less than this, in the unit of power, is an idle pipe.
 IDLE = 1e-6
 
 
 def gauges(day: Canvas) -> Iterator[Chart]:
-    networks = [network for network in day.site._networks if set(network.tree.buses) & set(day.buses)]
+    networks = [
+        network for network in topology_of(day.site).networks if set(network.tree.buses) & set(day.buses)
+    ]
     for network in day._first(networks, "networks"):
         yield _levels(day, network)
     for name in day._first(
-        [name for name in day._shown("link") if name in day.site._heat_pipes], "heat pipes"
+        [name for name in day._shown("link") if name in topology_of(day.site).heat_pipes], "heat pipes"
     ):
         link, running = day.site.link[name], abs(day._read(name, "flow")) > IDLE
         traces = [

@@ -10,9 +10,9 @@ from simengine.report.page import VIEWER_BYTES
 from simengine.report.series_charts import series_charts
 from simengine.report.understood import Overview, Table
 from simengine.results.overwriting import refuse_input
-from simengine.saving.inputs import inputs_of
-from simengine.scenario.scenario import Scenario
-from simengine.strategy import Strategy
+from simengine.runtime.strategy import Strategy
+from simengine.scenario.scenario import Scenario, contents_of
+from simengine.study.checkpoint.inputs import inputs_of
 
 # A browser draws this many series at once with ease.
 _IN_A_VIEW = 8
@@ -27,7 +27,7 @@ def write(
     refusal: InputError | None = None,
 ) -> Path:
     """`refusal` is that of a scenario which could be loaded only with its gaps left in."""
-    page, source = out or Path(f"{scenario._name}-check.html"), scenario._files[0]
+    page, source = out or Path(f"{contents_of(scenario).name}-check.html"), contents_of(scenario).files[0]
     refuse_input(page, inputs_of([scenario], strategies))
     page = saving.place(source, page, force, own="this scenario's page")
     saving.save(page, render(scenario, found, saving.stamp(source, page), refusal))
@@ -43,7 +43,9 @@ def render(scenario: Scenario, found: Overview, stamp: str, refusal: InputError 
         note(f"{understood.extent(found)} {scenario.description}"),
         note("The tables count a gap as 0." if refusal else ""),
     ]
-    warnings = [tag("p", f"{doubt['place']}: {doubt['message']}.", "caution") for doubt in found["warnings"]]
+    warnings = [
+        tag("p", f"{warning['place']}: {warning['message']}.", "caution") for warning in found["warnings"]
+    ]
     ranges, *files = understood.tables(found)
     sections = [
         ("warnings", "Warnings", "".join(warnings)),
@@ -65,7 +67,9 @@ def _table(table: Table) -> str:
 
 def _series(scenario: Scenario) -> str:
     # Those from files come first, as only they can be misread.
-    names = sorted(scenario._records, key=lambda name: not scenario._uses[name].has_data)
+    names = sorted(
+        contents_of(scenario).records, key=lambda name: not contents_of(scenario).uses[name].has_data
+    )
     views: dict[str, str] = {}
     labels: list[str] = []
     for first in range(0, len(names), _IN_A_VIEW):

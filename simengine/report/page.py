@@ -12,6 +12,7 @@ from simengine.report.reading import DAYS, WHOLE_DAYS, Span, Study
 from simengine.results import wording
 from simengine.results.cautions import cautions
 from simengine.results.digits import decimals_for, figure
+from simengine.scenario.scenario import contents_of
 
 # With Plotly's 5 MB and the rest, this keeps a page under 15 MB.
 VIEWER_BYTES = 7_000_000
@@ -185,8 +186,8 @@ def render(study: Study, stamp: str) -> str:
     results = study.results
     sections = [(key, title, body) for key, title, section in SECTIONS if (body := section(study))]
     header = [
-        tag("h1", results.scenario._name),
+        tag("h1", contents_of(results.scenario).name),
         tag("p", results.verdict(), "verdict"),
         note(f"{wording.extent(results)}. {results.scenario.description}"),
     ]
-    return markup.document(f"{results.scenario._name}: simengine report", stamp, header, sections)
+    return markup.document(f"{contents_of(results.scenario).name}: simengine report", stamp, header, sections)

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
 
 # A system with up to this many buses is shown whole.
 FEW_BUSES = 8
@@ -31,7 +31,9 @@ def left_out(site: Site) -> str:
 
 def _stations(site: Site) -> list[list[str]]:
     """The groups of buses that converters join, if there are several."""
-    groups = site._connected([bus for _, bus in unit._buses()] for unit in site.converter.values())
+    groups = topology_of(site).connected(
+        [bus for _, bus in unit._buses()] for unit in site.converter.values()
+    )
     stations = [buses for buses in groups if len(buses) > 1]
     return stations if len(stations) > 1 else []
 

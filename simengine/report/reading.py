@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.report.style import colours, device_colours
 from simengine.results.layout import escape, unescape
 from simengine.results.results import Results
+from simengine.scenario.scenario import site_of
 
 # Of a longer episode, one day is shown.
 WHOLE_DAYS = 7
@@ -38,7 +39,7 @@ class Study:
     def __init__(self, results: Results, file: Any) -> None:
         self.results, self.file = results, file
         # The scenario and the weather are the first point's, unless `of` picks another.
-        self.site, self.home = results.scenario._site, file
+        self.site, self.home = site_of(results.scenario), file
         self.colours, self.device_colours = colours(results.labels), device_colours(self.site)
         self.energy_unit = f"{self.site.power_unit}h"
         self._groups: dict[tuple[str, str], Any] = {}
@@ -47,7 +48,7 @@ class Study:
     def of(self, label: str) -> "Study":
         """The same study, with the site and the weather that this label played."""
         seen = copy.copy(self)
-        seen.site, seen.home = self.results.scenario_of(label)._site, self.results._home(self.file, label)
+        seen.site, seen.home = site_of(self.results.scenario_of(label)), self.results._home(self.file, label)
         seen.device_colours, seen.costs = device_colours(seen.site), self.costs
         return seen
 

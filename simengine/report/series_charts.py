@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, axis, frame, numbers
-from simengine.scenario.clock import DAY, Time
-from simengine.scenario.scenario import Scenario
+from simengine.scenario.scenario import Scenario, contents_of
+from simengine.tables.clock import DAY, Time
 
 # A year of hours is drawn point by point.
 MOST_POINTS = 9_000
@@ -19,11 +19,11 @@ _MARKS = {"filled": ("#e69f00", "circle"), "gap": (ALARM, "x")}
 
 
 def series_charts(scenario: Scenario, name: str) -> list[Chart]:
-    record, readings = scenario._records[name], scenario._readings.get(name, {})
+    record, readings = contents_of(scenario).records[name], contents_of(scenario).readings.get(name, {})
     lines = {"forecast": record.forecast} | ({} if record.actual is None else {"actual": record.actual})
     marks = {key: _marked(readings.get(key, {}), len(record.forecast)) for key in lines}
     lines = {key: np.where(marks[key]["gap"], np.nan, values) for key, values in lines.items()}
-    wanted = scenario._uses[name].wanted(scenario)
+    wanted = contents_of(scenario).uses[name].wanted(scenario)
     unit = {"power": wanted.power_unit, "price": f"{wanted.currency}/{wanted.power_unit}h"}.get(
         wanted.quantity, ""
     )

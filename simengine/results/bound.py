@@ -7,9 +7,9 @@ import numpy as np
 
 from simengine.errors import InputError
 from simengine.results.results import Results
-from simengine.scenario.guards import guards
-from simengine.scenario.site import Site
-from simengine.specs import parse
+from simengine.runtime.specs import parse
+from simengine.scenario.network.guards import guards
+from simengine.scenario.site import Site, topology_of
 
 # The solver's own tolerances, as a share and as money.
 NOISE = 1e-6
@@ -62,6 +62,6 @@ def _gap(results: Results, label: str) -> float:
 
 def guarded_pipes(site: Site, relieving: bool) -> list[str]:
     """The gas pipes whose flow can press a bus towards a limit of pressure, or else hold it off one."""
-    networks = (network for network in site._networks if network.quantity == "pressure")
+    networks = (network for network in topology_of(site).networks if network.quantity == "pressure")
     found = (guard for network in networks for guard in guards(site, network))
     return list(dict.fromkeys(b.link for g in found for b in (g.relieving if relieving else g.pressing)))

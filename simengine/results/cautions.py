@@ -6,6 +6,7 @@ from simengine.results.bound import bounds, guarded_pipes, undercuts
 from simengine.results.digits import decimals_for, figure
 from simengine.results.results import Results
 from simengine.results.unset_prices import LINES, UnsetPrice, unset_prices
+from simengine.scenario.scenario import site_of
 
 MOST_NAMED = 3
 SUBJECTS = {
@@ -52,7 +53,7 @@ def _beaten(results: Results) -> Iterator[str]:
         for each in found
     ]
     text = f"Perfect foresight is no lower bound here, so regret is too low: it is beaten by {_some(parts)}."
-    sites = (results.scenario_of(bound)._site for bound in dict.fromkeys(each.bound for each in found))
+    sites = (site_of(results.scenario_of(bound)) for bound in dict.fromkeys(each.bound for each in found))
     if pipes := [pipe for site in sites for pipe in guarded_pipes(site, relieving=False)]:
         text += f" One cause may be that plans overstate the drop in pressure; raise {_segments(pipes)}."
     yield text
@@ -61,7 +62,7 @@ def _beaten(results: Results) -> Iterator[str]:
 def _rough_pipes(results: Results) -> Iterator[str]:
     if not results.scenario.link:
         return  # It spares a sweep the reading of every point's scenario.
-    sites = (results.scenario_of(bound)._site for bound in bounds(results).values())
+    sites = (site_of(results.scenario_of(bound)) for bound in bounds(results).values())
     if pipes := [pipe for site in sites for pipe in guarded_pipes(site, relieving=True)]:
         yield (
             "Perfect foresight can be beaten near a pressure limit: gas can flow both ways along one path, "

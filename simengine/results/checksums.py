@@ -10,7 +10,7 @@ from typing import Any
 
 import h5py
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 
 CHECKED = {"compression": "gzip", "compression_opts": 0}
 _LONGEST_BLOCK = 65_535

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.results.checksums import with_checksum
 
 # Chunks that are partly filled wait for the next batch in this much memory. Others are read back then.

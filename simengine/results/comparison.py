@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.results.statistics import Days, Estimate, estimate, mean
 
 # Costs that agree to this share differ by rounding alone.

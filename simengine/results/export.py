@@ -13,9 +13,9 @@ from typing import Any
 import pyarrow as pa
 
 from simengine.errors import InputError, located, unknown
+from simengine.results.flat_tables import TABLES, Table
 from simengine.results.overwriting import copy_access, refuse_input
 from simengine.results.results import Results
-from simengine.results.tables import TABLES, Table
 
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384
 # Where a spreadsheet would start a formula: at the start of a cell, which is after any ; tab or line

@@ -12,9 +12,9 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from simengine.scenario.files.reference import SERIES
-from simengine.scenario.keys import duration_text, is_endless
-from simengine.scenario.table import Table
+from simengine.datafiles.reference import SERIES
+from simengine.tables.table import Table
+from simengine.tables.values import duration_text, is_endless
 
 PRODUCT = "simengine"
 FORMAT = 1

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.results.checksums import read_text, verify
 from simengine.results.comparison import Comparison, compare
@@ -33,10 +33,10 @@ from simengine.results.opening import FOREIGN, opened, parsing
 from simengine.results.statistics import Days, repeats_days
 from simengine.results.summary import summarise
 from simengine.results.verdict import gain, verdict
-from simengine.scenario.keys import whole
-from simengine.scenario.scenario import Scenario, Stored
-from simengine.scenario.series import Record
-from simengine.strategy import Plan
+from simengine.runtime.strategy import Plan
+from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
+from simengine.series.spec import Record
+from simengine.tables.values import whole
 
 if TYPE_CHECKING:
     import xarray
@@ -112,8 +112,8 @@ class Results:
                 site=json.loads(read_text(group["site"])),
                 earlier_defaults=group.attrs.get("default_prices", 1) == 1,
             )
-            scenario = Scenario._from_keys(keys, str(group.attrs["name"]), Path.cwd(), stored)
-        scenario._files = inputs
+            scenario = build_scenario(keys, str(group.attrs["name"]), Path.cwd(), stored)
+        contents_of(scenario).files = inputs
         return scenario
 
     def costs(self) -> pd.DataFrame:
@@ -187,7 +187,7 @@ class Results:
             dataset = dataset.assign_coords(
                 {f"point.{key}": ("strategy", points[key].to_numpy()) for key in points}
             )
-        return dataset.assign_attrs(scenario=self.scenario._name, seed=str(self.seed))
+        return dataset.assign_attrs(scenario=contents_of(self.scenario).name, seed=str(self.seed))
 
     def times(self, run: int = 0) -> pd.DatetimeIndex:
         """The local start of each step of a run."""
@@ -234,7 +234,7 @@ class Results:
         trajectory, events = self.trajectory(label, run), []
         for column, amounts in trajectory.items():
             device, _, event = column.rpartition(".")
-            if event in ("clipped", "trip") and device in self.scenario_of(label)._site.setpoints:
+            if event in ("clipped", "trip") and device in site_of(self.scenario_of(label)).setpoints:
                 events += [
                     (step, event, device, amount) for step, amount in amounts[amounts.abs() > 0].items()
                 ]
@@ -268,7 +268,7 @@ class Results:
 
     def _days(self) -> Days:
         """Which day each run played. Runs are days of their own, unless they repeat a recorded one."""
-        episodes, repeats = self.scenario.time.episodes, repeats_days(self.scenario._site)
+        episodes, repeats = self.scenario.time.episodes, repeats_days(site_of(self.scenario))
         return Days(np.arange(self.runs) % (episodes if repeats else self.runs), consecutive=repeats)
 
     def _place(self, label: str) -> Place:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.scenario.site import Site
 
 # Fewer days than this say too little about how one follows from another.

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.results.layout import escape
 from simengine.results.results import Results
 from simengine.results.statistics import mean
-from simengine.scenario.site import Site
+from simengine.scenario.scenario import site_of
+from simengine.scenario.site import Site, topology_of
 
 # The ledger lines whose prices have a default.
 LINES = ("unserved", "spill", "terminal", "violation")
@@ -77,7 +78,7 @@ class _Bill:
         prices = {
             name: getattr(bus, key)
             for name, bus in site.bus.items()
-            if getattr(bus, key) and (line == "spill" or site._attached["load", name])
+            if getattr(bus, key) and (line == "spill" or topology_of(site).attached["load", name])
         }
         energy = {name: self._sum(f"{name}.{column}") * site.time.step_hours for name in prices}
         stated = [name for name in prices if self._states("bus", name, key)]
@@ -117,7 +118,7 @@ class _Bill:
 
     @cached_property
     def _site(self) -> Site:
-        return self._results.scenario_of(self._label)._site
+        return site_of(self._results.scenario_of(self._label))
 
     def _blocks(self, column: str) -> Iterable[Array]:
         group, runs = self._results._group(self._file, self._label), max(BLOCK // self._site.time.steps, 1)

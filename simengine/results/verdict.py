@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.results.comparison import Comparison, compare
 from simengine.results.grid import Grid, point_text
 from simengine.results.statistics import FEWEST_FOR_BLOCKS, Days, mean
@@ -20,7 +20,7 @@ class Race:
     rivals: list[Comparison]
 
     @property
-    def doubts(self) -> list[Comparison]:
+    def scenario_warnings(self) -> list[Comparison]:
         return [rival for rival in self.rivals if not rival.high < 0]
 
 
@@ -61,7 +61,7 @@ def gain(costs: Mapping[str, Array], grid: Grid, days: Days, currency: str) -> s
     found = race(whole, days)
     best = found.leaders[0]
     first, others = grid.references[best], [rival.b for rival in found.rivals]
-    if first not in others or first == (found.doubts or found.rivals)[0].b:
+    if first not in others or first == (found.scenario_warnings or found.rivals)[0].b:
         return ""
     pair, own = found.rivals[others.index(first)], grid.places[first]
     against = (
@@ -75,7 +75,7 @@ def _outcome(found: Race, costs: Mapping[str, Array], days: Days, currency: str)
     leaders, alone = _listed(found.leaders), len(found.leaders) == 1
     if not found.rivals:
         return f"There is no winner: {leaders} cost the same in every run."
-    rival = (found.doubts or found.rivals)[0]
+    rival = (found.scenario_warnings or found.rivals)[0]
     saving, base = abs(rival.difference), mean(days.means(costs[rival.b]))
     share = f" ({_figure(100 * saving / base, 2)} %)" if base > saving else ""
     gap = f"{_figure(saving)} {currency} a run{share} below {rival.b}"
@@ -85,11 +85,11 @@ def _outcome(found: Race, costs: Mapping[str, Array], days: Days, currency: str)
 
     interval = f"{_figure(-rival.high)} to {_figure(-rival.low)} {currency}"
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""
-    if found.doubts:
+    if found.scenario_warnings:
         if rival.runs_needed is None:
             return f"There is no clear winner: {leaders} and {rival.b} cost the same on average."
         lead = f"{leaders} {'is' if alone else 'are'} {gap}"
-        needed = max(doubt.runs_needed or 0 for doubt in found.doubts)
+        needed = max(warning.runs_needed or 0 for warning in found.scenario_warnings)
         unit = 10 ** max(0, len(str(needed)) - 2)  # It is rough, so two digits, rounded up.
         more = f"{math.ceil(needed / unit) * unit:,} {'recorded days' if days.consecutive else 'runs'}"
         return (

@@ -6,7 +6,7 @@ import pandas as pd
 
 from simengine.results.digits import decimals_for, figure
 from simengine.results.results import Results
-from simengine.scenario.keys import duration_text
+from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.
 _SCALES = ((1e11, 1e9, "G"), (1e8, 1e6, "M"), (1e5, 1e3, "k"), (0.0, 1.0, ""))

@@ -17,9 +17,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.log import Block, Outcome
-from simengine.players import Failure
+from simengine.common.arrays import Array
 from simengine.results.checksums import CHECKED, store_text
 from simengine.results.chunks import MOST_WAITING_BYTES, Chunks
 from simengine.results.grid import Grid
@@ -34,8 +32,11 @@ from simengine.results.layout import (
     own_axis,
     to_json,
 )
-from simengine.scenario.scenario import Scenario
-from simengine.scenario.table import as_given
+from simengine.runtime.hooks import Failure
+from simengine.runtime.log import Block, Outcome
+from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.site import topology_of
+from simengine.tables.table import as_given
 
 LIBRARIES = ("simengine", "numpy", "pandas", "scipy", "simpy", "pyomo", "highspy", "h5py")
 # Small enough that reading one run reads little else.
@@ -79,16 +80,20 @@ class Writer:
 
     def _describe(self, home: Any, scenario: Scenario) -> None:
         group = home.create_group("scenario")
-        group.attrs["name"] = _storable(scenario._name)
+        group.attrs["name"] = _storable(contents_of(scenario).name)
         keys = as_given(scenario)
         if scenario.time.start:
             keys["time"] = as_given(scenario.time)
-        group.attrs["default_prices"] = 1 if scenario._site._earlier_defaults else 2
-        described = {"keys": infinity_marked(keys), "site": scenario._site, "readings": scenario._readings}
+        group.attrs["default_prices"] = 1 if topology_of(site_of(scenario)).earlier_defaults else 2
+        described = {
+            "keys": infinity_marked(keys),
+            "site": site_of(scenario),
+            "readings": contents_of(scenario).readings,
+        }
         for name, value in described.items():
             store_text(group, name, to_json(value))
         data = group.create_group("data", track_order=True)
-        for name, record in scenario._records.items():
+        for name, record in contents_of(scenario).records.items():
             series = data.create_group(escape(name))
             for quantity, values in record.arrays().items():
                 self._store(series, quantity, values)

@@ -10,9 +10,13 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator
 
-from simengine.arrays import Numbers, clip
+from simengine.common.arrays import Numbers, clip
+from simengine.devices.storage.wear import Wear
 from simengine.errors import InputError, unknown
-from simengine.scenario.keys import (
+from simengine.scenario.network.physical import BusPhysics
+from simengine.series.sources import Fee, Varying, VaryingLimit
+from simengine.tables.table import Named, Table, is_stated
+from simengine.tables.values import (
     Duration,
     Fraction,
     Level,
@@ -25,10 +29,6 @@ from simengine.scenario.keys import (
     limit,
     share,
 )
-from simengine.scenario.physical import BusPhysics
-from simengine.scenario.sources import Fee, Varying, VaryingLimit
-from simengine.scenario.table import Named, Table
-from simengine.scenario.wear import Wear
 
 # Each series' values, for one step or many.
 Values = Mapping[str, Numbers]
@@ -103,7 +103,7 @@ class Load(Component):
     interrupt: Flexibility | None = None
 
     def _complete(self) -> None:
-        if self.interrupt and not self.interrupt._has("price"):
+        if self.interrupt and not is_stated(self.interrupt, "price"):
             raise InputError("is required, or cutting the load would be free; add it", "interrupt", "price")
 
     def _actions(self) -> list[str]:
@@ -214,9 +214,9 @@ class Storage(Component):
         if self.capacity == math.inf:
             self._check_endless()
         self._fill(**{key: part.fraction * self.capacity for key, part in self if isinstance(part, Share)})
-        if not self._has("max_level") or self.max_level == math.inf:
+        if not is_stated(self, "max_level") or self.max_level == math.inf:
             self._fill(max_level=self.capacity)
-        if not self._has("final"):
+        if not is_stated(self, "final"):
             self._fill(final=self.initial)
         for key in ("charge_efficiency", "discharge_efficiency"):
             if getattr(self, key) < EFFICIENCY.least:
@@ -277,7 +277,7 @@ class Market(Component):
 
     def _complete(self) -> None:
         if self.sell_price is None:
-            if self._has("export_max") and self.export_max:
+            if is_stated(self, "export_max") and self.export_max:
                 raise InputError("nothing is exported without a price; add `sell_price`", "export_max")
             self._fill(export_max=0.0)
 

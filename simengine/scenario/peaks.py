@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from simengine.arrays import Array
-from simengine.scenario.clock import Time
+from simengine.common.arrays import Array
+from simengine.tables.clock import Time
 
 
 @dataclass(frozen=True)

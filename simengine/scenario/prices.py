@@ -6,10 +6,11 @@ from functools import reduce
 
 import numpy as np
 
-from simengine.arrays import Numbers
+from simengine.common.arrays import Numbers
 from simengine.scenario.components import Converter, Storage, Values, value_of
-from simengine.scenario.site import OVERSIZED, Site
-from simengine.scenario.trees import Tree
+from simengine.scenario.network.link import most_sent
+from simengine.scenario.network.trees import Tree
+from simengine.scenario.site import OVERSIZED, Site, topology_of
 
 LOST_LOAD_PRICE = {"MW": 10_000.0, "kW": 10.0}
 FREE_TO_SPILL = ("heat", "cooling")
@@ -37,13 +38,13 @@ class DearestSupply:
     def _own(self, bus: str, ample: Numbers, beyond: frozenset[Tree]) -> Numbers:
         site, values = self.site, self.values
         prices: list[Numbers] = [-math.inf]
-        prices += [unit.cost for unit in site._attached["renewable", bus] if unit.cost > 0]
-        for market in site._attached["market", bus]:
+        prices += [unit.cost for unit in topology_of(site).attached["renewable", bus] if unit.cost > 0]
+        for market in topology_of(site).attached["market", bus]:
             extras = market.fee("shortfall_fee", values) + site.emission_cost(market.emissions, values)
             prices.append(value_of(market.buy_price, values) + extras)
             if market.sell_price is not None:
                 prices.append(value_of(market.sell_price, values))
-        for unit in site._attached["converter", bus] if ample is not True else ():
+        for unit in topology_of(site).attached["converter", bus] if ample is not True else ():
             if bus in unit.outputs and not (unit.input and site.tree_of(unit.input) in beyond):
                 fuel = self.at(unit.input, beyond | {site.tree_of(bus)}) if unit.input else 0.0
                 cost = site.variable_cost(unit, values) + np.maximum(fuel, 0) * unit.intake(values)
@@ -57,27 +58,27 @@ class DearestSupply:
         if not tree.market:
             return False
         most = self.site.market[tree.market].import_max
-        if most < math.inf and self.site._earlier_defaults:
+        if most < math.inf and topology_of(self.site).earlier_defaults:
             return False
-        if not any(self.site._attached["converter", bus] for bus in tree.buses):
+        if not any(topology_of(self.site).attached["converter", bus] for bus in tree.buses):
             return True
         ample: Numbers = True
         onward: dict[str, Numbers] = dict.fromkeys(tree.buses, 0.0)
         for branch in reversed(tree.branches):
             link = self.site.link[branch.link]
             sent = (self._most_taken(branch.far) + onward[branch.far]) / link.efficiency
-            ample = ample & (sent <= link._most(self.values))
+            ample = ample & (sent <= most_sent(link, self.values))
             onward[branch.near] = onward[branch.near] + sent
         return (
             ample if most == math.inf else ample & (self._most_taken(tree.root) + onward[tree.root] <= most)
         )
 
     def _most_taken(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
-        site, attached, values = self.site, self.site._attached, self.values
+        site, attached, values = self.site, topology_of(self.site).attached, self.values
         loads, stores = attached["load", bus], attached["storage", bus]
         units = [unit for unit in attached["converter", bus] if unit.input == bus]
         taken: list[Numbers] = [value_of(load.demand, values) for load in loads]
-        if site._earlier_defaults:
+        if topology_of(site).earlier_defaults:
             taken += [store.charge_max for store in stores]
             return sum(taken) + sum(value_of(unit.capacity, values) * unit.intake(values) for unit in units)
         taken += [load.shift.most(value_of(load.demand, values)) for load in loads if load.shift]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.errors import InputError
-from simengine.forecasts.weather import Weather
-from simengine.log import Block, Outcome
-from simengine.planning import Workshop
-from simengine.players import BatchFailed
+from simengine.forecasts.realisations import Realisations
+from simengine.planning.optimize import ModelCache
+from simengine.runtime.hooks import BatchFailed
+from simengine.runtime.log import Block, Outcome
+from simengine.runtime.specs import packed
+from simengine.runtime.strategy import Strategy
+from simengine.runtime.timeline import Timeline
 from simengine.scenario.scenario import Scenario
-from simengine.specs import packed
-from simengine.strategy import Strategy
-from simengine.timeline import Timeline
 
 # Outcomes by label; the weather, which a variant's strategies share, is under the variant's number.
 Played = list[tuple[str | int, Outcome]]
@@ -33,7 +33,7 @@ class Variant:
 
     scenario: Scenario
     strategies: Mapping[str, Strategy]
-    workshop: Workshop = field(default_factory=Workshop)
+    model_cache: ModelCache = field(default_factory=ModelCache)
 
 
 @dataclass
@@ -47,7 +47,9 @@ class Study:
 
     def parcel(self) -> bytes:
         """Pickled for workers: with the plans that all runs share, and without the compiled models."""
-        variants = [replace(variant, workshop=Workshop(variant.workshop.plans)) for variant in self.variants]
+        variants = [
+            replace(variant, model_cache=ModelCache(variant.model_cache.plans)) for variant in self.variants
+        ]
         try:
             return packed(replace(self, variants=variants))
         except Exception as error:
@@ -60,41 +62,47 @@ class Study:
     def play(self, runs: range) -> Played:
         played: Played = []
         for number, variant in enumerate(self.variants):
-            weather = Weather(variant.scenario, self.seed, runs)
-            played.append((number, _weather_outcome(weather, self._kept_of(runs))))
-            with variant.workshop.open():
+            realisations = Realisations(variant.scenario, self.seed, runs)
+            played.append((number, _realised_outcome(realisations, self._kept_of(runs))))
+            with variant.model_cache.open():
                 for label, strategy in variant.strategies.items():
-                    played += [(label, each) for each in self._isolating(variant.scenario, strategy, weather)]
+                    played += [
+                        (label, each) for each in self._isolating(variant.scenario, strategy, realisations)
+                    ]
         return played
 
-    def _isolating(self, scenario: Scenario, strategy: Strategy, weather: Weather) -> Iterator[Outcome]:
+    def _isolating(
+        self, scenario: Scenario, strategy: Strategy, realisations: Realisations
+    ) -> Iterator[Outcome]:
         """If a batched hook fails, play each half again, until the runs to blame stand alone."""
-        runs = weather.runs
+        runs = realisations.runs
         try:
-            yield Timeline(weather, strategy, self._kept_of(runs)).play()
+            yield Timeline(realisations, strategy, self._kept_of(runs)).play()
             return
         except BatchFailed:
             pass
         for half in (runs[: len(runs) // 2], runs[len(runs) // 2 :]):
-            yield from self._isolating(scenario, strategy, Weather(scenario, self.seed, half))
+            yield from self._isolating(scenario, strategy, Realisations(scenario, self.seed, half))
 
     def _kept_of(self, runs: range) -> int:
         return len(range(runs.start, min(runs.stop, self.kept)))
 
 
-def _weather_outcome(weather: Weather, kept: int) -> Outcome:
-    outcome, site = Outcome(weather.runs), weather.site
+def _realised_outcome(realisations: Realisations, kept: int) -> Outcome:
+    outcome, site = Outcome(realisations.runs), realisations.site
     if not kept:
         return outcome
-    starts = range(0, site.time.steps, weather.every)
+    starts = range(0, site.time.steps, realisations.every)
     for name, series in site.series.items():
         unit = "power" if series.is_power else ""
-        outcome.blocks["series", f"{name}.forecast"] = Block(weather.forecast[name][:kept], ("step",), unit)
-        outcome.blocks["series", f"{name}.actual"] = Block(weather.actual[name][:kept], ("step",), unit)
+        outcome.blocks["series", f"{name}.forecast"] = Block(
+            realisations.forecast[name][:kept], ("step",), unit
+        )
+        outcome.blocks["series", f"{name}.actual"] = Block(realisations.actual[name][:kept], ("step",), unit)
         if series.kind != "certain":
-            releases = np.full((kept, len(starts), min(weather.horizon, site.time.steps)), np.nan)
+            releases = np.full((kept, len(starts), min(realisations.horizon, site.time.steps)), np.nan)
             for index, start in enumerate(starts):
-                values = weather.short_term(start)[name][:kept]
+                values = realisations.short_term(start)[name][:kept]
                 releases[:, index, : values.shape[1]] = values
             outcome.blocks["releases", name] = Block(releases, ("release", "short_lead"), unit)
     return outcome

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 from simengine.errors import InputError, located, unknown
-from simengine.scenario.scenario import Scenario
-from simengine.scenario.table import brief
-from simengine.specs import build, load_strategy, parse, registered, spec_of
-from simengine.strategy import Strategy, parts_of
+from simengine.runtime.specs import build, load_strategy, parse, registered, spec_of
+from simengine.runtime.strategy import Strategy, parts_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.tables.table import brief
 
 StrategyLike: TypeAlias = Strategy | str
 Strategies: TypeAlias = StrategyLike | Iterable[StrategyLike] | Mapping[str, StrategyLike] | None
@@ -73,13 +73,13 @@ def _resolve(scenario: Scenario, given: object, allow_code: bool, rewrite: Rewri
 
 def _from_scenario(scenario: Scenario, label: str, allow_code: bool, rewrite: Rewrite) -> Strategy:
     spec = scenario.strategies[label]
-    file = scenario._inherited.get((label, spec))
-    with located("strategies", label, file=str(file or scenario._name)):
+    file = contents_of(scenario).inherited.get((label, spec))
+    with located("strategies", label, file=str(file or contents_of(scenario).name)):
         for part in parse(spec):
             if part.file and not allow_code:
                 cure = "if you trust it, add --allow-code (in Python, allow_code=True)"
                 raise InputError(f"names the Python file {part.file}, and a scenario runs no code; {cure}")
-        return build(rewrite(spec), file.parent if file else scenario._folder)
+        return build(rewrite(spec), file.parent if file else contents_of(scenario).folder)
 
 
 def _check_hooks(part: Strategy) -> None:
@@ -102,7 +102,7 @@ def _check(strategy: Strategy, scenario: Scenario) -> None:
             cure = "open files and connections inside its hooks"
             raise InputError(f"cannot be copied for each run: {error}; {cure}") from None
         try:
-            trial.check_scenario(scenario._site)
+            trial.check_scenario(site_of(scenario))
         except InputError:
             raise
         except Exception as error:

@@ -13,13 +13,13 @@ from simengine.errors import InputError, located, unknown
 from simengine.results.grid import Dimension, Grid, Place, point_text
 from simengine.results.layout import plain
 from simengine.results.statistics import repeats_days
-from simengine.scenario.limits import MOST_VALUES, check_limit
-from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.scenario import Scenario
-from simengine.scenario.table import brief
-from simengine.specs import parse, spec_of, with_argument
-from simengine.strategy import Strategy
+from simengine.runtime.specs import parse, spec_of, with_argument
+from simengine.runtime.strategy import Strategy
+from simengine.scenario.loading.load import ScenarioLike, load_scenario
+from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.study.contenders import Strategies, contenders
+from simengine.tables.limits import MOST_VALUES, check_limit
+from simengine.tables.table import brief
 
 MOST_POINTS = 200
 
@@ -215,7 +215,7 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
         if first[what] != newest[what]:
             cause = f"{what} differs from the first point's, so their runs cannot be paired"
             raise InputError(f"{cause}; play a study for each value, with --set")
-    size = sum(record.forecast.size for each in scenarios for record in each._records.values())
+    size = sum(record.forecast.size for each in scenarios for record in contents_of(each).records.values())
     check_limit(size, MOST_VALUES, "values of series, over all points,", "vary fewer keys or values")
 
 
@@ -223,6 +223,6 @@ def _common(scenario: Scenario) -> dict[str, Any]:
     time = scenario.time
     return (
         {f"time.{key}": getattr(time, key) for key in ("step", "length", "episodes", "timezone")}
-        | {"time.start": time.first, "whether days are recorded or drawn": repeats_days(scenario._site)}
+        | {"time.start": time.first, "whether days are recorded or drawn": repeats_days(site_of(scenario))}
         | {key: getattr(scenario, key) for key in ("currency", "power_unit", "mass_unit")}
     )

@@ -6,11 +6,11 @@ from contextlib import closing
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.log import Outcome
-from simengine.saving.journal import Journal
+from simengine.common.arrays import Array
+from simengine.runtime.log import Outcome
 from simengine.study.batch import Study
-from simengine.study.workers import Batches
+from simengine.study.checkpoint.journal import Journal
+from simengine.study.execution.workers import Batches
 
 # Stretches of runs from all over the study, as only some seasons may be affected.
 STRETCHES = 8

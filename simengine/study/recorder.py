@@ -8,11 +8,11 @@ from pathlib import Path
 
 from simengine.results.results import Results
 from simengine.results.writer import Writer, creating
-from simengine.saving import room
-from simengine.saving.journal import Journal
-from simengine.specs import folder_of, spec_of
-from simengine.strategy import parts_of
+from simengine.runtime.specs import folder_of, spec_of
+from simengine.runtime.strategy import parts_of
 from simengine.study.batch import Played, Study
+from simengine.study.checkpoint import room
+from simengine.study.checkpoint.journal import Journal
 from simengine.study.grid import Layout
 
 _logger = logging.getLogger("simengine")

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from simengine.errors import InputError, located, unknown
-from simengine.forecasts.weather import Weather
-from simengine.log import Outcome
-from simengine.planning import Workshop
+from simengine.forecasts.realisations import Realisations
+from simengine.planning.optimize import ModelCache
 from simengine.results.results import Results, load_results
-from simengine.scenario.keys import whole
-from simengine.specs import build, parse, spec_of
-from simengine.strategy import Strategy
+from simengine.runtime.log import Outcome
+from simengine.runtime.specs import build, parse, spec_of
+from simengine.runtime.strategy import Strategy
+from simengine.runtime.timeline import Timeline
 from simengine.study.contenders import StrategyLike, contenders
-from simengine.timeline import Timeline
+from simengine.tables.values import whole
 
 
 @dataclass(frozen=True)
@@ -71,9 +71,9 @@ def replay(
     given = _saved_strategy(results, label, allow_code) if strategy is None else strategy
     scenario = results.scenario_of(label)
     (player,) = contenders(scenario, {label: given}, allow_code).values()
-    weather = Weather(scenario, results.seed, range(run, run + 1))
-    outcome = _play(weather, player, raise_errors)
-    trajectory = _trajectory(weather, outcome)
+    realisations = Realisations(scenario, results.seed, range(run, run + 1))
+    outcome = _play(realisations, player, raise_errors)
+    trajectory = _trajectory(realisations, outcome)
     failures = [f"step {f.step}, in {f.message}\n{f.traceback}".strip() for f in outcome.failures]
     return Replay(
         label,
@@ -127,27 +127,27 @@ def _saved_strategy(results: Results, label: str, allow_code: bool) -> Strategy:
     return build(spec, next(complete, Path(about["folder"])))
 
 
-def _play(weather: Weather, strategy: Strategy, raise_errors: bool) -> Outcome:
+def _play(realisations: Realisations, strategy: Strategy, raise_errors: bool) -> Outcome:
     def halt(error: BaseException) -> None:
         # Quitting the debugger is no failure of the strategy's.
         if raise_errors or isinstance(error, BdbQuit):
             raise _Halt(error)
 
-    timeline = Timeline(weather, strategy, kept=1)
-    timeline.players.on_failure = halt
+    timeline = Timeline(realisations, strategy, kept=1)
+    timeline.hooks.on_failure = halt
     try:
-        with Workshop().open():
+        with ModelCache().open():
             return timeline.play()
     except _Halt as halted:
         error = halted.args[0]
     raise error
 
 
-def _trajectory(weather: Weather, outcome: Outcome) -> pd.DataFrame:
+def _trajectory(realisations: Realisations, outcome: Outcome) -> pd.DataFrame:
     columns = {
         f"{name}.{quantity}": values[name][0]
-        for name in weather.site.series
-        for quantity, values in (("forecast", weather.forecast), ("actual", weather.actual))
+        for name in realisations.site.series
+        for quantity, values in (("forecast", realisations.forecast), ("actual", realisations.actual))
     }
     for (group, name), block in outcome.blocks.items():
         if group == "trajectories":

@@ -7,30 +7,30 @@ from typing import Any
 
 import numpy as np
 
+from simengine.common.signals import remembering_stops
 from simengine.errors import InputError, RunError, located, unknown
-from simengine.forecasts.weather import Weather
-from simengine.planning import Workshop
+from simengine.forecasts.realisations import Realisations
+from simengine.planning.optimize import ModelCache
 from simengine.results.overwriting import refuse_input
 from simengine.results.results import Results
-from simengine.saving.identity import Identity, identify, watching
-from simengine.saving.inputs import inputs_of
-from simengine.saving.journal import journal_for
-from simengine.scenario.keys import whole
-from simengine.scenario.limits import MOST_RUNS, check_limit
-from simengine.scenario.loading import ScenarioLike, load_scenario
-from simengine.scenario.scenario import Scenario
-from simengine.scenario.table import brief
-from simengine.signals import remembering_stops
-from simengine.strategy import Plan
-from simengine.study import workers as pool
+from simengine.runtime.strategy import Plan
+from simengine.runtime.timeline import Phase, Timeline
+from simengine.scenario.loading.load import ScenarioLike, load_scenario
+from simengine.scenario.scenario import Scenario, site_of
 from simengine.study.batch import Study, Variant
+from simengine.study.checkpoint.identity import Identity, identify, watching
+from simengine.study.checkpoint.inputs import inputs_of
+from simengine.study.checkpoint.journal import journal_for
 from simengine.study.contenders import Strategies, StrategyLike, contenders
+from simengine.study.execution import workers as pool
+from simengine.study.execution.remote import installed
 from simengine.study.grid import lay_out
 from simengine.study.likeness import check_likeness
 from simengine.study.recorder import Recorder
-from simengine.study.remote import installed
 from simengine.study.until import Goal, share_of
-from simengine.timeline import Phase, Timeline
+from simengine.tables.limits import MOST_RUNS, check_limit
+from simengine.tables.table import brief
+from simengine.tables.values import whole
 
 SAMPLED_RUNS = 100
 
@@ -172,7 +172,7 @@ def _play(
 
 
 def _default_runs(scenario: Scenario) -> int:
-    drawn = any(series.kind == "synthetic" for series in scenario._site.series.values())
+    drawn = any(series.kind == "synthetic" for series in site_of(scenario).series.values())
     return max(scenario.time.episodes, SAMPLED_RUNS if drawn else 1)
 
 
@@ -192,24 +192,24 @@ def plan(
         seed = whole(seed, 0)
     system = load_scenario(scenario, overrides)
     ((label, planner),) = contenders(system, [strategy], allow_code).items()
-    timeline = Timeline(Weather(system, seed, range(run, run + 1)), planner, kept=0)
-    if not timeline.players.uses("plan"):
+    timeline = Timeline(Realisations(system, seed, range(run, run + 1)), planner, kept=0)
+    if not timeline.hooks.uses("plan"):
         raise InputError(
             f"{label!r} makes no day-ahead plan; put a planner first, like deterministic+{label}"
         )
     errors: list[BaseException] = []
-    timeline.players.on_failure = errors.append
-    with Workshop().open(), remembering_stops():
+    timeline.hooks.on_failure = errors.append
+    with ModelCache().open(), remembering_stops():
         timeline.play_until(0, Phase.SHORT_TERM_RELEASE)
     if errors and isinstance(errors[0], InputError):  # Some arguments prove bad only on the day's forecast.
         raise InputError(f"{label}: {errors[0]}") from None
-    for failure in timeline.players.failures.values():
+    for failure in timeline.hooks.failures.values():
         raise RunError(f"{label} failed in {failure.message}\n{failure.traceback}".strip())
-    end = system.time.steps if planner.clairvoyant else timeline.desk.horizon_end
+    end = system.time.steps if planner.clairvoyant else timeline.released.horizon_end
     devices = timeline.plant.devices
     setpoints = {name: values[0, :end].copy() for name, values in timeline.plant.commitments.plan.items()}
     info: dict[str, Any] = {}
-    for row, entries in timeline.players.info:
+    for row, entries in timeline.hooks.info:
         info |= entries if row is not None else _only_run(entries)
     return Plan({name: values for name, values in setpoints.items() if name in devices or values.any()}, info)
 

@@ -13,14 +13,15 @@ from numbers import Real
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.results.statistics import Days, estimate, mean, repeats_days
-from simengine.saving.journal import Journal
-from simengine.scenario.table import brief
+from simengine.scenario.scenario import site_of
 from simengine.study.batch import Played
+from simengine.study.checkpoint.journal import Journal
+from simengine.study.execution.workers import Batches
 from simengine.study.grid import Layout
-from simengine.study.workers import Batches
+from simengine.tables.table import brief
 
 DEFAULT_CAP = 10_000
 # Times 1, 10, 100 and so on. Fewer runs than the first may well have met no dear day yet.
@@ -53,8 +54,8 @@ class Goal:
         if not runs and journal.asked != finished:  # A stopped study keeps its cap.
             runs = journal.asked
         self._episodes = max(scenario.time.episodes for scenario in scenarios)
-        self._recorded = scenarios[0].time.episodes if repeats_days(scenarios[0]._site) else 0
-        kinds = {series.kind for scenario in scenarios for series in scenario._site.series.values()}
+        self._recorded = scenarios[0].time.episodes if repeats_days(site_of(scenarios[0])) else 0
+        kinds = {series.kind for scenario in scenarios for series in site_of(scenario).series.values()}
         if "synthetic" not in kinds:  # A day that is played again costs the same again.
             self.cap = min(runs or usual, usual)
         else:

@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import InputError, located
-from simengine.forecasts.weather import Weather
-from simengine.planning import Workshop
-from simengine.players import BatchFailed
-from simengine.scenario.keys import whole
-from simengine.scenario.loading import ScenarioLike, bundled, load_scenario
-from simengine.scenario.scenario import Scenario
-from simengine.specs import spec_of
-from simengine.strategy import Stack, Strategy, parts_of
+from simengine.forecasts.realisations import Realisations
+from simengine.planning.optimize import ModelCache
+from simengine.runtime.hooks import BatchFailed
+from simengine.runtime.specs import spec_of
+from simengine.runtime.strategy import Stack, Strategy, parts_of
+from simengine.runtime.timeline import Timeline
+from simengine.runtime.view import View, viewpoint_of
+from simengine.scenario.loading.load import ScenarioLike, bundled, load_scenario
+from simengine.scenario.scenario import Scenario, contents_of
 from simengine.study.contenders import contenders
+from simengine.tables.values import whole
 from simengine.testing.shared import Place, places
-from simengine.timeline import Timeline
-from simengine.view import View
 
 # One run's set-points, by the hook and step after which they stood, and by name.
 Trace = dict[tuple[str, int, str], Array]
@@ -60,7 +60,7 @@ def check_strategy(
     for candidate in candidates if scenario is None else [scenario]:
         system = load_scenario(candidate)
         try:
-            with _global_generators_kept(), Workshop().open():
+            with _global_generators_kept(), ModelCache().open():
                 return _Trial(partial(_make, strategy, system), system, runs, seed).check()
         except (_Misfit, InputError) as error:
             if scenario is not None:
@@ -116,7 +116,7 @@ class _Witness(Strategy):
         return self
 
     def plan(self, view: View) -> None:
-        hook = view._desk.hook
+        hook = viewpoint_of(view).released.hook
         for name, values in (view.setpoints if hook == "act" else view.plan).items():
             self.seen[hook, view.step, name] = np.array(values)
 
@@ -230,17 +230,17 @@ class _Trial:
 
     def _play(self, strategy: Strategy, runs: range) -> list[Trace]:
         witness = _Witness()
-        timeline = Timeline(Weather(self.scenario, self.seed, runs), Stack(strategy, witness), kept=0)
+        timeline = Timeline(Realisations(self.scenario, self.seed, runs), Stack(strategy, witness), kept=0)
         try:
             timeline.play()
         except BatchFailed as error:
             raise AssertionError(
-                f"{self.name} plays one run, but fails on a batch in `{timeline.desk.hook}`: "
+                f"{self.name} plays one run, but fails on a batch in `{timeline.released.hook}`: "
                 f"{error.__cause__}. A batched class gets and returns a leading run axis; "
                 "use np.where in place of `if`, or remove `batched = True`"
             ) from error.__cause__
-        for failure in timeline.players.failures.values():
-            place = f"run {failure.run} of {self.scenario._name}, step {failure.step}"
+        for failure in timeline.hooks.failures.values():
+            place = f"run {failure.run} of {contents_of(self.scenario).name}, step {failure.step}"
             message = f"{self.name} failed in {place}, in {failure.message}\n{failure.traceback}".strip()
             if self.alone:
                 raise AssertionError(f"{message}\nThat run passed on its own, so {self._shared_state()}")

@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simengine.strategy import Strategy
+from simengine.runtime.strategy import Strategy
 
 _MISSING = object()
 _LIBRARIES = {*sys.stdlib_module_names, "numpy", "pandas", "scipy", "pyomo", "simengine"} - {"__main__"}

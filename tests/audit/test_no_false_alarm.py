@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simengine
-from simengine.audit import study
+from simengine.audit import auditing as study
 from tests.systems import Erratic, systems
 
 

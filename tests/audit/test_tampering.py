@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import simengine
-from simengine.audit import study
+from simengine.audit import auditing as study
 from simengine.cli import app
 from tests.scripted import Scripted
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.scenario.files.exports import write
+from simengine.scenario.scenario import contents_of
+from tests.datafiles.exports import write
 from tests.study import shop
 
 SHORT = "--set=market.grid.import_max=2.5"
@@ -149,7 +150,7 @@ def test_a_study_with_these_keys_is_saved_audited_and_resumed(cli, metered, tmp_
     results = load_results("a.h5")
     assert results.costs()["hold"].tolist() == pytest.approx([3 * 24 * 0.3] * 2)
     again = load_scenario(results.scenario, {"time.step": "30min"})
-    assert again._records["demand"].forecast.tolist() == [3] * 96
+    assert contents_of(again).records["demand"].forecast.tolist() == [3] * 96
     for path in tmp_path.glob("*.csv"):
         path.unlink()
     assert cli("replay", "a.h5")[0] == cli("report", "a.h5")[0] == 0

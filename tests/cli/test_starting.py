@@ -4,7 +4,7 @@ import shlex
 import pytest
 
 from simengine import simulate
-from simengine.scenario.loading import bundled
+from simengine.scenario.loading.load import bundled
 
 
 @pytest.mark.parametrize("folder", ["my home", "a+b=c/it's (new)", "./-x"])

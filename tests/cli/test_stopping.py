@@ -11,7 +11,7 @@ import pytest
 
 from simengine import load_results, simulate
 from tests.study import shop
-from tests.study.test_resume import contents
+from tests.study.checkpoint.test_resume import contents
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.scenario.files.exports import clock, each_form, epw, hourly, nem12, reader, uneven, write
+from tests.datafiles.exports import clock, each_form, epw, hourly, nem12, reader, uneven, write
 
 DAY = "2024-01-15"
 USE = uneven(24)

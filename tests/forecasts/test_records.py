@@ -8,7 +8,8 @@ from pytest import approx
 
 import simengine
 from simengine import InputError, load_scenario
-from simengine.forecasts.weather import Weather
+from simengine.forecasts.realisations import Realisations
+from simengine.scenario.scenario import contents_of
 from tests.strategies.playing import shop
 
 START = "2024-03-09T00:00:00"
@@ -16,7 +17,7 @@ NAN = np.nan
 
 
 def weather(series, runs=1, **keys):
-    return Weather(shop(series={"demand": series}, **keys), 0, range(runs))
+    return Realisations(shop(series={"demand": series}, **keys), 0, range(runs))
 
 
 def meter(folder, values, first=START, step="6h", name="meter.csv"):
@@ -61,7 +62,7 @@ def issues(folder):
 
 
 def test_a_release_gives_the_latest_issue_and_never_a_later_one(tmp_path):
-    made = Weather(issues(tmp_path), 0, range(1))
+    made = Realisations(issues(tmp_path), 0, range(1))
     released = [made.short_term(step)["demand"][0].tolist() for step in range(4)]
     assert released == [[1, 11, 21, 99], [13, 22, 99], [23, 33], [33]]
 
@@ -69,7 +70,7 @@ def test_a_release_gives_the_latest_issue_and_never_a_later_one(tmp_path):
 def test_updates_outlive_their_file_in_the_results(tmp_path):
     results = simengine.simulate(issues(tmp_path), ["hold"], runs=1, workers=1)
     (tmp_path / "issues.csv").unlink()
-    assert Weather(results.scenario, 0, range(1)).short_term(1)["demand"][0].tolist() == [13, 22, 99]
+    assert Realisations(results.scenario, 0, range(1)).short_term(1)["demand"][0].tolist() == [13, 22, 99]
 
 
 @pytest.mark.parametrize(
@@ -106,8 +107,8 @@ def test_the_file_before_the_start_serves_the_first_days(tmp_path):
     actual = meter(tmp_path, range(32), first="2024-03-04")  # The start is row 20.
     scenario = shop(series={"demand": {"forecast": "last week", "actual": actual}}, time=days(3))
     # A week back is in the file only from the third day on.
-    assert Weather(scenario, 0, range(1)).forecast["demand"][0].tolist() == [*range(16, 24), *range(4)]
-    assert scenario._readings["demand"]["forecast"]["stand_in_steps"] == 8
+    assert Realisations(scenario, 0, range(1)).forecast["demand"][0].tolist() == [*range(16, 24), *range(4)]
+    assert contents_of(scenario).readings["demand"]["forecast"]["stand_in_steps"] == 8
 
 
 def test_the_miss_of_a_blind_day_is_not_carried_into_the_next():
@@ -177,7 +178,7 @@ def test_overrides_keep_the_stored_data_that_they_do_not_touch(tmp_path):
     stored = simengine.simulate(scenario, ["hold"], runs=1, workers=1).scenario
     (tmp_path / "meter.csv").unlink()
     overrides = {"series.demand.error.autocorrelation": 0.5, "forecast.every": "12h", "description": "new"}
-    made = Weather(load_scenario(stored, overrides), 0, range(1))
+    made = Realisations(load_scenario(stored, overrides), 0, range(1))
     assert made.forecast["demand"][0].tolist() == list(range(8))
     assert history(made, 1)[1]["demand"][0].tolist() == list(range(4))
     for key, value in {"series.demand.max": 5, "time.length": "1d", "forecast.gate_closure": "6h"}.items():
@@ -192,4 +193,4 @@ def test_stored_series_follow_a_start_that_another_file_moves(tmp_path):
     later = meter(tmp_path, range(8), first="2024-03-10", name="later.csv")
     assert load_scenario(scenario, {"description": "same"}).time.first == scenario.time.first
     moved = load_scenario(scenario, {"series.other.forecast": later})
-    assert Weather(moved, 0, range(1)).forecast["demand"][0].tolist() == [4, 5, 6, 7]
+    assert Realisations(moved, 0, range(1)).forecast["demand"][0].tolist() == [4, 5, 6, 7]

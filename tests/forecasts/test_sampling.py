@@ -4,8 +4,8 @@ from pytest import approx
 from scipy.stats import norm
 
 import simengine
+from tests.runtime.test_view import look
 from tests.strategies.playing import shop
-from tests.test_view import look
 
 
 def site(**keys):

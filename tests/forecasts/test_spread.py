@@ -5,13 +5,13 @@ import pytest
 from pytest import approx
 
 from simengine import ErrorModel
-from simengine.forecasts.weather import Weather
+from simengine.forecasts.realisations import Realisations
 from tests.strategies.playing import shop
 
 
 def drawn(error):
     series = {"demand": {"forecast": 1}, "other": {"forecast": [40, 0], "error": error}}
-    weather = Weather(shop(series=series, hours=2), 0, range(20_000))
+    weather = Realisations(shop(series=series, hours=2), 0, range(20_000))
     return weather.actual["other"], weather.short_term(0)["other"]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import simengine
-from simengine.scenario.table import as_given
+from simengine.tables.table import as_given
 
 KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link")
 ON_OFF = ("min_output", "start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from simengine import Strategy, optimize, simulate
-from simengine.model import optimizer
-from simengine.model.fingerprint import fingerprint
+from simengine.model.compile.fingerprint import fingerprint
+from simengine.model.solve import optimizer
 from tests.study import shop
 
 

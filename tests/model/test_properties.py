@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simengine.planning import Workshop
+from simengine.planning.optimize import ModelCache
 from tests.in_memory import Played
 from tests.systems import Erratic, on_single_buses, seeds, systems
 
@@ -44,18 +44,18 @@ def test_perfect_meters_what_it_planned(scenario):
 
 @given(any_systems(5), seeds)
 def test_nothing_beats_perfect(scenario, seed):
-    workshop = Workshop()
-    perfect = Played(scenario, PERFECT, seed, workshop)
+    model_cache = ModelCache()
+    perfect = Played(scenario, PERFECT, seed, model_cache)
     for rival in (Erratic(), "mpc", "deterministic+hold", "oedp(groups=2)+ras", "follow"):
-        run = Played(scenario, rival, seed, workshop)
+        run = Played(scenario, rival, seed, model_cache)
         if is_plain(run) and not tripped(perfect):
             assert run.cost >= perfect.cost - 1e-6 * abs(perfect.cost) - 1e-3, rival
 
 
 @given(any_systems(6, errors=False))
 def test_mpc_is_perfect_without_forecast_error(scenario):
-    workshop = Workshop()
-    perfect, mpc = (Played(scenario, spec, 0, workshop) for spec in (PERFECT, "mpc(gap=1e-9)"))
+    model_cache = ModelCache()
+    perfect, mpc = (Played(scenario, spec, 0, model_cache) for spec in (PERFECT, "mpc(gap=1e-9)"))
     if is_plain(perfect):
         assert mpc.cost == pytest.approx(perfect.cost, rel=1e-6, abs=1e-3)
 
@@ -74,13 +74,13 @@ def test_a_plan_costs_what_it_said_if_the_forecast_comes_true():
     @twice
     @given(any_systems(6, errors=False))
     def check(scenario):
-        workshop = Workshop()
-        bare = Played(scenario, "deterministic", 0, workshop)
+        model_cache = ModelCache()
+        bare = Played(scenario, "deterministic", 0, model_cache)
         # `follow` feeds a leaking store that the plan could only have charged at a loss.
         if is_plain(bare):
             compared.append(scenario)
             for spec in ("deterministic", "deterministic+follow", "deterministic+hold"):
-                cost = Played(scenario, spec, 0, workshop).cost
+                cost = Played(scenario, spec, 0, model_cache).cost
                 assert cost == pytest.approx(bare.info["objective"], rel=1e-6, abs=1e-3), spec
 
     check()

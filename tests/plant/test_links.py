@@ -5,8 +5,9 @@ import pytest
 
 import simengine
 from simengine.gym.actions import default_control
-from simengine.scenario.doubts import doubts
 from simengine.scenario.prices import refill_price
+from simengine.scenario.scenario import site_of
+from simengine.scenario.validation.warnings import scenario_warnings
 from tests.scripted import play
 
 GRID = {"grid": {"bus": "a", "buy_price": 100}}
@@ -161,21 +162,21 @@ def test_ras_reaches_a_battery_as_far_as_the_link_allows(capacity, discharge, bo
 def test_a_store_on_a_market_tree_has_that_market():
     scenario = linked(("ab", 50, 0.5), load=loads(b=3), storage=store("b"), market=GRID)
     shows(scenario, "follow", {"store.discharge": 0})
-    assert default_control(scenario._site) == ["store"]
-    assert refill_price(scenario._site, scenario.storage["store"], {}) == 200
+    assert default_control(site_of(scenario)) == ["store"]
+    assert refill_price(site_of(scenario), scenario.storage["store"], {}) == 200
 
 
 def test_a_price_does_not_come_back_over_its_link():
     units = boiler("b", 5, cost=40) | boiler("c", 5, cost=8)
     for bus, price in {"a": 80, "b": 40, "c": 160}.items():
-        site = linked(("ab", 9, 0.5), ("ac", 9, 0.5), converter=units, storage=store(bus))._site
+        site = site_of(linked(("ab", 9, 0.5), ("ac", 9, 0.5), converter=units, storage=store(bus)))
         assert refill_price(site, site.storage["store"], {}) == price
 
 
 @pytest.mark.parametrize(("capacity", "most", "places"), [(9, 9, []), (2, 9, ["bus.b"]), (9, 2, ["bus.a"])])
 def test_check_sees_what_links_can_bring(capacity, most, places):
     scenario = linked(("ab", capacity, 1), load=loads(b=5), market=grid(import_max=most))
-    assert [doubt.place for doubt in doubts(scenario)] == places
+    assert [warning.place for warning in scenario_warnings(scenario)] == places
 
 
 def district():

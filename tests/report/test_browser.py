@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import simengine
 from simengine import report
 from simengine.cli import app
-from tests.scenario.files.exports import hourly, write
+from tests.datafiles.exports import hourly, write
 
 MARKUP = "<b>x</b></script><img src=x>&lt;"
 

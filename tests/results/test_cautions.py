@@ -10,8 +10,8 @@ import pytest
 import simengine
 from simengine.report import write
 from simengine.results.cautions import cautions
-from tests.physics.networks import chain
-from tests.physics.test_limits import loads, sources
+from tests.scenario.network.networks import chain
+from tests.scenario.network.test_limits import loads, sources
 from tests.scripted import Scripted
 from tests.strategies.playing import store
 

@@ -11,7 +11,7 @@ import xarray
 
 from simengine import InputError, Results, load_results, simulate
 from simengine.results import export as exporting
-from simengine.results import tables
+from simengine.results import flat_tables as tables
 from simengine.results.export import export
 from tests.study import shop
 

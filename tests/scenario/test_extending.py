@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from simengine import InputError, load_results, load_scenario, simulate
-from simengine.scenario.table import as_given
+from simengine.tables.table import as_given
 
 BASE = """format = 1
 time = { length = "2h" }

@@ -9,9 +9,9 @@ import tomllib
 import pytest
 
 from simengine import InputError, Scenario, load_scenario, load_strategy
-from simengine.scenario import text
-from simengine.scenario.table import brief
-from simengine.scenario.text import read_keys
+from simengine.scenario.loading import toml as text
+from simengine.scenario.loading.toml import read_keys
+from simengine.tables.table import brief
 
 TOML = """format = 1
 description = "Küche"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from simengine.strategies.intervals import PAPER_EDGES, budgets, deviations
+from simengine.strategies.oedp.intervals import PAPER_EDGES, budgets, deviations
 
 # From a table of the normal distribution, as shares of what lies within two sigma.
 SHARES = np.array([0.13591, 0.14988, 0.19146, 0.19146, 0.14988, 0.13591]) / 0.9545

@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 import simengine
-from simengine.model.highs import Solver
-from simengine.strategies import oedp
+from simengine.model.solve.solver import Solver
+from simengine.strategies.oedp import oedp
 from tests.strategies.playing import shop, store, study
 
 GRID = {"grid": {"bus": "power", "buy_price": 100, "intraday_fee": 5, "shortfall_fee": 50, "surplus_fee": 50}}

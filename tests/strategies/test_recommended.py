@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import simengine
-from simengine.forecasts.weather import Weather
-from simengine.strategies.futures import hidden_shares, posterior
+from simengine.forecasts.realisations import Realisations
+from simengine.strategies.recommended.posterior import hidden_shares, posterior
 from tests.strategies.playing import shop, store, study
 
 FEES = {"intraday_fee": 2, "shortfall_fee": 60, "surplus_fee": 20}
@@ -65,7 +65,7 @@ def test_with_nothing_uncertain_it_is_perfect():
 def test_the_posterior_describes_the_errors_that_the_engine_draws():
     demand = {"forecast": 10, "error": {"sigma": 0.1, "autocorrelation": 0.8}}
     scenario = site(demand, step=1)
-    weather = Weather(scenario, 0, range(20_000))
+    weather = Realisations(scenario, 0, range(20_000))
     actual, released = weather.actual["demand"] - 10, weather.short_term(4)["demand"] - 10
     shares = hidden_shares(scenario.series["demand"].error, 4)
     # In step 4: the release for steps 4 to 7, and the measurements of steps 3 and 4.

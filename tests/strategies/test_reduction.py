@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.stats import norm
 
-from simengine.strategies.reduction import interval_bounds, reduce_days
+from simengine.strategies.uncertainty.reduction import interval_bounds, reduce_days
 
 NOISE = np.random.default_rng(0).standard_normal((1000, 24))
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from pytest import approx
 
 import simengine
-from simengine.strategies.swarming import Search
+from simengine.strategies.swarms.plans import Search
 from simengine.strategies.swarms.search import SOLVERS, minimise, minimise_each
 from simengine.testing import check_strategy
 from tests.strategies.playing import hooks, shop, store, study

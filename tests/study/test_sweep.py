@@ -12,7 +12,7 @@ import pytest
 import simengine
 from simengine import InputError, report
 from simengine.results.export import export
-from simengine.specs import parse, with_argument
+from simengine.runtime.specs import parse, with_argument
 from tests.study import shop
 
 CAPACITY, SIGMA = "storage.battery.capacity", "series.demand.error.sigma"

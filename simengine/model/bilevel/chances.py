@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 
 # A share of the samples is raised by so many standard errors, so that fresh days mostly reach it too.
 CAUTION = 1.645

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.bilevel.encoding import Encoding, towards, wished_levels
 from simengine.model.bilevel.problem import Problem, Sampled
+from simengine.model.bilevel.proposals import Encoding, towards, wished_levels
 from simengine.model.bilevel.subnets import Outlook, subnet_of
-from simengine.model.highs import Solver
-from simengine.model.program import DEVEX, OPTIMAL, TOLERANCE, new_solver
-from simengine.model.window import Problems
+from simengine.model.compile.window import Problems
+from simengine.model.solve.program import DEVEX, OPTIMAL, TOLERANCE, new_solver
+from simengine.model.solve.solver import Solver
 
 # (score, low, high) to something with the `best` position, a `curve` and a count of `evaluations`.
 Search = Callable[[Callable[[Array], Array], Array, Array], Any]

@@ -7,15 +7,15 @@ from operator import methodcaller
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.model.bilevel.chances import around_quantile, margins
 from simengine.model.bilevel.subnets import POWER, Outlook, leading, subnet_of
-from simengine.model.build import build
-from simengine.model.ceilings import Ceilings
-from simengine.model.compiled import Compiled
-from simengine.model.situation import Situation
-from simengine.model.statement import Model
-from simengine.model.window import Window
+from simengine.model.compile.compiled import Compiled
+from simengine.model.compile.window import Window
+from simengine.model.formulation.build import build
+from simengine.model.formulation.ceilings import Ceilings
+from simengine.model.formulation.formulation import Formulation
+from simengine.model.inputs import ProblemInputs
 from simengine.scenario.components import value_of
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
@@ -36,7 +36,9 @@ class Sampled(Outlook):
 class Problem:
     """Power is planned for the forecast plus a *margin*, whose range is the chance constraint."""
 
-    def __init__(self, now: Situation, days: Sampled, balance_confidence: float, tolerance: float) -> None:
+    def __init__(
+        self, now: ProblemInputs, days: Sampled, balance_confidence: float, tolerance: float
+    ) -> None:
         site = self.site = days.site
         self.now, self.days, self.hours = now, days, site.time.step_hours
         self.dear = (
@@ -56,18 +58,18 @@ class Problem:
         self._prices = self._prices_on(days)
         self.overdrafts = np.array([compiled.names[c].endswith(".overdraft") for c in self.window.columns])
 
-    def _add_margins(self, model: Model) -> None:
+    def _add_margins(self, model: Formulation) -> None:
         for root, (low, high) in self.ranges.items():
-            least, width = (model._given(partial(_constant, v)) for v in (low, (high - low) / PIECES))
-            bus = model._buses[root]
-            bus.demands += [least, *(model._decide(f"{root}.margin_{k}", high=width) for k in range(PIECES))]
+            least, width = (model.parameter(partial(_constant, v)) for v in (low, (high - low) / PIECES))
+            bus = model.buses[root]
+            bus.demands += [least, *(model.decide(f"{root}.margin_{k}", high=width) for k in range(PIECES))]
             bus.most_taken.append(partial(_constant, np.maximum(high, 0)))
             bus.most_supplied.append(partial(_constant, np.maximum(-low, 0)))
         # The leader may draw more than a bus can give. A price, unlike a refusal, shows the search a way out.
         inputs = [unit.input for unit in self.site.converter.values() if unit.input]
         for name in dict.fromkeys([*inputs, *(store.bus for store in self.site.storage.values())]):
-            overdraft = model._decide(f"{name}.overdraft", high=model._ceiling(methodcaller("taken", name)))
-            model._buses[name].supplies.append(overdraft)
+            overdraft = model.decide(f"{name}.overdraft", high=model.ceiling(methodcaller("taken", name)))
+            model.buses[name].supplies.append(overdraft)
             for t in model.steps:
                 model.pay(self.dear * overdraft[t])
 
@@ -150,5 +152,5 @@ class Problem:
         return np.asarray(prices)
 
 
-def _constant(values: Array, _: Situation) -> Array:
+def _constant(values: Array, _: ProblemInputs) -> Array:
     return values

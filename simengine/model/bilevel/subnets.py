@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.scenario.components import Converter, value_of
 from simengine.scenario.site import Site
 

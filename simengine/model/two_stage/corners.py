@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse import csr_array
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.model.two_stage.stages import Days
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.program import DEVEX, OPTIMAL, new_solver, no_optimum
-from simengine.model.rounding import MANY_FRACTIONS, fractions, rounded
-from simengine.model.ties import preferred
+from simengine.model.solve.program import DEVEX, OPTIMAL, new_solver, no_optimum
+from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
+from simengine.model.solve.ties import preferred
 
 
 class Growing:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import block_diag, coo_array, csr_array, hstack, vstack
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.branching import UNLIMITED
-from simengine.model.program import Program
+from simengine.model.solve.branching import UNLIMITED
+from simengine.model.solve.program import Program
 from simengine.model.two_stage.growing import Growing
 from simengine.model.two_stage.stages import Cases, Choice
 

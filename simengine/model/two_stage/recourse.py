@@ -11,9 +11,9 @@ changes which prices are allowed: they only change what the prices are worth.
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from simengine.arrays import Array
-from simengine.model.program import DEVEX
-from simengine.model.ties import PRIMAL_SIMPLEX
+from simengine.common.arrays import Array
+from simengine.model.solve.program import DEVEX
+from simengine.model.solve.ties import PRIMAL_SIMPLEX
 from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.growing import Growing
 from simengine.model.two_stage.stages import Cases, Choice

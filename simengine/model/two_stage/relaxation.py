@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array, csr_array, eye_array, hstack
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.model.two_stage.recourse import Recourse
 
 # In a node, a move is made (1), not made (0) or open.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.model.branching import FINE_GAP
-from simengine.model.preference import TYPICAL_PRICE
+from simengine.common.arrays import Array
+from simengine.model.formulation.preference import TYPICAL_PRICE
+from simengine.model.solve.branching import FINE_GAP
 from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.master import Master
 from simengine.model.two_stage.recourse import Recourse

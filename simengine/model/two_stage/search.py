@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from simengine.arrays import Array
+from simengine.common.arrays import Array
 from simengine.model.two_stage.recourse import Recourse
 from simengine.model.two_stage.relaxation import OPEN, Point, Relaxation
 from simengine.model.two_stage.stages import Choice

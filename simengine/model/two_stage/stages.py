@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simengine.arrays import Array, clip, without_noise
-from simengine.model.build import build
-from simengine.model.compiled import Compiled
-from simengine.model.program import TOLERANCE, Program
-from simengine.model.situation import Situation
-from simengine.model.ties import preferred
-from simengine.model.window import Problems, Window
+from simengine.common.arrays import Array, clip, without_noise
+from simengine.model.compile.compiled import Compiled
+from simengine.model.compile.window import Problems, Window
+from simengine.model.formulation.build import build
+from simengine.model.inputs import ProblemInputs
+from simengine.model.solve.program import TOLERANCE, Program
+from simengine.model.solve.ties import preferred
 from simengine.scenario.site import Site
 
 # Each series' values in several cases: (case, step).
@@ -45,10 +45,10 @@ class Stages:
             np.flatnonzero([name.endswith(side) for name in names]) for side in (".above", ".below")
         )
         columns = self.window.solution(np.arange(len(names))[None])
-        pairs = [np.concatenate([columns[forth], columns[back]]).T for forth, back in model._directions]
+        pairs = [np.concatenate([columns[forth], columns[back]]).T for forth, back in model.directions]
         # The columns of each flow's two directions in each step: (pair, 2).
         self.directions = np.concatenate([np.empty((0, 2)), *pairs]).astype(int)
-        self._ceilings = [1 + given * steps + step for given in model._ceilings for step in range(steps)]
+        self._ceilings = [1 + given * steps + step for given in model.ceilings for step in range(steps)]
         # The rows that the second stage takes part in.
         rows = self.window.constraints
         self.later = np.bincount(rows.row, ~self.first[rows.column], rows.shape[0]) > 0
@@ -57,7 +57,7 @@ class Stages:
 class Cases:
     """The problems that other values of the series make of one run's situation."""
 
-    def __init__(self, stages: Stages, now: Situation, extremes: Days) -> None:
+    def __init__(self, stages: Stages, now: ProblemInputs, extremes: Days) -> None:
         """No case that is asked for later may need larger flows than the `extremes` do."""
         self.stages, self.now = stages, now
         self._ceilings = self._numbers(extremes)[:, stages._ceilings].max(axis=0)

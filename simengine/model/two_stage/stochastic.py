@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from simengine.arrays import Array
-from simengine.model.program import Program
+from simengine.common.arrays import Array
+from simengine.model.solve.program import Program
 from simengine.model.two_stage.master import Answer, Master
 from simengine.model.two_stage.stages import Cases, Days
 

@@ -1,0 +1,156 @@
+"""Auditing a whole study, a few runs at a time."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from simengine.audit.checker import Checker, Fault, Unreadable, dataset
+from simengine.audit.context import AuditContext
+from simengine.audit.frame import CHECKS
+from simengine.audit.ledger import check_ledger, check_totals, read_totals
+from simengine.audit.network import check_networks
+from simengine.audit.plans import check_plans
+from simengine.audit.series import actuals, check_series
+from simengine.common.arrays import Array
+from simengine.errors import InputError
+from simengine.results.grid import point_text
+from simengine.results.layout import escape, home_of
+from simengine.results.opening import parsing
+from simengine.results.results import Results, load_results
+from simengine.scenario.scenario import site_of
+from simengine.scenario.site import Site
+
+# No array holds more numbers than this, unless a single run does.
+NUMBERS_AT_ONCE = 2**17
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How many of a strategy's runs were checked in each way, and how many of them are at fault."""
+
+    in_full: int = 0
+    totals_only: int = 0
+    failed: int = 0
+    faulty: int = 0
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The first fault of the weather and of each strategy, earliest first, and what was checked by label."""
+
+    faults: tuple[Fault, ...]
+    covered: dict[str, Coverage]
+
+    @property
+    def ok(self) -> bool:
+        return not self.faults
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+
+def audit_results(results: Results | str | PathLike[str]) -> Audit:
+    """Check a study from its file alone: the physics, the ledger and the totals. Nothing in it is run."""
+    results = results if isinstance(results, Results) else load_results(results)
+    results._verify()
+    try:
+        places = results._grid.places
+        sites = {n: site_of(results._variant(n)) for n in sorted({0, *(p.variant for p in places.values())})}
+    except (InputError, TypeError, ValueError) as error:
+        return Audit((Fault(None, None, None, None, "file", f"its scenario cannot be read: {error}"),), {})
+    faults: list[Fault] = []
+    covered: dict[str, Coverage] = {}
+    with results._open() as file, np.errstate(all="ignore"):
+        with parsing():
+            listed = list(map(str, json.loads(file["strategies"].attrs.get("labels", "[]"))))
+        for variant, site in sites.items():
+            if first := _tally(_weather(file[home_of(variant)], site, results), None, results.kept)[0]:
+                if len(sites) > 1:
+                    point = next((place.point for place in places.values() if place.variant == variant), {})
+                    first = replace(
+                        first, message=f"at {point_text(results._grid.dimensions, point)}, {first.message}"
+                    )
+                faults.append(first)
+        for label in dict.fromkeys([*listed, *results.labels]):
+            first, covered[label] = _tally(_strategy(file, results, label), label, results.kept)
+            faults += [first] if first else []
+    faults.sort(key=lambda fault: (-1 if fault.run is None else fault.run, _or_last(fault.step)))
+    return Audit(tuple(faults), covered)
+
+
+def _or_last(step: int | None) -> float:
+    return np.inf if step is None else step
+
+
+def _tally(checkers: Iterator[Checker], label: str | None, kept: int) -> tuple[Fault | None, Coverage]:
+    first, in_full, totals_only, failed, faulty = None, 0, 0, 0, 0
+    try:
+        for checker in checkers:
+            finished = int(checker.finished.sum())
+            in_full += finished * (checker.runs.start < kept)
+            totals_only += finished * (checker.runs.start >= kept)
+            failed += len(checker.runs) - finished
+            faulty += int(checker.faulty.sum())
+            first = first or checker.first
+    except Unreadable as error:
+        first = first or Fault(label, None, None, error.device, "file", str(error))
+    return first, Coverage(in_full, totals_only, failed, faulty)
+
+
+def _weather(home: Any, site: Site, results: Results) -> Iterator[Checker]:
+    steps = site.time.steps
+    for name in site.series:
+        dataset(home, f"scenario/data/{escape(name)}/forecast", (site.time.episodes * steps,), name)
+    for runs in _slabs(site, 0, results.kept):
+        checker = Checker(home, None, runs, np.full(len(runs), steps), steps)
+        check_series(site, checker, results.kept)
+        yield checker
+
+
+def _strategy(file: Any, results: Results, label: str) -> Iterator[Checker]:
+    if label not in results.labels:
+        raise Unreadable(f"strategies/{escape(label)}", "is missing")
+    site, home = site_of(results.scenario_of(label)), results._home(file, label)
+    group, kept, steps = results._group(file, label), results.kept, site.time.steps
+    ends = _ends(group, results.runs, steps)
+    revises = bool(group.attrs.get("revises")) or "revisions" in group
+    for runs in (*_slabs(site, 0, kept), *_slabs(site, kept, results.runs)):
+        checker = Checker(group, label, runs, ends[runs.start : runs.stop], steps)
+        totals = read_totals(site, checker, results.runs)
+        if runs.start < kept:
+            weather = Checker(home, None, runs, ends[runs.start : runs.stop], steps)
+            context = AuditContext(site, checker, kept, revises, actuals(site, weather, kept))
+            check_plans(context)
+            for kind, check in CHECKS.items():
+                for name, spec in getattr(site, kind).items():
+                    check(context, name, spec)
+            check_networks(context)
+            check_ledger(context, totals)
+        check_totals(site, checker, totals)
+        yield checker
+
+
+def _ends(group: Any, runs: int, steps: int) -> Array:
+    """The step at which each run failed, or else the number of steps."""
+    failed = dataset(group, "failures/run", None)[()]
+    at = dataset(group, "failures/step", failed.shape)[()]
+    if failed.ndim != 1 or not ((failed >= 0) & (failed < runs) & (at >= 0) & (at < steps)).all():
+        raise Unreadable(f"{group.name[1:]}/failures", "names runs or steps that the study does not have")
+    ends = np.full(runs, steps)
+    ends[failed.astype(int)] = at
+    # Else a run could be hidden from the audit, and still count in the table.
+    if len(counted := np.flatnonzero((ends < steps) & ~np.isnan(dataset(group, "totals/cost", (runs,))[()]))):
+        raise Unreadable(f"{group.name[1:]}/failures", f"names run {counted[0]}, which has a cost")
+    return ends
+
+
+def _slabs(site: Site, start: int, stop: int) -> Iterator[range]:
+    time, forecast = site.time, site.forecast
+    leads = min(time.count(max(forecast.day_ahead_horizon, forecast.horizon)), time.steps)
+    widest = max(time.steps, -(-time.steps // time.count(forecast.every)) * leads)
+    size = max(1, NUMBERS_AT_ONCE // widest)
+    return (range(first, min(first + size, stop)) for first in range(start, stop, size))

@@ -1,0 +1,64 @@
+"""Reading files as their publishers hand them out, onto the scenario's steps.
+
+opening → grid → layouts → table_rows (numbers, timing) → gathering → intervals → converting → reading
+
+Each layout (day_rows, nem12, weather) is one step that makes a plain table. All later steps are shared.
+
+The readers are imported on first use, as most scenarios name no file.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from simengine.common.arrays import Array
+from simengine.datafiles.reference import FileReference, Reading, Wanted
+from simengine.errors import located
+from simengine.tables.clock import Time
+
+__all__ = ["FileReference", "Reading", "Wanted", "first_stamp", "read_columns", "read_file", "read_issues"]
+
+
+def read_file(
+    reference: FileReference, time: Time, folder: Path, wanted: Wanted, before: int = 0, sparse: bool = False
+) -> Reading:
+    """A value for each of `before` steps ahead of the start (NaN if lacking), then for every step."""
+    from simengine.datafiles import reading
+
+    with located(file=reference._shown):
+        return reading.read_file(reference, time, folder, wanted, before, sparse)
+
+
+def read_issues(
+    reference: FileReference, time: Time, folder: Path, wanted: Wanted
+) -> tuple[Array, Array, Array, dict[str, Any]]:
+    """Forecast updates in order of issue: its time in Unix seconds, the step over all episodes, the value.
+
+    Last comes how the file was understood.
+    """
+    from simengine.datafiles import reading
+
+    with located(file=reference._shown):
+        return reading.read_issues(reference, time, folder, wanted)
+
+
+def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timestamp | None:
+    """When the values begin, if they have stamps."""
+    from simengine.datafiles import reading
+
+    with located(file=reference._shown):
+        return reading.first_stamp(reference, time, folder)
+
+
+def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
+    """Every column of a file but for its time stamps, on the given steps: (episode, step)."""
+    from simengine.datafiles import reading
+
+    with located(file=str(file)):
+        names = reading.value_columns(str(file))
+    as_written = Wanted("other", "MW", "")
+    readings = {
+        name: read_file(FileReference(file=file, column=name), time, Path(), as_written) for name in names
+    }
+    return {name: found.values.reshape(time.episodes, -1) for name, found in readings.items()}

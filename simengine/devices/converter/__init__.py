@@ -1,0 +1,1 @@
+"""Units that turn one carrier into others."""

@@ -1,0 +1,222 @@
+"""Converters. With `flow` the rated flow, and `edge` the larger of min_output and one step's ramp:
+
+    min_output × on − trip ≤ flow ≤ capacity × on
+    flow − previous ≤ ramp × previous on + edge × start
+    previous − flow ≤ ramp × on + edge × stop + trip + relief
+
+A `trip` needs the input bus to have run dry, and `relief` needs a fall in capacity that forces it.
+A second stage is an LP, and cannot ask for either. Its price keeps it from tripping. Where the capacity
+deviates it has no relief, and ramps down ahead of the fall.
+"""
+
+import math
+from datetime import timedelta
+from functools import reduce
+
+import numpy as np
+
+from simengine.common.arrays import Numbers
+from simengine.model.formulation.bus import may_run_dry, undrawn
+from simengine.model.formulation.formulation import Formulation, PerStep, Solution, is_fixed, planned
+from simengine.model.formulation.preference import CONVERTING, LOSING, METERING, Weight
+from simengine.model.inputs import ProblemInputs
+from simengine.scenario.components import Converter, value_of
+
+
+def add_converter(model: Formulation, name: str, unit: Converter) -> None:
+    _ConverterBlock(model, name, unit)
+
+
+class _ConverterBlock:
+    def __init__(self, model: Formulation, name: str, unit: Converter) -> None:
+        self.model, self.name, self.unit = model, name, unit
+        self.ramp = unit.ramp * model.hours
+        self.derates = isinstance(unit.capacity, str)
+        self.deviates = unit.capacity in model.deviating
+        self.is_oversized = model.is_oversized(unit.capacity)
+        if self.is_oversized:
+            model.oversized.append(name)
+            self.capacity = model.ceiling(lambda most: most.converter(name))
+        else:
+            self.capacity = model.coefficient([unit.capacity], self._usable)
+        self.most = self.capacity if self.derates or self.is_oversized else self.capacity[0]
+        self.flow = model.decide(
+            f"{name}.output", high=self.most, before=self._previous_flow if self.ramp < math.inf else None
+        )
+        self._weigh()
+        self.trip = self._add_trip()
+        self._connect()
+        self.on: PerStep = None
+        self.start: PerStep = None
+        self.stop: PerStep = None
+        if unit.min_output:
+            self._add_states()
+        if self.ramp < math.inf:
+            self._add_ramps()
+        model.pay_for_adjusting(name, self.flow, (0.0, math.inf), unit.adjust_cost)
+        model.setpoints[name] = self._setpoint
+
+    def _usable(self, values: Solution) -> Numbers:
+        capacity = value_of(self.unit.capacity, values)
+        return capacity * (capacity >= self.unit.min_output)
+
+    def _previous_flow(self, now: ProblemInputs) -> Numbers:
+        # From below its minimum, after a trip, a unit may rise to that minimum whatever its ramp.
+        least = (self.unit.min_output - self.ramp) * now.state["on"][self.name]
+        return np.maximum(now.state["output"][self.name], least)
+
+    def _weigh(self) -> None:
+        """What the best converter to the same buses would not need of its input counts as lost."""
+        model, unit = self.model, self.unit
+        if not unit.input:
+            model.weigh(self.name, self.flow, METERING)
+            return
+        others = [other.outputs for other in model.site.converter.values() if other.input]
+        rivals = {bus: [outputs[bus] for outputs in others if bus in outputs] for bus in unit.outputs}
+
+        def lost(values: Solution) -> Numbers:
+            kept = 0.0
+            for bus, efficiencies in rivals.items():
+                best = reduce(np.maximum, (value_of(key, values) for key in efficiencies), 1.0)
+                kept = kept + value_of(unit.outputs[bus], values) / best
+            return unit.intake(values) * np.maximum(1 - kept, 0)
+
+        keys = [key for efficiencies in rivals.values() for key in efficiencies]
+        model.weigh(self.name, self.flow, Weight())
+        model.weigh_by(model.coefficient(unit.outputs.values(), unit.intake), self.flow, CONVERTING)
+        model.weigh_by(model.coefficient(keys, lost), self.flow, LOSING)
+
+    def _connect(self) -> None:
+        model, unit = self.model, self.unit
+        efficiencies = list(unit.outputs.values())
+        for bus in (*unit.outputs, *filter(None, [unit.input])):
+            self._connect_to(bus, efficiencies)
+        cost = model.coefficient(efficiencies, lambda values: model.site.variable_cost(unit, values))
+        for t in model.steps:
+            model.pay(model.hours * cost[t] * self.flow[t])
+
+    def _connect_to(self, name: str, keys: list[str | float]) -> None:
+        model, unit = self.model, self.unit
+        bus = model.buses[name]
+        ratio = [1.0] * len(model.steps)
+        if name != unit.rated_on:
+            ratio = model.coefficient(keys, lambda values: abs(unit.flows(values)[name]))
+        flows, most = (
+            (bus.inputs, bus.most_taken) if name == unit.input else (bus.supplies, bus.most_supplied)
+        )
+        flows.append([ratio[t] * self.flow[t] for t in model.steps])
+        if not self.is_oversized:
+            most.append(lambda now: abs(unit.flows(now.values)[name]) * value_of(unit.capacity, now.values))
+
+    def _add_trip(self) -> PerStep:
+        model, unit, source = self.model, self.unit, self.unit.input
+        may_lack = self.deviates or (source and may_run_dry(model, source))
+        if not (may_lack and (unit.min_output or self.ramp < math.inf)):
+            return [0.0] * len(model.steps)
+        most = math.inf if model.staged else self.most
+        trip = model.decide(f"{self.name}.trip", high=most, role="last resort")
+        for t in model.steps:
+            model.pay(model.site.violation_price * model.hours * trip[t])
+
+        def only_when_dry() -> None:
+            for t in model.steps:
+                model.never_together(trip[t], undrawn(model, str(source), t))
+
+        if not model.staged:
+            model.deferred.append(only_when_dry)
+        return trip
+
+    def _add_states(self) -> None:
+        model, unit, name = self.model, self.unit, self.name
+        on = self.on = model.decide(
+            f"{name}.on",
+            low=model.parameter(lambda now: self._bound_to(now, 1, unit.min_up) & self._unbroken(now)),
+            high=model.parameter(lambda now: ~self._bound_to(now, 0, unit.min_down)),
+            binary=True,
+            before=lambda now: now.state["on"][name],
+            role="first stage",
+        )
+        start = self.start = model.decide(f"{name}.start", high=1.0, role="first stage")
+        stop = self.stop = model.decide(f"{name}.stop", high=1.0, role="first stage")
+        up, down = (max(model.site.time.count(span), 1) for span in (unit.min_up, unit.min_down))
+        out = model.parameter(lambda now: self._usable(now.values) == 0) if self.derates else None
+        least = [unit.min_output] * len(model.steps)
+        if self.deviates:  # A unit that was committed need not run through an outage.
+            least = model.parameter(lambda now: unit.min_output * (self._usable(now.values) > 0))
+        for t in model.steps:
+            model.require(self.flow[t] <= self.capacity[t] * on[t])
+            model.require(self.flow[t] + self.trip[t] >= least[t] * on[t])
+            model.require(on[t] - on[t - 1] == start[t] - stop[t])
+            model.require(sum(stop[s] for s in range(max(t - down + 1, 0), t + 1)) <= 1 - on[t])
+            recent = range(max(t - up + 1, 0), t + 1)
+            if out is None:
+                model.require(sum(start[s] for s in recent) <= on[t])
+            else:
+                # An outage ends a minimum up time, so two starts may fall within one.
+                model.require(start[t] <= on[t])
+                for s in recent[:-1]:
+                    model.require(start[s] + stop[t] <= 1 + out[t])
+            running = unit.running_cost * model.hours * on[t]
+            model.pay(unit.start_cost * start[t] + unit.stop_cost * stop[t] + running)
+
+    def _bound_to(self, now: ProblemInputs, state: int, span: timedelta) -> Numbers:
+        """The steps in which a minimum time still holds the unit in its present state."""
+        left = self.model.site.time.count(span) - now.state["steps_in_state"][self.name]
+        return (now.state["on"][self.name] == state)[:, None] & (np.arange(now.steps) < left[:, None])
+
+    def _unbroken(self, now: ProblemInputs) -> Numbers:
+        return np.logical_and.accumulate(self._usable(now.values) > 0, axis=1) if self.derates else True
+
+    def _add_ramps(self) -> None:
+        model, flow, ramp = self.model, self.flow, self.ramp
+        edge = max(self.unit.min_output, ramp)
+        relief = self._add_relief()
+        for t in model.steps:
+            rise, fall = ramp, ramp
+            if self.on is not None:
+                rise = ramp * self.on[t - 1] + edge * self.start[t] + (self.trip[t - 1] if t else 0)
+                fall = ramp * self.on[t] + edge * self.stop[t]
+                if not self.deviates:  # Whole states imply these terms; they tighten the relaxation.
+                    rise -= edge * self.stop[t]
+                    fall -= (ramp + self.unit.min_output) * self.start[t]
+            model.require(flow[t] - flow[t - 1] <= rise)
+            model.require(flow[t - 1] - flow[t] <= fall + self.trip[t] + relief[t])
+        if self.on is not None and is_fixed(self.most):
+            self._add_slopes(edge)
+
+    def _add_slopes(self, edge: float) -> None:
+        """Soon after a start or before a stop, a unit is below its capacity. That too only tightens."""
+        model, most, on, start, stop = self.model, self.capacity[0], self.on, self.start, self.stop
+        up = max(model.site.time.count(self.unit.min_up), 1)
+        lacks = [lack for lead in range(up) if (lack := most - edge - lead * self.ramp) > 0]
+        for t in model.steps if lacks else ():
+            since = sum(lack * start[t - lead] for lead, lack in enumerate(lacks[: t + 1]))
+            model.require(self.flow[t] <= most * on[t] - since)
+            if ahead := model.steps[t + 1 : t + 1 + len(lacks)]:
+                # This step's state is told from later ones, so that the row holds once the step has passed.
+                state = on[ahead[-1]] + sum(stop[s] - start[s] for s in ahead)
+                until = sum(lack * stop[s] - self.trip[s] for s, lack in zip(ahead, lacks, strict=False))
+                model.require(self.flow[t] <= most * state - until)
+
+    def _add_relief(self) -> PerStep:
+        model = self.model
+        if not self.derates:
+            return [0.0] * len(model.steps)
+
+        def fall(now: ProblemInputs) -> Numbers:
+            capacity = self._usable(now.values)
+            previous = np.nan_to_num(self._previous_flow(now))
+            capacity, previous = np.broadcast_arrays(capacity, previous[:, None])
+            earlier = np.concatenate([previous[:, :1], capacity[:, :-1] * (not self.deviates)], axis=1)
+            return np.maximum(earlier - capacity - self.ramp, 0)
+
+        relief = model.decide(f"{self.name}.relief", high=model.parameter(fall))
+        for t in model.steps:
+            model.never_together(relief[t], self.capacity[t] - self.flow[t] - self.trip[t])
+        return relief
+
+    def _setpoint(self, solution: Solution, now: ProblemInputs) -> Numbers:
+        flow = planned(solution, self.name, solution[f"{self.name}.output"])
+        if self.on is None:
+            return flow
+        return np.maximum(flow, self.unit.min_output) * (solution[f"{self.name}.on"] > 0.5)

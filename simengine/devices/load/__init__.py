@@ -1,0 +1,1 @@
+"""Loads, which may be shifted or interrupted."""

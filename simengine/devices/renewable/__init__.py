@@ -1,0 +1,1 @@
+"""Sources such as wind and sun, which may be curtailed."""

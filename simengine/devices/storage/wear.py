@@ -1,0 +1,54 @@
+"""A store's wear, from its cycle life at several depths of discharge."""
+
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from simengine.errors import InputError
+from simengine.tables.table import Table, brief
+from simengine.tables.values import NonNegative, fraction, positive
+
+MOST_POINTS = 50
+
+
+def _points(value: Any) -> tuple[tuple[float, float], ...]:
+    rows = value.tolist() if isinstance(value, np.ndarray) else value
+    if not (
+        isinstance(rows, list | tuple)
+        and 0 < len(rows) <= MOST_POINTS
+        and all(isinstance(row, list | tuple) and len(row) == 2 for row in rows)
+    ):
+        wanted = f"1 to {MOST_POINTS} pairs of depth and cycles, like [[0.2, 30000], [0.8, 4000]]"
+        raise InputError(f"must be {wanted}, not {brief(value)}")
+    points = sorted((fraction(depth), positive(cycles)) for depth, cycles in rows)
+    if min(np.diff([0, *(depth for depth, _ in points)])) < 1e-6:
+        raise InputError("its depths must be above 0 and differ from each other")
+    if min(cycles for _, cycles in points) < 1:
+        raise InputError("a life is 1 cycle or more; give each depth first, and then its cycles")
+    return tuple(points)
+
+
+class Wear(Table):
+    """A cycle to one of the depths costs `replacement_cost` / its cycles; between them the cost is linear."""
+
+    replacement_cost: NonNegative
+    cycle_life: Annotated[tuple[tuple[float, float], ...], PlainValidator(_points)]
+
+    def _complete(self) -> None:
+        for (_, before), (depth, after) in pairwise(self._slopes()):
+            if after < before * (1 - 1e-9):
+                cause = f"each unit of depth wears less beyond {depth:g} than before it, which is not convex"
+                raise InputError(f"{cause}; remove that point, or raise its cycles", "cycle_life")
+
+    def _slopes(self) -> list[tuple[float, float]]:
+        """The depth at which each stretch of the curve begins, and the life that a unit of depth takes."""
+        used = [(0.0, 0.0), *((depth, 1 / cycles) for depth, cycles in self.cycle_life)]
+        return [(start, (more - less) / (end - start)) for (start, less), (end, more) in pairwise(used)]
+
+    def _surcharges(self, capacity: float) -> list[tuple[float, float]]:
+        """Depths as energy, each with the further price of what is drawn beyond it. The first is 0."""
+        depths, slopes = np.array(self._slopes()).T
+        rises = np.maximum(np.diff(slopes, prepend=0), 0) * self.replacement_cost / (capacity or np.inf)
+        return list(zip((depths * capacity).tolist(), rises.tolist(), strict=True))

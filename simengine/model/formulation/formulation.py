@@ -1,0 +1,257 @@
+"""The Pyomo model of a horizon, and the words in which its blocks are written.
+
+Whatever changes between solves is a *parameter*: a Pyomo variable that is not decided but filled in
+from the ProblemInputs. So prices times flows, and efficiencies times flows, are products of a parameter and
+a decision, and the compiler can tell exactly which bounds, costs and coefficients to update.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers
+from simengine.errors import unknown
+from simengine.model.algebra import pyo
+from simengine.model.formulation.ceilings import Ceilings
+from simengine.model.formulation.preference import RANKING, STRAYING, Weight
+from simengine.model.formulation.ranks import ranks
+from simengine.model.inputs import ProblemInputs
+from simengine.scenario.components import value_of
+from simengine.scenario.prices import DearestSupply
+from simengine.scenario.site import OVERSIZED, Site, topology_of
+
+# A Pyomo variable or expression, or a number; and one of them for each step.
+Term: TypeAlias = Any
+PerStep: TypeAlias = Any
+Rule: TypeAlias = Callable[[ProblemInputs], Numbers]
+# Each decision's values by name: (run, step).
+Solution: TypeAlias = Mapping[str, Array]
+# In a plan of two stages: what is decided before the day, and what a plan that balances does without.
+Role: TypeAlias = Literal["first stage", "last resort", None]
+# Flows below this are the solver's rounding.
+NOISE = 1e-7
+# A limit this many times the site's size is oversized even where a user's terms may want it.
+ABSURD = 1e6
+
+
+@dataclass
+class Decision:
+    variable: PerStep
+    low: PerStep
+    high: PerStep
+    # Its value in the step before the first to be decided, (run,); NaN leaves that free.
+    before: Rule | None
+    role: Role
+
+
+@dataclass
+class Connections:
+    """What the devices on one bus give and take, in each step."""
+
+    supplies: list[PerStep] = field(default_factory=list)
+    demands: list[PerStep] = field(default_factory=list)
+    charges: list[PerStep] = field(default_factory=list)
+    inputs: list[PerStep] = field(default_factory=list)
+    # Of its own devices, but for oversized converters.
+    most_supplied: list[Rule] = field(default_factory=list)
+    most_taken: list[Rule] = field(default_factory=list)
+
+
+class Formulation:
+    """`model["battery.level"][t]` is a decision in step `t`, counted from the day's plan."""
+
+    def __init__(
+        self,
+        site: Site,
+        steps: int,
+        opening: Mapping[str, Array],
+        deviating: Collection[str] | None = None,
+        extended: bool = False,
+    ) -> None:
+        """`opening` is a forecast that all runs have seen, (1, step): it tells how large the series are.
+
+        With `deviating`, it has two stages, and these series may leave their forecast in any step.
+        An `extended` model gets a user's terms, which may want flows that the site has no use for.
+        """
+        self._extended = extended
+        self.site = site
+        self.staged, self.deviating = deviating is not None, deviating or ()
+        self.steps = range(steps)
+        self.hours = site.time.step_hours
+        self.pyomo = pyo.ConcreteModel()
+        self.pyomo.rules = pyo.ConstraintList()
+        self.decisions: dict[str, Decision] = {}
+        self.parameters: list[tuple[PerStep, Rule]] = []
+        self.series_parameters: dict[str, PerStep] = {}
+        self.named_parameters: dict[str, PerStep] = {}
+        # The number of constraints that are the site's. Those after them are an extension's.
+        self.site_rules = 0
+        self._dearest = DearestSupply(site, {})
+        self.costs: list[Term] = []
+        # Steers the optimum like a cost, but is on no ledger line.
+        self.penalties: list[Term] = []
+        # Breaks ties: a decision, its weight in each step, and a parameter as a factor.
+        self.preferences: list[tuple[PerStep, Array, PerStep | None]] = []
+        self._ranks = ranks(site, opening)
+        self._size = topology_of(site).size(opening)
+        self.oversized: list[str] = []
+        self._last_ceilings: Ceilings | None = None
+        self.exclusive: list[tuple[Term, ...]] = []
+        # Pairs of decisions that are one flow's two directions.
+        self.directions: list[tuple[str, str]] = []
+        # The parameters that only keep a decision finite, and may be raised at will.
+        self.ceilings: list[int] = []
+        self.setpoints: dict[str, Callable[[Solution, ProblemInputs], Numbers]] = {}
+        self.buses: dict[str, Connections] = defaultdict(Connections)
+        # Statements that need all of a bus's connections.
+        self.deferred: list[Callable[[], None]] = []
+
+    def __getitem__(self, name: str) -> PerStep:
+        if name not in self.decisions:
+            raise KeyError(unknown("decision", name, self.decisions))
+        return self.decisions[name].variable
+
+    def named_parameter(self, name: str) -> PerStep:
+        """A number in each step, which `optimize(parameters=...)` fills anew for every solve."""
+        if name not in self.named_parameters:
+            self.named_parameters[name] = self.parameter(lambda now: now.parameters.get(name, 0.0))
+        return self.named_parameters[name]
+
+    def require(self, constraint: Term) -> None:
+        """Add a linear constraint. Steps that have passed count in it with what the plant did."""
+        self.pyomo.rules.add(constraint)
+
+    def pay(self, cost: Term) -> None:
+        """Add a linear term to the objective."""
+        self.costs.append(cost)
+
+    def series(self, key: str | float) -> PerStep:
+        """The values that the solve is given for a series, or for a key that may name one."""
+        if not isinstance(key, str):
+            return self.parameter(lambda now: key)
+        if key not in self.site.series:
+            raise KeyError(unknown("series", key, self.site.series))
+        if key not in self.series_parameters:
+            self.series_parameters[key] = self.parameter(lambda now: value_of(key, now.values))
+        return self.series_parameters[key]
+
+    def decide(
+        self,
+        name: str,
+        low: PerStep = 0.0,
+        high: PerStep = math.inf,
+        binary: bool = False,
+        before: Rule | None = None,
+        role: Role = None,
+    ) -> PerStep:
+        """`low` and `high` are numbers or parameters."""
+        if name in self.decisions:
+            raise ValueError(f"the model already has a decision {name!r}; choose another name")
+        index = range(-1 if before else 0, len(self.steps))
+        bounds = (low if is_fixed(low) else 0.0, high if is_fixed(high) else math.inf)
+        variable = pyo.Var(index, domain=pyo.Integers if binary else pyo.Reals, bounds=bounds)
+        if binary:
+            variable.setub(min(bounds[1], 1))
+        self.pyomo.add_component(f"decision:{name}", variable)
+        self.decisions[name] = Decision(variable, low, high, before, role)
+        return variable
+
+    def parameter(self, rule: Rule) -> PerStep:
+        variable = pyo.Var(self.steps)
+        self.pyomo.add_component(f"parameter:{len(self.parameters)}", variable)
+        self.parameters.append((variable, rule))
+        return variable
+
+    def supply(self, now: ProblemInputs) -> DearestSupply:
+        """One for all the stores of a solve, as it prices whole trees."""
+        if self._dearest.values is not now.values:
+            self._dearest = DearestSupply(self.site, now.values)
+        return self._dearest
+
+    def is_oversized(self, limit: str | float) -> bool:
+        return not isinstance(limit, str) and limit > self._size * (ABSURD if self._extended else OVERSIZED)
+
+    def big_m(self, limit: float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
+        """The upper bound of a flow that may need a binary."""
+        return limit if self._extended and not self.is_oversized(limit) else self.ceiling(pick)
+
+    def ceiling(self, pick: Callable[[Ceilings], Numbers]) -> PerStep:
+        def rule(now: ProblemInputs) -> Numbers:
+            if self._last_ceilings is None or self._last_ceilings.now is not now:
+                self._last_ceilings = Ceilings(self, now)
+            return pick(self._last_ceilings)
+
+        self.ceilings.append(len(self.parameters))
+        return self.parameter(rule)
+
+    def weigh(self, owner: str, flow: PerStep, weight: Weight) -> None:
+        """Among plans that cost the same, prefer less of a device's or a bus's flow."""
+        self.weigh_by(1.0, flow, weight + RANKING * self._ranks[owner])
+
+    def weigh_by(self, factor: PerStep, flow: PerStep, weight: Weight) -> None:
+        """The same, times a number, a parameter or a coefficient."""
+        weights = weight.over(len(self.steps))
+        if isinstance(factor, float | list):
+            self.preferences.append((flow, weights * factor, None))
+        else:
+            self.preferences.append((flow, weights, factor))
+
+    def coefficient(self, keys: Iterable[Any], rule: Callable[[Mapping[str, Array]], Numbers]) -> PerStep:
+        """A function of some keys: a parameter if any of them names a series, and else a plain number."""
+        if any(isinstance(key, str) for key in keys):
+            return self.parameter(lambda now: rule(now.values))
+        return [float(rule({}))] * len(self.steps)
+
+    def never_together(self, *terms: Term) -> None:
+        """At least one of these is 0. Binaries are added only if a solution needs them."""
+        self.exclusive.append(terms)
+
+    def one_way(self, forth: str, back: str, *tempting: PerStep) -> None:
+        """Two decisions are never both positive. That need only be stated where `tempting` is."""
+        self.directions.append((forth, back))
+        for t in self.steps:
+            self.never_together(*(terms[t] for terms in (self[forth], self[back], *tempting)))
+
+    def pay_for_distance(
+        self, name: str, flow: PerStep, span: tuple[float, float], target: Rule, above: Rule, below: Rule
+    ) -> None:
+        """Price a flow's distance from a target, in the steps that are committed.
+
+        With two stages, the target is a decision within `span`.
+        """
+        over, under = self.decide(f"{name}.above"), self.decide(f"{name}.below")
+        for distance in (over, under):
+            self.weigh_by(1.0, distance, STRAYING + RANKING * (0.1 * self._ranks[name]))
+        goal = (
+            self.decide(f"{name}.target", *span, role="first stage")
+            if self.staged
+            else self.parameter(target)
+        )
+        up = self.parameter(lambda now: above(now) * is_committed(now))
+        down = self.parameter(lambda now: below(now) * is_committed(now))
+        for t in self.steps:
+            self.require(flow[t] - over[t] + under[t] == goal[t])
+            self.pay(self.hours * up[t] * over[t] + self.hours * down[t] * under[t])
+
+    def pay_for_adjusting(self, name: str, flow: PerStep, span: tuple[float, float], price: float) -> None:
+        if price:
+            self.pay_for_distance(
+                name, flow, span, lambda now: now.day_ahead[name], lambda _: price, lambda _: price
+            )
+
+
+def planned(solution: Solution, name: str, flow: Array) -> Array:
+    """A device's set-point: its flow, unless a first stage has chosen its target."""
+    return solution.get(f"{name}.target", flow)
+
+
+def is_fixed(bound: PerStep) -> bool:
+    return isinstance(bound, int | float)
+
+
+def is_committed(now: ProblemInputs) -> Array:
+    return np.arange(now.steps) < now.committed

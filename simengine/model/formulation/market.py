@@ -1,0 +1,119 @@
+"""Markets. Straying from a nomination costs the imbalance fee, or the intraday fee if it may still change."""
+
+import math
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers
+from simengine.model.formulation.formulation import Formulation, Solution, is_committed, planned
+from simengine.model.formulation.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
+from simengine.model.inputs import ProblemInputs
+from simengine.scenario.components import Market, Values, value_of
+from simengine.scenario.site import topology_of
+
+
+def add_market(model: Formulation, name: str, market: Market) -> None:
+    site, price_keys = model.site, [market.buy_price, *market.emissions.values()]
+
+    def buy_price(values: Values) -> Numbers:
+        return value_of(market.buy_price, values) + site.emission_cost(market.emissions, values)
+
+    most_bought, most_sold = market.import_max, 0.0
+    if market.export_max or market.import_max == math.inf:
+        most_bought = model.big_m(market.import_max, lambda most: most.bought(name))
+    if market.export_max:
+        most_sold = model.ceiling(lambda most: most.sold(name))
+    bought = model.decide(f"{name}.import", high=most_bought)
+    sold = model.decide(f"{name}.export", high=most_sold)
+    model.weigh(name, bought, METERING)
+    model.weigh_by(
+        model.coefficient(price_keys, lambda values: buy_price(values) == 0), bought, TAKING_FOR_FREE
+    )
+    buy = model.coefficient(price_keys, buy_price)
+    for t in model.steps:
+        model.pay(model.hours * buy[t] * bought[t])
+    if market.export_max and market.sell_price is not None:
+        sell = model.series(market.sell_price)
+        unpaid = model.coefficient(
+            [market.sell_price], lambda values: value_of(market.sell_price, values) == 0
+        )
+        model.weigh(name, sold, METERING)
+        model.weigh_by(unpaid, sold, GIVING_AWAY)
+        # Unless selling pays more than buying costs, running both ways is never better than the difference.
+        tempting = model.parameter(
+            lambda now: value_of(market.sell_price, now.values) > buy_price(now.values)
+        )
+        for t in model.steps:
+            model.pay(-model.hours * sell[t] * sold[t])
+        model.one_way(f"{name}.import", f"{name}.export", tempting)
+    if market.shortfall_fee or market.surplus_fee:
+        model.pay_for_distance(
+            name,
+            [bought[t] - sold[t] for t in model.steps],
+            (-market.export_max, market.import_max),
+            lambda now: now.nominated[name],
+            above=lambda now: _fee(market, "shortfall_fee", now),
+            below=lambda now: _fee(market, "surplus_fee", now),
+        )
+
+    if market.peak_price:
+        _add_peak(model, name, market)
+
+    def nomination(solution: Solution, now: ProblemInputs) -> Numbers:
+        net, standing = solution[f"{name}.import"] - solution[f"{name}.export"], now.nominated[name]
+        change = market.fee("intraday_fee", now.values)
+        stray = np.where(net > standing, *(market.fee(key, now.values) for key in _IMBALANCE_FEES))
+        worthwhile = _is_open(now) & ((change < stray) | (change == 0))
+        return planned(solution, name, np.where(worthwhile | ~is_committed(now), net, standing))
+
+    model.setpoints[name] = nomination
+
+
+_IMBALANCE_FEES = ("shortfall_fee", "surplus_fee")
+
+
+def _fee(market: Market, key: str, now: ProblemInputs) -> Numbers:
+    fee = market.fee(key, now.values)
+    if now.closed >= now.steps:
+        return fee
+    return np.where(_is_open(now), np.minimum(fee, market.fee("intraday_fee", now.values)), fee)
+
+
+def _is_open(now: ProblemInputs) -> Numbers:
+    return np.arange(now.steps) >= now.closed
+
+
+def _add_peak(model: Formulation, name: str, market: Market) -> None:
+    """A running peak. It may drop where a period opens, and is priced where one or the horizon ends."""
+    periods = topology_of(model.site).peak_periods[name]
+
+    def ahead(values: Array, now: ProblemInputs) -> Array:
+        return values[now.episodes, now.step : now.step + now.steps]
+
+    def closes(now: ProblemInputs) -> Array:
+        opens = ahead(periods.opens, now)
+        return np.concatenate([opens[:, 1:], np.ones_like(opens[:, :1])], axis=1)
+
+    def paid(now: ProblemInputs) -> Numbers:
+        """What of each period's peak costs no more, in the step where the period first shows."""
+        first = np.arange(now.steps) == 0
+        level = np.where(
+            first, now.state["peak"][name][:, None], market.paid_peak * ahead(periods.opens, now)
+        )
+        return level * ahead(periods.share, now)
+
+    peak = model.decide(f"{name}.peak", low=market.paid_peak, before=lambda now: now.state["peak"][name])
+    drop = model.decide(
+        f"{name}.peak_drop",
+        high=model.parameter(
+            lambda now: np.where(ahead(periods.opens, now) & (np.arange(now.steps) > 0), np.inf, 0)
+        ),
+    )
+    share, credit = (
+        model.parameter(lambda now: ahead(periods.share, now) * closes(now)),
+        model.parameter(paid),
+    )
+    for t in model.steps:
+        model.require(peak[t] >= model[f"{name}.import"][t])
+        model.require(peak[t] >= peak[t - 1] - drop[t])
+        model.pay(market.peak_price * (share[t] * peak[t] - credit[t]))

@@ -1,0 +1,33 @@
+"""The numbers that pose one planning problem for each of a batch of runs."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from simengine.common.arrays import Array
+
+
+@dataclass(frozen=True)
+class ProblemInputs:
+    """Arrays over time are (run, step), from the first step to be decided on. A run axis may be 1."""
+
+    # Steps to decide, and how many of the first of them have a day-ahead plan and a nomination already.
+    steps: int
+    committed: int
+    # How many of the first steps have a nomination that can no longer change.
+    closed: int
+    # The first step within its episode, and each run's episode: (run,).
+    step: int
+    episodes: Array
+    values: Mapping[str, Array]
+    # (run,), by quantity and device.
+    state: Mapping[str, Mapping[str, Array]]
+    nominated: Mapping[str, Array]
+    day_ahead: Mapping[str, Array]
+    # The on/off states of the plan in force, NaN for a run that has none. A MILP starts from them.
+    states: Mapping[str, Array] = field(default_factory=dict)
+    # Above 0, they are held throughout, unless that sheds load within so many steps.
+    held: int = 0
+    # What an extension's parameters hold; one that is missing is 0.
+    parameters: Mapping[str, Array] = field(default_factory=dict)
+    # A decision's or a series' values from the step before the model's first up to now; None if unknown.
+    history: Callable[[str], Array | None] = lambda name: None

@@ -1,0 +1,1 @@
+"""Solving the matrices with HiGHS."""

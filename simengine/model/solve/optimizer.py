@@ -1,0 +1,116 @@
+"""From situations to set-points: compile once, and solve each distinct problem once."""
+
+import hashlib
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from simengine.common.arrays import Array
+from simengine.errors import SolveError
+from simengine.model.compile.compiled import Compiled
+from simengine.model.compile.window import Window
+from simengine.model.formulation.build import build
+from simengine.model.formulation.extension import Model
+from simengine.model.formulation.formulation import Solution
+from simengine.model.inputs import ProblemInputs
+from simengine.model.solve.solver import Solver
+from simengine.scenario.site import Site
+
+# The decisions, their cost and its bound, by a digest of the model and the problem.
+Answers = dict[bytes, tuple[Array, float, float]]
+# Bounds the memory of one pass over a batch, in numbers per array.
+PASS_SIZE = 200_000
+# The plan that solves start from need not be good.
+ROUGH_GAP = 0.05
+# In a MILP of more columns, presolve gains as much as a start from another problem's optimum does.
+COLD_COLUMNS = 3000
+
+
+class Optimizer:
+    def __init__(
+        self,
+        site: Site,
+        steps: int,
+        idle: Collection[str],
+        extend: Callable[[Model], None] | None,
+        first_forecast: Mapping[str, Array],
+        opening: ProblemInputs | None,
+    ) -> None:
+        """`opening` is a day-ahead problem that every run may know. Its optima are where all solves start."""
+        self._model = Compiled(build(site, steps, first_forecast, idle, extend=extend))
+        self.parameters = self._model.parameters
+        self._opening = opening
+        self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS
+        # What a step of lost load costs at least. Whatever is as dear counts as shedding.
+        self._dear = site.time.step_hours * min(bus.lost_load_price for bus in site.bus.values())
+        self._solvers: dict[tuple[int, bool, int, bool], Solver] = {}
+        self._opening_plan: dict[str, Array] | None = None
+
+    def solve(
+        self, now: ProblemInputs, gap: float, known: Answers
+    ) -> tuple[dict[str, Array], Solution, Array, Array]:
+        """Set-points and decisions (run, step), their cost (run,) and its bound. Adds to `known`."""
+        solver = self.solver(now)
+        numbers = solver.window.numbers(now)
+        posed, guess = numbers, solver.window.guess(now)
+        if guess is not None:
+            runs = max(len(numbers), len(guess))
+            numbers, guess = (np.broadcast_to(part, (runs, part.shape[1])) for part in (numbers, guess))
+            posed = np.hstack([numbers, guess[:, solver.window.integer]])
+        keys = [hashlib.sha1(row.tobytes(), usedforsecurity=False).digest() for row in posed]
+        new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
+        size = max(PASS_SIZE // len(solver.window.columns), 1)
+        for rows in (new[first : first + size] for first in range(0, len(new), size)):
+            if guess is not None and now.held:
+                solved = solver.hold(numbers[rows], gap, guess[rows], self._dear, now.held)
+            else:
+                start = None if guess is None else guess[rows]
+                solved = solver.solve(numbers[rows], gap, start, exact=not now.committed)
+            answers = zip(*solved, strict=True)
+            known.update(zip((keys[row] for row in rows), answers, strict=True))
+        decisions, cost, bound = map(np.array, zip(*(known[key] for key in keys), strict=True))
+        solution = solver.window.solution(decisions)
+        return self.setpoints(solution, now), solution, cost, bound
+
+    def setpoints(self, solution: Solution, now: ProblemInputs) -> dict[str, Array]:
+        return {name: np.asarray(read(solution, now)) for name, read in self._model.setpoints.items()}
+
+    def solver(self, now: ProblemInputs) -> Solver:
+        key = (now.steps, now.committed > 0, now.closed, now.held > 0)
+        if key not in self._solvers:
+            window = Window(self._model, self._model.steps - now.steps)
+            reference = None if self._is_large else self._reference(now)
+            numbers = window.numbers(reference) if reference else None
+            self._solvers[key] = Solver(
+                window, numbers, window.guess(reference) if reference and now.held else None
+            )
+        return self._solvers[key]
+
+    def _reference(self, now: ProblemInputs) -> ProblemInputs | None:
+        """The opening day's problem at the same step and stage, with its own optimum as the plan."""
+        opening = self._opening
+        if opening is None or not now.committed:
+            return opening
+        if self._opening_plan is None:
+            try:
+                self._opening_plan = self.solve(opening, ROUGH_GAP, {})[0]
+            except SolveError:  # An extension may not hold on that day; then these solves start cold.
+                self._opening_plan = {}
+        if not self._opening_plan:
+            return None
+        start = opening.steps - now.steps
+        plan = {
+            name: np.broadcast_to(v, (1, opening.steps))[:, start:] for name, v in self._opening_plan.items()
+        }
+        return replace(
+            opening,
+            steps=now.steps,
+            committed=now.committed,
+            closed=now.closed,
+            step=start,
+            values={name: values[:, start:] for name, values in opening.values.items()},
+            nominated=plan,
+            day_ahead=plan,
+            states={name: (plan[name] > 0) * 1.0 for name in now.states},
+        )

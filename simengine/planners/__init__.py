@@ -1,1 +1,0 @@
-"""The planning functions beyond `optimize`. Each turns a view into a problem, and its answer into a Plan."""

@@ -1,0 +1,96 @@
+"""The day-ahead plan of a leader and its subnets, as strategies use it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simengine.errors import InputError
+from simengine.forecasts import sampling
+from simengine.model.inputs import ProblemInputs
+from simengine.planning.optimize import inputs_for
+from simengine.planning.shared_plans import as_viewed, of_run, remembered
+from simengine.runtime.strategy import Plan
+from simengine.runtime.view import View, viewpoint_of
+
+if TYPE_CHECKING:
+    from simengine.model.bilevel.game import Search
+    from simengine.model.two_stage.stochastic import Result
+
+# The default tolerance, as a multiple of the smallest that can be met.
+LEEWAY = 1.25
+
+
+def optimize_bilevel(
+    view: View,
+    search: Search,
+    *,
+    confidence: float = 0.9,
+    follower_confidence: float = 0.9,
+    balance_confidence: float = 0.95,
+    tolerance: float | None = None,
+    follower_search: Search | None = None,
+    samples: int = 2000,
+    seed: int = 0,
+) -> Plan:
+    """The day-ahead plan of a leader who sets the conversions, and of subnets that mind their own costs.
+
+    `search(score, low, high)` minimises a score of (particle, dimension) positions, and returns the `best`
+    position, its `value`, a `curve` and its `evaluations`. Runs share a plan if their searches are equal.
+    """
+    from simengine.model.bilevel.chances import least_tolerance
+    from simengine.model.bilevel.game import Terms, play
+    from simengine.model.bilevel.problem import Problem, Sampled
+    from simengine.model.bilevel.subnets import Outlook
+
+    confidences = (confidence, follower_confidence, balance_confidence)
+    if not all(0 < each < 1 for each in confidences):
+        raise ValueError(f"each confidence must be above 0 and below 1, unlike {confidences}")
+    if viewpoint_of(view).released.hook != "plan":
+        raise TypeError("a bilevel plan is made a day ahead; call this from `plan`")
+    site, steps, now = view.scenario, view.horizon, inputs_for(view, {}, {})
+    now = replace(now, committed=0, closed=0, nominated=dict.fromkeys(now.nominated, np.zeros((1, steps))))
+
+    def solve(own: ProblemInputs) -> Result:
+        forecast, values = Outlook(site, own.values, steps), {name: v[0] for name, v in own.values.items()}
+        days, fresh = (
+            Sampled(forecast, sampling.sample(site, values, view.step, samples, stream))
+            for stream in (seed, seed + 1)
+        )
+        least = max([0.0, *(least_tolerance(errors, balance_confidence) for errors in days.power.values())])
+        if tolerance is not None and tolerance < least:
+            raise InputError(
+                f"power cannot be kept within {tolerance:g} {site.power_unit} of balance with probability "
+                f"{balance_confidence:g}; the smallest tolerance that can be met is {_rounded_up(least):g} "
+                f"{site.power_unit}. Raise it to that, or lower `balance_confidence`",
+                "tolerance",
+            )
+        allowed = LEEWAY * least if tolerance is None else tolerance
+        problem = Problem(own, days, balance_confidence, allowed)
+        terms = Terms(confidence, follower_confidence, allowed, search, follower_search)
+        decisions, info = play(problem, forecast, fresh, terms)
+        solution = problem.window.solution(decisions[None])
+        setpoints = {
+            name: np.broadcast_to(read(solution, own), (1, steps))[0]
+            for name, read in problem.window.model.setpoints.items()
+        }
+        return setpoints, info | {"smallest_tolerance": least}
+
+    purpose = ("bilevel", view.step, *confidences, tolerance, search, follower_search, samples, seed)
+    results = []
+    for run in range(len(viewpoint_of(view).released.runs)):
+        own = of_run(now, run)
+        states = [state for devices in own.state.values() for state in devices.values()]
+        posed = [own.episodes, *own.values.values(), *states]
+        results.append(remembered(purpose, posed, partial(solve, own)))
+    return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))
+
+
+def _rounded_up(value: float) -> float:
+    """To four digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return (math.floor(value / unit) + 1) * unit

@@ -1,0 +1,201 @@
+"""Deciding for several possible futures at once, as strategies do it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simengine.common.arrays import Array, clip
+from simengine.errors import unknown
+from simengine.model.inputs import ProblemInputs
+from simengine.planning.optimize import compiled_for, inputs_for
+from simengine.runtime.strategy import Plan
+from simengine.runtime.view import View, viewpoint_of
+
+if TYPE_CHECKING:
+    from simengine.model.solve.futures import Hedged
+    from simengine.model.solve.optimizer import Optimizer
+
+
+def hedge(
+    view: View, futures: Mapping[str, Any], *, idle: Collection[str] = (), gap: float | None = None
+) -> Plan:
+    """What the present hook should return for the least mean cost over equally likely futures.
+
+    `futures` holds (future, step) values for some series, or if batched (run, future, step); the others
+    keep their forecast. All futures share what cannot wait: in `plan` the nominations and the plans that
+    have an `adjust_cost`, in `revise` the nominations that close before the next release, and in `act`
+    this step's set-points. Later nominations are left standing, and may change in each future for their fee.
+    On/off states are those of the mean future. `info` has the `objective`.
+    """
+    paths = _checked(view, futures)
+    optimizer, hook = compiled_for(view, idle)[0], viewpoint_of(view).released.hook
+    now = inputs_for(view, {name: values.mean(axis=1) for name, values in paths.items()}, {}, hook == "act")
+    closing = min(_closing(view), now.steps)
+    if hook == "act":
+        now = replace(now, closed=closing)
+    planned, solution, cost, _ = optimizer.solve(now, view.scenario.gap if gap is None else gap, {})
+    runs = len(viewpoint_of(view).released.runs[viewpoint_of(view).rows])
+    plan = {name: np.array(np.broadcast_to(values, (runs, now.steps))) for name, values in planned.items()}
+    cost = np.array(np.broadcast_to(cost, runs))
+    if hook == "revise":
+        for name, standing in now.nominated.items():
+            plan[name][:, closing : now.committed] = standing[:, closing : now.committed]
+
+    hedger = _Hedger(view, optimizer, closing, idle)
+    for row in range(runs if any(values.shape[1] > 1 for values in paths.values()) else 0):
+        own = {name: values[row] for name, values in plan.items()}
+        cases = _cases(now, row, {name: values[row] for name, values in paths.items()}, hedger.sees_step)
+        if (expected := hedger.improve(own, cases, of_run(solution, row))) is not None:
+            cost[row] = expected
+
+    if hook == "act":
+        plan = {name: values[:, 0] for name, values in plan.items() if name not in view.scenario.market}
+    if viewpoint_of(view).batched:
+        return Plan(plan, {"objective": cost})
+    return Plan({name: values[0] for name, values in plan.items()}, {"objective": float(cost[0])})
+
+
+class _Hedger:
+    """Changes one run's plan for the mean future into the best for all futures."""
+
+    def __init__(self, view: View, optimizer: Optimizer, closing: int, idle: Collection[str]) -> None:
+        self._site, self._hook, self._optimizer = view.scenario, viewpoint_of(view).released.hook, optimizer
+        self._closing, self._idle = closing, idle
+        self._today = viewpoint_of(view).released.day_end - view.step
+        self.sees_step = self._hook == "act" and not self._site.forecast.measurement_delay
+        self._dispatched: dict[str, Any] = {**self._site.converter, **self._site.storage}
+        # Runs that share a forecast pose the same problem.
+        self._last: tuple[bytes, Hedged | None] = (b"", None)
+
+    def improve(
+        self, plan: dict[str, Array], now: ProblemInputs, central: Mapping[str, Array]
+    ) -> float | None:
+        """Write into `plan`, and give the expected cost; None where the mean future's plan stands."""
+        from simengine.model.solve.futures import Moves, solve_futures
+
+        steps = {
+            "plan": np.arange(self._today),
+            "revise": np.arange(now.closed, min(self._closing, self._today)),
+            "act": np.arange(1),
+        }[self._hook]
+        now = replace(now, closed=self._closing, committed=self._today)
+        if self._hook == "plan":
+            made = {name: values[None] for name, values in plan.items()}
+            now = replace(now, nominated=made, day_ahead=made)
+        solver = self._optimizer.solver(now)
+        window, targets = solver.window, self._targets(now, steps)
+        if not (len(steps) and (targets or self._hook == "act")):
+            return None
+        numbers = window.numbers(now)
+        # In order of first appearance, each with its count.
+        rows = [row.tobytes() for row in numbers]
+        distinct = {row: rows.count(row) for row in rows}
+        if len(distinct) == 1:
+            return None
+        numbers = numbers[[rows.index(row) for row in distinct]]
+        weights = np.array(list(distinct.values())) / len(rows)
+
+        parts = [
+            (window.columns_of(f"{name}.{side}")[steps], price, np.maximum(room, 0))
+            for name, (standing, price, low, high) in targets.items()
+            for side, room in (("above", high - standing), ("below", standing - low))
+        ]
+        none = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
+        moves = Moves(*map(np.concatenate, zip(none, *parts, strict=True)))
+        tied = window.first_columns(self._is_shared)
+        key = b"".join([*rows, moves.price.tobytes()])
+        if key != self._last[0]:
+            self._last = key, solve_futures(solver, numbers, weights, window.decisions(central), tied, moves)
+        hedged = self._last[1]
+        # The LP lets a store or a meter run both ways. An answer that mostly rests on that is no answer.
+        if hedged is None or weights[solver.breaks(numbers, hedged.decisions, steps)].sum() > 0.5:
+            return None
+
+        changes = hedged.moves.reshape(len(targets), 2, len(steps))
+        for (name, (standing, *_)), (up, down) in zip(targets.items(), changes, strict=True):
+            plan[name][steps] = standing + up - down
+        if self._hook == "act":
+            solution = window.solution(hedged.decisions[:1])
+            for name, values in self._optimizer.setpoints(solution, now).items():
+                if self._is_shared(name):
+                    plan[name][0] = values.flat[0]
+        return hedged.cost
+
+    def _is_shared(self, owner: str) -> bool:
+        """Whether a device or bus does the same in every future's first step.
+
+        In a step that is not yet measured, markets, renewables and buses take up whatever comes.
+        """
+        steered = owner in self._site.link and owner in self._site.setpoints
+        steered |= owner.removesuffix(".shift").removesuffix(".interrupt") in self._site.load
+        return self.sees_step or (self._hook == "act" and (owner in self._dispatched or steered))
+
+    def _targets(self, now: ProblemInputs, steps: Array) -> dict[str, tuple[Array, Array, float, float]]:
+        """What may be moved for all futures: where it stands, the price of a move, and its limits."""
+        site, targets = self._site, {}
+        free = np.zeros(len(steps))
+        for name, market in site.market.items():
+            if self._hook != "act" and (market.shortfall_fee or market.surplus_fee):
+                fee = np.atleast_2d(market.fee("intraday_fee", now.values) + np.zeros(now.steps)).mean(axis=0)
+                price = site.time.step_hours * fee[steps] if self._hook == "revise" else free
+                targets[name] = (now.nominated[name][0, steps], price, -market.export_max, market.import_max)
+        for name, device in self._dispatched.items():
+            if self._hook == "plan" and device.adjust_cost and name not in self._idle:
+                targets[name] = (now.day_ahead[name][0, steps], free, -np.inf, np.inf)
+        return targets
+
+
+def _closing(view: View) -> int:
+    """The number of steps, from this one on, whose nominations no later release can change."""
+    time, forecast = view.scenario.time, view.scenario.forecast
+    first = view.step + (viewpoint_of(view).released.hook != "plan")
+    return first + -first % time.count(forecast.every) + time.count(forecast.intraday_lead) - view.step
+
+
+def _checked(view: View, futures: Mapping[str, Any]) -> dict[str, Array]:
+    """Each as (run, future, step), within its series' range."""
+    series, runs, paths = (
+        view.scenario.series,
+        len(viewpoint_of(view).released.runs[viewpoint_of(view).rows]),
+        {},
+    )
+    for name, given in futures.items():
+        if name not in series:
+            raise KeyError(unknown("series", name, series))
+        values = np.asarray(given, dtype=float)
+        fits = values.ndim >= 2 and values.shape[:-2] in ((), (1,), (runs,)) and values.size
+        if not fits or values.shape[-1] != view.horizon:
+            wanted = f"({'run, ' * viewpoint_of(view).batched}future, {view.horizon})"
+            raise ValueError(f"the futures of {name!r} have the shape {values.shape}; give {wanted}")
+        if not np.isfinite(values).all():
+            raise ValueError(f"the futures of {name!r} are not finite in every step")
+        values = np.broadcast_to(values, (runs, *values.shape[-2:]))
+        paths[name] = np.ascontiguousarray(clip(values, series[name].min, series[name].max))
+    if len({values.shape[1] for values in paths.values()}) > 1:
+        counts = ", ".join(f"{name!r} has {values.shape[1]}" for name, values in paths.items())
+        raise ValueError(f"give each series the same number of futures; {counts}")
+    return paths
+
+
+def _cases(now: ProblemInputs, row: int, futures: Mapping[str, Array], first_known: bool) -> ProblemInputs:
+    """One run's situation, with its futures along the run axis."""
+    values = of_run(now.values, row)
+    for name, paths in futures.items():
+        values[name] = np.where(np.arange(now.steps) < first_known, values[name], paths)
+    return replace(
+        now,
+        episodes=now.episodes[[row % len(now.episodes)]],
+        values=values,
+        state={quantity: of_run(devices, row) for quantity, devices in now.state.items()},
+        nominated=of_run(now.nominated, row),
+        day_ahead=of_run(now.day_ahead, row),
+    )
+
+
+def of_run(arrays: Mapping[str, Array], row: int) -> dict[str, Array]:
+    """A run axis of 1 holds for every run."""
+    return {name: values[row % len(values)][None] for name, values in arrays.items()}

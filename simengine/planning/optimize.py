@@ -1,0 +1,300 @@
+"""The shared model, as strategies use it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers, shared
+from simengine.errors import SolveError, unknown
+from simengine.model.compile.fingerprint import fingerprint
+from simengine.model.inputs import ProblemInputs
+from simengine.plant.plant import Plant
+from simengine.runtime.information import ReleasedInformation
+from simengine.runtime.strategy import Plan
+from simengine.runtime.view import Lookup, View, viewpoint_of
+from simengine.scenario.site import Site
+
+if TYPE_CHECKING:
+    from simengine.model.formulation.extension import Model
+    from simengine.model.solve.optimizer import Optimizer
+    from simengine.model.two_stage.stages import Stages
+
+# Day-ahead plans to remember for each model; a strategy that draws its own forecasts repeats none.
+SHARED_PLANS = 1000
+# Compiled models to keep; an extension that changes with every solve would fill the memory.
+KEPT_MODELS = 100
+
+
+class Optimum(Plan):
+    """What `optimize` returns: a plan, and the values of all the model's `decisions` from this step on."""
+
+    def __init__(
+        self, plan: Mapping[str, Array], info: Mapping[str, Any], decisions: Mapping[str, Array], site: Site
+    ) -> None:
+        super().__init__(plan, info)
+        self.decisions = decisions
+        self._markets = frozenset(site.market)
+
+    @property
+    def now(self) -> dict[str, Any]:
+        """This step's set-points, as `act` returns them: without the nominations, which are closed."""
+        return {name: values.T[0] for name, values in self.items() if name not in self._markets}
+
+
+class ModelCache:
+    """A study's compiled models, and the day-ahead plans that all of its runs share."""
+
+    def __init__(self, plans: dict[Any, dict[bytes, Any]] | None = None) -> None:
+        self.plans = plans or {}
+        self.optimizers: dict[Any, Optimizer] = {}
+        self.stages: dict[Any, Stages] = {}
+        self._warned: set[str] = set()
+
+    def warn_once(self, message: str, *values: object) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logging.getLogger("simengine").warning(message, *values)
+
+    def keep(self, key: Any, optimizer: Optimizer, extended: bool) -> None:
+        self.optimizers[key] = optimizer
+        if len(self.optimizers) > KEPT_MODELS:
+            del self.optimizers[next(iter(self.optimizers))]
+            if extended:
+                self.warn_once(
+                    "The model is compiled again and again, as `extend` reads values that change. "
+                    "It is much faster to pass them with model.parameter and optimize(parameters=...)."
+                )
+
+    @contextmanager
+    def open(self) -> Iterator[None]:
+        token = _model_cache.set(self)
+        try:
+            yield
+        finally:
+            _model_cache.reset(token)
+
+
+# Not on the view: `perfect` solves here too, and a view must hold no way to the future.
+_model_cache: ContextVar[ModelCache] = ContextVar("model_cache")
+
+
+def current_model_cache() -> ModelCache:
+    """The open one, or else one that is thrown away."""
+    return _model_cache.get(None) or ModelCache()
+
+
+def optimize(
+    view: View,
+    forecast: Mapping[str, Any] | None = None,
+    *,
+    idle: Collection[str] = (),
+    gap: float | None = None,
+    hold_states: bool = False,
+    extend: Callable[[Model], None] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    key: Any = None,
+) -> Optimum:
+    """The cheapest set-points from the view's state to its horizon, if the forecast came true.
+
+    In `plan` nominations are free, in `revise` they change for their fee, and in `act` they are fixed and
+    the first step has its actual values. `info` has the `objective`, on the ledger, and its proven `bound`.
+
+    `forecast` replaces the view's for some series. `idle` names converters and stores to leave out.
+    `gap` is the relative gap at which a MILP stops. `hold_states` keeps the on/off states of the plan in
+    force, unless that would shed load before the next release. `extend` may add to the model before it is
+    compiled, and `parameters` fills its `model.parameter`s, which change without compiling it again.
+    Another `key` has it compiled anew: give what `extend` reads through the functions of other modules.
+    """
+    released, model_cache = viewpoint_of(view).released, current_model_cache()
+    optimizer, kept_as = compiled_for(view, idle, extend, key)
+    gap = released.site.gap if gap is None else gap
+    # Only the first day of a single episode comes again in other batches.
+    common = released.hook == "plan" and not view.step and released.site.time.episodes == 1
+    now = inputs_for(
+        view, forecast or {}, _parameters(view, parameters or {}, optimizer.parameters), hold_states
+    )
+    alike = all(len(values) == 1 for values in now.values.values()) and not extend
+    known = model_cache.plans.setdefault((*kept_as, gap), {}) if common and alike else {}
+    first_seen = len(known)
+    try:
+        setpoints, solution, cost, bound = optimizer.solve(now, gap, known)
+    except SolveError as error:
+        if not extend:
+            raise
+        cure = "bound the variables that `extend` adds, and give its constraints a priced slack"
+        raise SolveError(f"{error}; {cure}") from None
+    if first_seen >= SHARED_PLANS and len(known) > first_seen:
+        known.popitem()
+
+    def as_viewed(values: Array, *shape: int) -> Any:
+        if viewpoint_of(view).batched:
+            return np.broadcast_to(values, (len(released.runs), *shape))
+        return np.array(np.broadcast_to(values, (1, *shape))[0]) if shape else float(values[0])
+
+    plan = {name: as_viewed(values, now.steps) for name, values in setpoints.items()}
+    decisions = Lookup("decision", solution, lambda values: as_viewed(values, now.steps))
+    return Optimum(plan, {"objective": as_viewed(cost), "bound": as_viewed(bound)}, decisions, released.site)
+
+
+def compiled_for(
+    view: View, idle: Collection[str], extend: Callable[[Model], None] | None = None, key: Any = None
+) -> tuple[Optimizer, tuple[Any, ...]]:
+    """The model of the view's day, and the key under which the study keeps it."""
+    from simengine.model.solve.optimizer import Optimizer
+
+    released, model_cache = viewpoint_of(view).released, current_model_cache()
+    steps = viewpoint_of(view).end - released.day_start
+    kept_as = (steps, frozenset(idle), fingerprint(extend, key) if extend else None)
+    if kept_as not in model_cache.optimizers:
+        released.site.check_idle(idle)
+        optimizer = Optimizer(released.site, steps, idle, extend, released.opening, _opening(view, steps))
+        model_cache.keep(kept_as, optimizer, bool(extend))
+    return model_cache.optimizers[kept_as], kept_as
+
+
+def inputs_for(
+    view: View, forecast: Mapping[str, Any], parameters: Mapping[str, Array], hold_states: bool = False
+) -> ProblemInputs:
+    released, steps = viewpoint_of(view).released, view.horizon
+    rows = viewpoint_of(view).rows
+    runs = len(released.runs[rows])
+    values = {}
+    for name in forecast.keys() - released.site.series.keys():
+        raise KeyError(unknown("series", name, released.site.series))
+    for name in released.site.series:
+        given = np.asarray(forecast[name] if name in forecast else view.forecast[name], dtype=float)
+        if given.shape not in ((), (steps,), (1, steps), (runs, steps)):
+            raise ValueError(f"the forecast of {name!r} has the shape {given.shape}; give {steps} steps")
+        values[name] = shared(np.broadcast_to(given, (runs, steps)))
+        if name in forecast:
+            if not np.isfinite(values[name]).all():
+                raise ValueError(f"the forecast of {name!r} is not finite in every step")
+            values[name] = np.clip(
+                values[name], released.site.series[name].min, released.site.series[name].max
+            )
+        if released.hook == "act":
+            values[name] = np.array(np.broadcast_to(values[name], (runs, steps)))
+            values[name][:, 0] = released.estimate[name][rows]
+    commitments, ahead = released.plant.commitments, slice(view.step, viewpoint_of(view).end)
+    states, every = _states(view), released.site.time.count(released.site.forecast.every)
+    return ProblemInputs(
+        steps=steps,
+        committed=0 if released.hook == "plan" else released.day_end - view.step,
+        closed={
+            "plan": 0,
+            "revise": released.site.time.count(released.site.forecast.intraday_lead),
+            "act": steps,
+        }[released.hook],
+        step=view.step,
+        episodes=shared(released.episodes[rows]),
+        values=values,
+        state={
+            quantity: {name: shared(value[rows]) for name, value in devices.items()}
+            for quantity, devices in released.plant.state.items()
+        },
+        nominated={name: shared(plan[rows, ahead]) for name, plan in commitments.nominated.items()},
+        day_ahead={
+            name: shared(commitments.day_ahead[name][rows, ahead]) for name in _adjustable(released.site)
+        },
+        states=states,
+        held=every - view.step % every if hold_states and states else 0,
+        parameters=parameters,
+        history=partial(_history, view),
+    )
+
+
+def _states(view: View) -> dict[str, Array]:
+    """Which on/off units the plan in force runs; NaN in a run in which nothing is planned."""
+    released, site = viewpoint_of(view).released, view.scenario
+    units = [name for name, unit in site.converter.items() if unit.min_output]
+    if not units or released.hook == "plan":
+        return {}
+    plans = {
+        name: plan[viewpoint_of(view).rows, released.day_start : viewpoint_of(view).end]
+        for name, plan in released.plant.commitments.plan.items()
+    }
+    planned = np.any([(plan != site.setpoints[name]).any(axis=1) for name, plan in plans.items()], axis=0)
+    return {
+        name: shared(np.where(planned[:, None], plans[name][:, view.step - released.day_start :] > 0, np.nan))
+        for name in units
+    }
+
+
+def _adjustable(site: Site) -> list[str]:
+    devices: dict[str, Any] = {**site.converter, **site.storage}
+    return [name for name, device in devices.items() if device.adjust_cost]
+
+
+def _opening(view: View, steps: int) -> ProblemInputs | None:
+    """The scenario's first day-ahead problem, if its forecast is long enough for this model."""
+    released = viewpoint_of(view).released
+    if steps > released.site.time.count(released.site.forecast.day_ahead_horizon):
+        return None
+    nothing = dict.fromkeys(released.site.setpoints, np.zeros((1, steps)))
+    values = {name: values[:, :steps] for name, values in released.opening.items()}
+    first = np.zeros(1, dtype=np.int64)
+    return ProblemInputs(steps, 0, 0, 0, first, values, Plant(released.site, first).state, nothing, nothing)
+
+
+def _parameters(view: View, given: Mapping[str, Any], wanted: list[str]) -> dict[str, Array]:
+    """Each as (run, step)."""
+    for name in given:
+        if name not in wanted:
+            raise KeyError(f"{unknown('parameter', name, wanted)} (`extend` makes one with model.parameter)")
+    shape, filled = (
+        (len(viewpoint_of(view).released.runs) if viewpoint_of(view).batched else 1, view.horizon),
+        {},
+    )
+    for name in wanted:
+        if name not in given:
+            raise KeyError(f"the parameter {name!r} has no value; pass parameters={{{name!r}: ...}}")
+        values = np.asarray(given[name], dtype=float)
+        try:
+            # The run axis leads, so that the meaning never hangs on the size of the batch.
+            filled[name] = np.broadcast_to(
+                values[:, None] if viewpoint_of(view).batched and values.ndim == 1 else values, shape
+            )
+        except ValueError:
+            cure = (
+                "(run,), (run, step) or (1, step)" if viewpoint_of(view).batched else f"{view.horizon} steps"
+            )
+            raise ValueError(
+                f"the parameter {name!r} has the shape {values.shape}; give a number, or {cure}"
+            ) from None
+        if not np.isfinite(values).all():
+            raise ValueError(f"the parameter {name!r} is not finite in every step")
+    return filled
+
+
+def _history(view: View, name: str) -> Array | None:
+    """A series' or a decision's values from the step before the day's first up to now: (run, step)."""
+    released, (device, _, quantity) = viewpoint_of(view).released, name.rpartition(".")
+    steps, rows = np.arange(released.day_start - 1, view.step), viewpoint_of(view).rows
+    if name in released.past:
+        measured = released.past[name][rows][:, np.maximum(steps, 0)]
+        return np.where(
+            np.isnan(measured), released.past_forecast[name][rows][:, np.maximum(steps, 0)], measured
+        )
+    if quantity in ("start", "stop") and (on := _history(view, f"{device}.on")) is not None:
+        return np.asarray(np.diff(on, prepend=np.nan) == (1 if quantity == "start" else -1))
+    if quantity in ("forth", "back") and (flow := _history(view, f"{device}.flow")) is not None:
+        return np.maximum(flow if quantity == "forth" else -flow, 0)
+    if name not in released.flows.get(view.step - 1, ()):
+        return None
+    columns = [
+        released.flows[t][name] if t >= 0 else _initial(released, device, quantity) for t in steps.tolist()
+    ]
+    return np.stack(
+        [np.broadcast_to(column, len(released.runs))[rows] for column in columns], axis=1, dtype=float
+    )
+
+
+def _initial(released: ReleasedInformation, device: str, quantity: str) -> Numbers:
+    return Plant(released.site, released.episodes).state.get(quantity, {}).get(device, 0.0)

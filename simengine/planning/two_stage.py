@@ -1,0 +1,209 @@
+"""Day-ahead plans of two stages, as strategies use them."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from simengine.common.arrays import Array, shared
+from simengine.errors import unknown
+from simengine.model.inputs import ProblemInputs
+from simengine.planning.optimize import current_model_cache, inputs_for
+from simengine.planning.shared_plans import as_viewed, of_run, remembered, row_of
+from simengine.runtime.strategy import Plan
+from simengine.runtime.view import View, viewpoint_of
+
+if TYPE_CHECKING:
+    from simengine.model.two_stage.corners import Corners
+    from simengine.model.two_stage.stages import Cases, Days
+    from simengine.model.two_stage.stochastic import Result
+
+Budget: TypeAlias = int | Mapping[str, int]
+Bounds: TypeAlias = Mapping[str, tuple[Any, Any]]
+ROBUST_GAP = 1e-3
+QUIET_SECONDS = 2.0
+_log = logging.getLogger("simengine")
+
+
+def optimize_robust(
+    view: View,
+    budget: Budget,
+    bounds: Bounds | None = None,
+    *,
+    balance_forecast: bool = False,
+    idle: Collection[str] = (),
+    gap: float | None = None,
+    iterations: int = 100,
+    nodes: int | None = None,
+) -> Plan:
+    """The day-ahead plan whose worst case is cheapest, if all but its first stage may adapt to the day.
+
+    Each series may be at one of its `bounds` (by default the view's) in `budget` steps. `iterations` limits
+    the master problems, and `nodes` each exact search; a warning tells if they leave the gap open.
+    """
+    from simengine.model.two_stage.robust import Effort, best_at_worst
+
+    gap = max(ROBUST_GAP, view.scenario.gap) if gap is None else gap
+
+    def solve(cases: Cases, corners: Corners) -> Result:
+        setpoints, info = best_at_worst(
+            cases, corners, balance_forecast, Effort(gap, iterations, nodes), _progress()
+        )
+        if info["gap"] > 1.001 * gap + 1e-7:
+            limit = "iterations" if info["iterations"] == iterations else "nodes"
+            current_model_cache().warn_once(
+                "A robust plan stopped at its limit of %s, within %.3g %% of the optimum and not %.3g %%. "
+                "Its worst case holds; raise `%s` to get closer.",
+                *(limit, 100 * info["gap"], 100 * gap, limit),
+            )
+        return setpoints, info
+
+    purpose = ("robust", balance_forecast, gap, iterations, nodes)
+    return over_corners(view, budget, bounds, idle, purpose, solve, committed=True)
+
+
+def _progress() -> Callable[[int, float, float], None]:
+    """Logs the bounds now and then. A quick plan says nothing."""
+    told = time.monotonic()
+
+    def tell(iteration: int, lower: float, upper: float) -> None:
+        nonlocal told
+        if time.monotonic() - told > QUIET_SECONDS:
+            told = time.monotonic()
+            message = "Robust plan, iteration %d: the worst case costs %.7g to %.7g, a gap of %.2f %%"
+            _log.info(message, iteration, lower, upper, 100 * (upper - lower) / (abs(lower) or 1))
+
+    return tell
+
+
+def worst_case(
+    view: View, budget: Budget, bounds: Bounds | None = None, *, idle: Collection[str] = ()
+) -> Mapping[str, Array]:
+    """The forecast, within the budget and the bounds, whose own optimum is dearest. It suits `optimize`.
+
+    On/off states are held as they are best on the view's forecast.
+    """
+    from simengine.model.two_stage.robust import Effort, worst_corner
+
+    def solve(cases: Cases, corners: Corners) -> Result:
+        return worst_corner(cases, corners, Effort(view.scenario.gap, 1, None))
+
+    return dict(over_corners(view, budget, bounds, idle, ("worst",), solve, committed=False))
+
+
+def optimize_stochastic(
+    view: View,
+    days: Mapping[str, Any],
+    weights: Any = None,
+    *,
+    cvar_weight: float = 0.0,
+    cvar_level: float = 0.95,
+    balance_forecast: bool = False,
+    idle: Collection[str] = (),
+    gap: float | None = None,
+) -> Plan:
+    """The day-ahead plan that is cheapest on average over some days, if all but its first stage may adapt.
+
+    `days` has (day, step) values for some series, as `view.sample` gives them. `cvar_weight` shifts that
+    share of the aim from the mean cost to the mean of the dearest days, those beyond `cvar_level`.
+    """
+    from simengine.model.two_stage.stochastic import best_on_average
+
+    gap = view.scenario.gap if gap is None else gap
+    count = max([1, *(np.shape(values)[-2] for values in days.values() if np.ndim(values) > 1)])
+    chances = np.asarray(np.ones(count) if weights is None else weights, dtype=float)
+    if chances.shape[-1:] != (count,) or not (chances >= 0).all() or not chances.sum(axis=-1).all():
+        raise ValueError(f"give a weight of 0 or more for each of the {count} days, and not all 0")
+
+    def solve(cases: Cases, given: Days, chances: Array) -> Result:
+        possible = {name: values[chances > 0] for name, values in given.items()}
+        shares = chances[chances > 0] / math.fsum(chances)
+        return best_on_average(cases, possible, shares, cvar_weight, cvar_level, balance_forecast, gap)
+
+    purpose = ("stochastic", cvar_weight, cvar_level, balance_forecast, gap)
+    return _each_run(view, _by_run(view, days, count), chances, idle, (), purpose, solve, committed=True)
+
+
+def over_corners(
+    view: View,
+    budget: Budget,
+    bounds: Bounds | None,
+    idle: Collection[str],
+    purpose: tuple[Any, ...],
+    solve: Callable[[Cases, Corners], Result],
+    committed: bool,
+) -> Plan:
+    from simengine.model.two_stage.corners import Corners
+
+    budgets, known = view.scenario.check_budget(budget), {**view.bounds, **(bounds or {})}
+    ends = {name: np.stack(np.broadcast_arrays(*known[name]), axis=-2) for name in budgets}
+    deviating = [name for name, steps in budgets.items() if steps]
+
+    def solve_run(cases: Cases, given: Days, _: Array) -> Result:
+        return solve(cases, Corners(cases.now.values, given, budgets))
+
+    purpose = (*purpose, *budgets.items())
+    return _each_run(view, _by_run(view, ends, 2), np.ones(1), idle, deviating, purpose, solve_run, committed)
+
+
+def _by_run(view: View, days: Mapping[str, Any], count: int) -> dict[str, Array]:
+    """Each series as (run, day, step), within its range."""
+    series, shaped = view.scenario.series, {}
+    for name, given in days.items():
+        if name not in series:
+            raise KeyError(unknown("series", name, series))
+        values = np.asarray(given, dtype=float)
+        if values.shape[-2:] != (count, view.horizon) or values.ndim > 2 + viewpoint_of(view).batched:
+            raise ValueError(f"{name!r} has the shape {values.shape}; give ({count}, {view.horizon})")
+        values = shared(values[None] if values.ndim == 2 else values)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name!r} is not finite in every step")
+        shaped[name] = np.clip(values, series[name].min, series[name].max)
+    return shaped
+
+
+def _each_run(
+    view: View,
+    days: Mapping[str, Array],
+    weights: Array,
+    idle: Collection[str],
+    deviating: Collection[str],
+    purpose: tuple[Any, ...],
+    solve: Callable[[Cases, Days, Array], Result],
+    committed: bool,
+) -> Plan:
+    """Solve once for all the runs, here and in other batches, that pose the same problem."""
+    from simengine.model.two_stage.stages import Cases, Stages
+
+    if viewpoint_of(view).released.hook != "plan":
+        raise TypeError("a plan of two stages is made a day ahead; call this from `plan`")
+    model_cache, steps = current_model_cache(), view.horizon
+    key = (steps, frozenset(idle), frozenset(deviating))
+    if key not in model_cache.stages:
+        view.scenario.check_idle(idle)
+        model_cache.stages[key] = Stages(
+            view.scenario, steps, viewpoint_of(view).released.opening, idle, deviating
+        )
+    stages, purpose = model_cache.stages[key], (*key, *purpose, tuple(days))
+    now = inputs_for(view, {}, {})
+    afresh = dict.fromkeys(now.nominated, np.zeros((1, steps)))
+    now = replace(now, committed=steps * committed, closed=steps, nominated=afresh)
+    weights, numbers = shared(np.atleast_2d(weights)), stages.window.numbers(now)
+
+    def solve_run(own: ProblemInputs, own_days: Days, chances: Array) -> Result:
+        return solve(Cases(stages, own, own_days), own_days, chances)
+
+    results = []
+    for run in range(max(map(len, [numbers, weights, *days.values(), *now.values.values()]))):
+        own, chances = of_run(now, run), weights[run % len(weights)]
+        own_days = {name: values[0] for name, values in row_of(days, run).items()}
+        posed = [numbers[run % len(numbers)], chances, *own.values.values(), *own_days.values()]
+        results.append(remembered(purpose, posed, partial(solve_run, own, own_days, chances)))
+    return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))

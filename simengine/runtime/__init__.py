@@ -1,0 +1,1 @@
+"""The timeline, the strategies that it calls, and what they see."""

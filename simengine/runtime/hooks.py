@@ -1,0 +1,187 @@
+"""Calling a strategy's hooks for a batch of runs, and keeping one run's fault from the others."""
+
+import copy
+import os
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simengine.common.arrays import Array
+from simengine.common.signals import stops
+from simengine.errors import SolveError, unknown
+from simengine.runtime.information import ReleasedInformation
+from simengine.runtime.strategy import Plan, Strategy, parts_of
+from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
+from simengine.tables.table import brief
+from simengine.tables.values import LARGEST
+
+# With the separator, so that a plug-in package named simengine_extra is not taken for ours.
+_ENGINE = f"{Path(__file__).parents[1]}{os.sep}"
+_PLAIN = (float, int)
+
+
+class InvalidSetpoint(ValueError):
+    """A hook returned something that is no set-point."""
+
+
+class BatchFailed(Exception):
+    """A batched hook raised or returned nonsense, and it is not known which of its runs is to blame."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    run: int
+    step: int
+    message: str
+    # The frames of the strategy's own code.
+    traceback: str
+
+
+class HookRunner:
+    """The parts of one strategy, copied afresh for a batch of runs."""
+
+    def __init__(self, strategy: Strategy, released: ReleasedInformation, truth: Mapping[str, Array]) -> None:
+        self._released = released
+        self.failures: dict[int, Failure] = {}
+        # Shown each error before its run is failed, so that a replay can hand it to a debugger.
+        self.on_failure: Callable[[BaseException], None] = lambda error: None
+        # What plans had to add in the last hook, by row, or under None for the whole batch.
+        self.info: list[tuple[int | None, Mapping[str, Any]]] = []
+        self._seats: dict[str, list[tuple[Any, View]]] = {"plan": [], "revise": [], "act": []}
+        for part in parts_of(strategy):
+            rows: list[int | slice] = [ALL_RUNS] if part.batched else list(range(len(released.runs)))
+            # Paths never change, and copying one takes longer than a simple strategy's day.
+            paths = {id(value): value for value in vars(part).values() if isinstance(value, Path)}
+            shown = truth if part.clairvoyant else None
+            seats = [
+                (copy.deepcopy(part, dict(paths)), View(Viewpoint(released, row, shown))) for row in rows
+            ]
+            for hook, takers in self._seats.items():
+                if getattr(getattr(part, hook), "__func__", None) is not getattr(Strategy, hook):
+                    takers += seats
+
+    def uses(self, hook: str) -> bool:
+        return bool(self._seats[hook])
+
+    def call(self, hook: str, step: int) -> None:
+        released, failures = self._released, self.failures
+        released.hook, released.step, self.info = hook, step, []
+        for part, view in self._seats[hook]:
+            if stops:
+                raise stops[0]
+            row = viewpoint_of(view).row
+            if failures and (
+                row in failures if isinstance(row, int) else len(failures) == len(released.runs)
+            ):
+                continue
+            try:
+                if (answer := getattr(part, hook)(view)) is not None:
+                    self._take(answer, row)
+            except (Exception, SystemExit) as error:
+                if stops:
+                    raise stops[0] from None
+                if viewpoint_of(view).batched and len(released.runs) > 1:
+                    raise BatchFailed from error
+                for failed in [row] if isinstance(row, int) else range(len(released.runs)):
+                    self._fail(failed, error)
+
+    def _take(self, answer: Any, row: int | slice) -> None:
+        released = self._released
+        if not hasattr(answer, "keys"):
+            raise InvalidSetpoint(f"returned {brief(answer)}; return a mapping of set-points, or None")
+        one_step = released.hook == "act" and isinstance(row, int)
+        for name in answer.keys():  # noqa: SIM118 (a pandas Series iterates over its values)
+            if name not in released.site.setpoints:
+                raise InvalidSetpoint(unknown("set-point", name, released.site.setpoints))
+            value = answer[name]
+            # The commonest answer needs none of NumPy's checks, which cost ten times as much.
+            if one_step and isinstance(value, _PLAIN) and -LARGEST <= value <= LARGEST:
+                released.setpoints[name][row] = value
+                continue
+            values = self._finite(name, _numbers(name, value), row)
+            if released.hook == "act":
+                self._set_now(name, values, row)
+            else:
+                self._set_ahead(name, values, row)
+        if type(answer) is not dict and isinstance(answer, Plan) and answer.info:
+            self.info.append((row if isinstance(row, int) else None, answer.info))
+
+    def _set_now(self, name: str, values: Array, row: int | slice) -> None:
+        setpoints, runs = self._released.setpoints, len(self._released.runs)
+        if isinstance(row, int):
+            if values.ndim:
+                raise InvalidSetpoint(
+                    f"{name!r} has the shape {values.shape}; `act` returns one number for it"
+                )
+            setpoints[name][row] = values
+        elif values.shape in ((), (1,), (runs,)):
+            setpoints[name] = np.zeros(runs) + values
+        else:
+            raise InvalidSetpoint(f"{name!r} has the shape {values.shape}; a batched `act` returns (run,)")
+
+    def _set_ahead(self, name: str, values: Array, row: int | slice) -> None:
+        released = self._released
+        lengths = sorted(
+            {
+                end - released.step
+                for end in (released.day_end, released.horizon_end, released.site.time.steps)
+            }
+        )
+        length = values.shape[-1] if values.ndim else released.horizon_end - released.step
+        leading: list[tuple[int, ...]] = [()] if isinstance(row, int) else [(), (1,), (len(released.runs),)]
+        if values.shape[:-1] not in leading:
+            wanted = "(step,)" if isinstance(row, int) else "(run, step)"
+            raise InvalidSetpoint(f"{name!r} has the shape {values.shape}; it should be {wanted}")
+        if length not in lengths:
+            choices = " or ".join(map(str, lengths))
+            raise InvalidSetpoint(f"{name!r} has {length} values; give {choices}, from the current step on")
+        released.plant.commitments.plan[name][row, released.step : released.step + length] = values
+
+    def _finite(self, name: str, values: Array, row: int | slice) -> Array:
+        """Fail the runs whose values are NaN or endless. A renewable's cap alone may be endless."""
+        released = self._released
+        if values.size and values.min() >= -LARGEST and values.max() <= LARGEST:
+            return values
+        good = (values >= -LARGEST) if name in released.site.renewable else (abs(values) <= LARGEST)
+        if good.all():
+            return values
+        has_run_axis = not isinstance(row, int) and values.ndim == (1 if released.hook == "act" else 2)
+        if not has_run_axis or len(values) != len(released.runs):
+            raise _not_finite(name, values[~good])
+        for failed in np.flatnonzero(~good.reshape(len(values), -1).all(axis=1)):
+            self._fail(int(failed), _not_finite(name, values[failed][~good[failed]]))
+        return np.where(good, values, 0.0)
+
+    def _fail(self, row: int, error: BaseException) -> None:
+        self.on_failure(error)
+        released = self._released
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(_ENGINE)]
+        cause = str(error.args[0]) if isinstance(error, KeyError) and error.args else str(error)
+        if not isinstance(error, InvalidSetpoint | SolveError):
+            cause = f"{type(error).__name__}: {cause}"
+        failure = Failure(
+            released.runs[row],
+            released.step,
+            f"{released.hook}: {cause}",
+            "".join(traceback.format_list(frames)),
+        )
+        self.failures.setdefault(row, failure)
+
+
+def _numbers(name: str, value: Any) -> Array:
+    try:
+        values = np.asarray(value)
+        if values.dtype.kind in "fiub" or (values.dtype.kind == "O" and value is not None):
+            return values.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InvalidSetpoint(f"{name!r} is {brief(value)}; a set-point is made of numbers")
+
+
+def _not_finite(name: str, bad: Array) -> InvalidSetpoint:
+    shown = "NaN" if np.isnan(bad.flat[0]) else f"{bad.flat[0]:g}"
+    return InvalidSetpoint(f"{name!r} is {shown}; a set-point must be a finite number")

@@ -1,0 +1,117 @@
+"""All that has been released to a batch of runs. Views read from here, and from nowhere else."""
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from simengine.common.arrays import Array, clip
+from simengine.common.random_streams import stream
+from simengine.forecasts.archive import Archive
+from simengine.plant.plant import Plant, engine_columns
+from simengine.scenario.site import Site
+
+
+class ReleasedInformation:
+    def __init__(
+        self, site: Site, plant: Plant, runs: range, key: int, opening: Mapping[str, Array], archive: Archive
+    ) -> None:
+        self.site = site
+        self.plant = plant
+        self.runs = runs
+        self.numbers = np.arange(runs.start, runs.stop, dtype=np.int64)
+        self.episodes = self.numbers % site.time.episodes
+        # The scenario's very first day-ahead forecast, (1, step): the same for all, and past for all.
+        self.opening = opening
+        # The timeline replaces it as the last measurements from before the episode come in.
+        self.archive = archive
+        self._key = key
+        self._generators: dict[int, np.random.Generator] = {}
+
+        self.hook = "plan"
+        self.step = 0
+        # The day under way: its first step, the end of its nominations and the end of its forecasts.
+        self.day_start = self.day_end = self.horizon_end = 0
+        # (run, step), from day_start on. A release replaces an array, so those handed out stay true.
+        self.forecast: dict[str, Array] = {}
+        # (run,): the latest measurements, and what they make of this step. They differ only under a delay.
+        self.actual: dict[str, Array] = {}
+        self.estimate: dict[str, Array] = {}
+        # The number of steps whose measurements had come before the present step.
+        self.measured = 0
+        self._unmeasured: deque[dict[str, Array]] = deque()
+        self.setpoints: dict[str, Array] = {}
+        # (run, step), and NaN until revealed or recorded.
+        self.past = {name: self.blank() for name in site.series}
+        self.past_forecast = {name: self.blank() for name in site.series}
+        self.recorded: dict[str, Array] = {}
+        # The plant's columns in the last day's steps, (run,): as measured, or until then as expected.
+        self.flows: dict[int, Mapping[str, Array]] = {}
+
+    def blank(self) -> Array:
+        return np.full((len(self.runs), self.site.time.steps), np.nan)
+
+    def open_day(self, step: int, forecasts: Mapping[str, Array]) -> None:
+        time = self.site.time
+        self.day_start = step
+        self.day_end = min(step + time.steps_per_day, time.steps)
+        self.horizon_end = min(step + time.count(self.site.forecast.day_ahead_horizon), time.steps)
+        self.forecast = dict(forecasts)
+        for name, values in forecasts.items():
+            self.past_forecast[name][:, step : self.day_end] = values[:, : self.day_end - step]
+
+    def update(self, step: int, forecasts: Mapping[str, Array]) -> None:
+        first = step - self.day_start
+        for name, values in forecasts.items():
+            self.forecast[name] = self.forecast[name].copy()
+            self.forecast[name][:, first : first + values.shape[1]] = values
+
+    @contextmanager
+    def day_before(self, step: int, forecasts: Mapping[str, Array]) -> Iterator[None]:
+        """Show the day that begins at `step` ahead of its time."""
+        today = self.day_start, self.day_end, self.horizon_end, self.forecast
+        self.open_day(step, forecasts)
+        yield
+        self.day_start, self.day_end, self.horizon_end, self.forecast = today
+
+    def expected(self, step: int) -> dict[str, Array]:
+        """The latest forecast of a step of this day: (run,)."""
+        return {name: values[:, step - self.day_start] for name, values in self.forecast.items()}
+
+    def reveal(self, step: int, measured: int, actual: Mapping[str, Array]) -> None:
+        """In `step`, take the actual values of the step `measured`, negative if none has come yet."""
+        if measured >= 0:
+            for name, values in actual.items():
+                self.past[name][:, measured] = values
+        self.actual = self.estimate = dict(actual)
+        if measured == step:
+            return
+        expected = self.expected(step)
+        self._unmeasured.append(expected)
+        self.actual, self.estimate = dict(expected), dict(expected)
+        if measured < 0:
+            return
+        then, hours = self._unmeasured.popleft(), (step - measured) * self.site.time.step_hours
+        for name, series in self.site.series.items():
+            if series.kind != "certain":
+                error = (actual[name] - then[name]) * series.autocorrelation**hours
+                self.actual[name] = actual[name]
+                self.estimate[name] = clip(expected[name] + error, series.min, series.max)
+
+    def generator(self, row: int) -> np.random.Generator:
+        if row not in self._generators:
+            self._generators[row] = np.random.Generator(stream(self._key, self.runs[row]))
+        return self._generators[row]
+
+    @cached_property
+    def engine_columns(self) -> set[str]:
+        return engine_columns(self.site)
+
+    @cached_property
+    def starts(self) -> pd.DatetimeIndex:
+        """When each run's episode begins."""
+        time = self.site.time
+        return time.first + pd.to_timedelta(self.episodes * int(time.length.total_seconds()), unit="s")

@@ -1,0 +1,153 @@
+"""What is kept of one strategy's batch of runs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers
+from simengine.plant.ledger import LINES, Entry
+from simengine.runtime.hooks import Failure, HookRunner
+from simengine.runtime.information import ReleasedInformation
+
+PLAN_GROUPS = {"plan": "plans", "revise": "revisions"}
+
+
+@dataclass
+class Block:
+    """A batch's rows of one dataset."""
+
+    values: Array
+    # The axes after the run axis.
+    axes: tuple[str, ...]
+    # "power", "energy", "money", "mass", "1", or "" where it is not known.
+    unit: str
+    # What rows that are never written hold.
+    fill: float = np.nan
+
+    @property
+    def order(self) -> Literal["C", "F"]:
+        """Trajectories are written a step at a time, and plans a run's whole horizon at a time."""
+        return "F" if self.axes == ("step",) else "C"
+
+    def rows(self, count: int) -> Array:
+        """The values to write into. Many blocks never leave their fill value, so they begin with no rows."""
+        if not len(self.values):
+            self.values = np.full((count, *self.values.shape[1:]), self.fill, order=self.order)
+        return self.values
+
+
+@dataclass
+class Outcome:
+    """Blocks are keyed by group and name. Totals cover all runs; the others, those that are kept."""
+
+    runs: range
+    blocks: dict[tuple[str, str], Block] = field(default_factory=dict)
+    failures: list[Failure] = field(default_factory=list)
+
+
+class Log:
+    def __init__(self, released: ReleasedInformation, hooks: HookRunner, kept: int) -> None:
+        self._released, self._hooks, self._kept = released, hooks, kept
+        self._blocks: dict[tuple[str, str], Block] = {}
+        runs = len(released.runs)
+        self._costs = {line: np.zeros(runs) for line in LINES}
+        amounts = [
+            "curtailed",
+            "unserved",
+            "spilled",
+            *(f"emissions.{name}" for name in released.site.pollutants),
+        ]
+        self._amounts = {name: np.zeros(runs) for name in amounts}
+
+    def step(self, step: int, entry: Entry) -> None:
+        # Summed step by step, as NumPy's sums round differently for different shapes.
+        for line, cost in entry.costs.items():
+            if not isinstance(cost, float) or cost:
+                self._costs[line] += cost
+        for name, amount in entry.amounts.items():
+            self._amounts[name] += amount
+        if self._kept:
+            for name, value in entry.columns.items():
+                self._column(name, entry.units[name], step, value)
+            for line, cost in entry.costs.items():
+                self._column(f"cost.{line}", "money", step, cost)
+
+    def _column(self, name: str, unit: str, step: int, value: Numbers) -> None:
+        if not step:
+            values = np.empty((0, self._released.site.time.steps))
+            self._blocks["trajectories", name] = Block(values, ("step",), unit, 0.0)
+        block, by_run = self._blocks["trajectories", name], isinstance(value, np.ndarray) and value.ndim
+        if len(block.values) or (value.any() if by_run else value):
+            # Adding 0 turns -0 into the 0 that an unwritten row holds.
+            np.add(value[: self._kept] if by_run else value, 0.0, out=block.rows(self._kept)[:, step])
+
+    def plan(self, index: int, count: int) -> None:
+        """Keep the plan in force after a hook: the `index`-th of the episode's `count`."""
+        released, site = self._released, self._released.site
+        if not self._kept:
+            return
+        group, axis = PLAN_GROUPS[released.hook], "day" if released.hook == "plan" else "release"
+        leads = min(site.time.count(site.forecast.day_ahead_horizon), site.time.steps)
+        for name, plan in released.plant.commitments.plan.items():
+            default = site.setpoints[name]
+            if not index:
+                self._blocks[group, name] = Block(
+                    np.empty((0, count, leads)), (axis, "lead"), "power", default
+                )
+            block, ahead = self._blocks[group, name], plan[: self._kept, released.step : released.horizon_end]
+            if len(block.values) or (ahead != default).any():
+                np.add(ahead, 0.0, out=block.rows(self._kept)[:, index, : ahead.shape[1]])
+        for row, info in self._hooks.info:
+            for name, value in _numeric(info):
+                if row is None:
+                    by_run = value if value.shape[:1] == (len(released.runs),) else value[None]
+                    self._info((f"{group}_info", name), axis, count, index, slice(None), by_run[: self._kept])
+                elif row < self._kept:
+                    self._info((f"{group}_info", name), axis, count, index, slice(row, row + 1), value[None])
+
+    def _info(
+        self, key: tuple[str, str], axis: str, count: int, index: int, rows: slice, value: Array
+    ) -> None:
+        value = value.reshape(len(value), -1)
+        if key not in self._blocks:
+            self._blocks[key] = Block(np.empty((self._kept, count, 0)), (axis, "item"), "")
+        block = self._blocks[key]
+        if (missing := value.shape[1] - block.values.shape[2]) > 0:
+            block.values = np.pad(block.values, ((0, 0), (0, 0), (0, missing)), constant_values=np.nan)
+        block.values[rows, index, : value.shape[1]] = value
+
+    def outcome(self) -> Outcome:
+        """Failed runs have no totals, and no trajectory from the step of their fault on."""
+        blocks = {("totals", "cost"): Block(sum(self._costs.values(), np.zeros(1)), (), "money")}
+        blocks |= {("totals", f"cost.{line}"): Block(cost, (), "money") for line, cost in self._costs.items()}
+        for name, amount in self._amounts.items():
+            blocks["totals", name] = Block(amount, (), "mass" if name.startswith("emissions.") else "energy")
+        failures = self._hooks.failures
+        for block in blocks.values():
+            block.values[list(failures)] = np.nan
+        if self._kept:
+            for name, values in self._released.recorded.items():
+                self._blocks["trajectories", name] = Block(values[: self._kept], ("step",), "")
+        for row, failure in failures.items():
+            for (group, _), block in self._blocks.items():
+                if group == "trajectories" and row < self._kept:
+                    block.rows(self._kept)[row, failure.step :] = np.nan
+        return Outcome(
+            self._released.runs, self._blocks | blocks, [failures[row] for row in sorted(failures)]
+        )
+
+
+def _numeric(info: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+    """The numbers in a plan's info; nested mappings give dotted names."""
+    for name, value in info.items():
+        if isinstance(value, Mapping):
+            yield from _numeric(value, f"{prefix}{name}.")
+            continue
+        try:
+            values = np.asarray(value)
+        except ValueError:
+            continue
+        if values.dtype.kind in "fiub" and values.size:
+            yield f"{prefix}{name}", values

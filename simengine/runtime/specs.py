@@ -1,0 +1,266 @@
+"""Strategies from text, like `oedp(groups=10)+ras` or `my.py:Mine`. Arguments are never evaluated."""
+
+import ast
+import hashlib
+import importlib.util
+import inspect
+import io
+import marshal
+import os
+import re
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+import cloudpickle
+from pydantic import TypeAdapter, ValidationError
+
+from simengine.common.importing import add_folder
+from simengine.errors import InputError, located, unknown
+from simengine.runtime.strategy import Stack, Strategy, parts_of
+from simengine.tables.table import brief, explain
+
+LONGEST_SPEC = 20_000
+_HEAD = re.compile(r"\s*(?:(?P<name>[\w-]+)(?=\s*(?:[(+]|$))|(?P<file>\S.*?\.py):(?P<class>\w+))\s*")
+_CLOSING = re.compile(r"\)\s*(?=\+|$)")
+
+
+@dataclass(frozen=True)
+class Part:
+    text: str
+    name: str
+    file: str | None
+    arguments: tuple[Any, ...]
+    keywords: dict[str, Any]
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="simengine.strategies")}
+
+
+def describe(name: str) -> str:
+    """The first line of a registered strategy's docstring."""
+    try:
+        return str(_from_entry_point(name).__doc__ or "").strip().partition("\n")[0]
+    except InputError as error:
+        return str(error)
+
+
+def load_strategy(spec: str) -> Strategy:
+    """The strategy that a spec describes. Its paths are relative to the working folder."""
+    return build(spec, Path())
+
+
+def build(spec: str, folder: Path) -> Strategy:
+    with located(file=f"strategy {brief(spec)}"):
+        parts = [_instance(part, folder) for part in parse(spec)]
+    strategy = parts[0] if len(parts) == 1 else named(Stack(*parts), spec.strip())
+    for made in (strategy, *parts):
+        vars(made)["_spec_folder"] = folder.resolve()
+    return strategy
+
+
+def folder_of(strategy: Strategy) -> Path | None:
+    """Where the paths in a strategy's spec start from; None if its spec would not rebuild it."""
+    joined = type(strategy) is Stack and "_spec" not in vars(strategy)
+    folders = {vars(part).get("_spec_folder") for part in (parts_of(strategy) if joined else [strategy])}
+    return folders.pop() if len(folders) == 1 else None
+
+
+def named(strategy: Strategy, spec: str) -> Strategy:
+    vars(strategy)["_spec"] = spec
+    return strategy
+
+
+def spec_of(strategy: Strategy) -> str:
+    """The text that a strategy was made from; for one made in Python, the names of its classes."""
+    if "_spec" in vars(strategy):
+        return str(vars(strategy)["_spec"])
+    if type(strategy) is Stack:
+        return "+".join(map(spec_of, parts_of(strategy)))
+    return type(strategy).__name__
+
+
+def parse(spec: str) -> Iterator[Part]:
+    if not isinstance(spec, str) or len(spec) > LONGEST_SPEC:
+        raise InputError(f"a spec is text of up to {LONGEST_SPEC} characters, like 'oedp+ras'")
+    start = 0
+    while True:
+        if not (head := _HEAD.match(spec, start)):
+            if spec.rstrip().endswith(".py"):
+                raise InputError("the class is missing; name it after the file, like my.py:MyStrategy")
+            cause = f"cannot read {brief(spec[start:])}" if spec[start:].strip() else "a name is missing"
+            raise InputError(f"{cause}; write name, name(key=value) or file.py:Class, joined by +")
+        end, arguments, keywords = _call(spec, head.end())
+        yield Part(spec[start:end].strip(), head["name"] or head["class"], head["file"], arguments, keywords)
+        if end == len(spec):
+            return
+        if spec[end] != "+":
+            raise InputError(f"cannot read {brief(spec[end:])}; join strategies with +")
+        start = end + 1
+
+
+def with_argument(spec: str, name: str, key: str, value: Any) -> str:
+    """The spec in which each part of this name has the keyword argument."""
+
+    def rewritten(part: Part) -> str:
+        keywords = (f"{word}={_written(entry)}" for word, entry in (part.keywords | {key: value}).items())
+        head = f"{part.file}:{part.name}" if part.file else part.name
+        return f"{head}({', '.join([*map(_written, part.arguments), *keywords])})"
+
+    return "+".join(rewritten(part) if part.name == name else part.text for part in parse(spec))
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_written(key)}: {_written(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_written, value))}]"
+    # Unlike repr, the syntax tree has a literal for infinity.
+    return ast.unparse(ast.Constant(value.as_posix() if isinstance(value, Path) else value))
+
+
+def _call(spec: str, start: int) -> tuple[int, tuple[Any, ...], dict[str, Any]]:
+    """The end of the argument list at `start`, if there is one, and its values."""
+    if not spec.startswith("(", start):
+        return start, (), {}
+    for closing in _CLOSING.finditer(spec, start):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                call = ast.parse("f" + spec[start : closing.end()], mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            continue
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name):
+            names = [keyword.arg for keyword in call.keywords]
+            if None in names or len(set(names)) < len(names):
+                raise InputError("give each argument once, as key=value")
+            keywords = {str(keyword.arg): _literal(keyword.value) for keyword in call.keywords}
+            return closing.end(), tuple(map(_literal, call.args)), keywords
+    raise InputError(f"cannot read the arguments {brief(spec[start:])}; write them like (key=1, name='text')")
+
+
+class _Words(ast.NodeTransformer):
+    """Reads true and false as TOML does, and refuses any other bare word."""
+
+    def visit_Name(self, node: ast.Name) -> ast.Constant:
+        if node.id not in ("true", "false"):
+            raise InputError(f"{brief(node.id)} is not a literal; use numbers, lists and text in quotes")
+        return ast.Constant(node.id == "true")
+
+
+def _literal(node: ast.expr) -> Any:
+    try:
+        return ast.literal_eval(_Words().visit(node))
+    except InputError:
+        raise
+    except (ValueError, TypeError, OverflowError, RecursionError):
+        raise InputError("an argument is not a literal; use numbers, lists and text in quotes") from None
+
+
+def _path(folder: Path, text: str) -> Path:
+    # A shell leaves ~ alone inside a quoted spec. Path.expanduser would raise where there is no home.
+    return folder / (os.path.expanduser(text) if text.startswith(("~/", "~\\")) else text)  # noqa: PTH111
+
+
+def _instance(part: Part, folder: Path) -> Strategy:
+    kind = _from_file(_path(folder, part.file), part.name) if part.file else _from_entry_point(part.name)
+    if not (isinstance(kind, type) and issubclass(kind, Strategy)):
+        raise InputError(f"{part.name} is not a strategy; derive it from simengine.Strategy")
+    signature = inspect.signature(kind)
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
+        for key in sorted(part.keywords.keys() - signature.parameters.keys()):
+            if not signature.parameters:
+                raise InputError(f"{part.name} takes no arguments; remove {key!r}")
+            raise InputError(unknown(f"{part.name} argument", key, signature.parameters))
+    try:
+        bound = signature.bind(*part.arguments, **part.keywords)
+    except TypeError as error:
+        raise InputError(f"{part.name}: {error}; it takes ({', '.join(signature.parameters)})") from None
+    for key, value in bound.arguments.items():
+        if signature.parameters[key].annotation in (Path, "Path") and isinstance(value, str):
+            bound.arguments[key] = _path(folder, value)
+    try:
+        return named(kind(*bound.args, **bound.kwargs), part.text)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{part.name} refused its arguments: {type(error).__name__}: {error}") from None
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: Any) -> Any:
+        # cloudpickle may drop the file's name from code, and a traceback then leads nowhere.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def packed(value: Any) -> bytes:
+    """Pickled for a worker, with the classes and functions that it could not import."""
+    parcel = io.BytesIO()
+    _Pickler(parcel).dump(value)
+    return parcel.getvalue()
+
+
+def checked(name: str, kind: Any, value: Any) -> Any:
+    """A strategy's argument, validated against a type that pydantic knows."""
+    with located(name):
+        try:
+            return TypeAdapter(kind).validate_python(value)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+def _from_entry_point(name: str) -> Any:
+    if name not in registered():
+        raise InputError(unknown("strategy", name, sorted(registered())))
+    try:
+        return registered()[name].load()
+    except Exception as error:
+        raise InputError(
+            f"the package that provides {name!r} cannot be loaded: {error}; reinstall it from its own source"
+        ) from None
+
+
+def _from_file(path: Path, name: str) -> Any:
+    module = _import(path)
+    if not hasattr(module, name):
+        classes = [
+            key for key, value in vars(module).items() if isinstance(value, type) and value is not Strategy
+        ]
+        raise InputError(unknown("class", name, classes), file=path.name)
+    return getattr(module, name)
+
+
+def _import(path: Path) -> ModuleType:
+    """Run a user's file afresh, and let it import the modules beside it."""
+    try:
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
+    path = path.resolve()
+    name = f"_simengine_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    add_folder(path.parent)
+    try:
+        # From source: cached bytecode misses an edit made within the same second.
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [
+            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+        ]
+        where = f"{path.name}, line {lines[-1]}" if lines else path.name
+        raise InputError(f"{where}: {type(error).__name__}: {error}") from None
+    # Workers get the classes themselves, so they need no copy of the file.
+    cloudpickle.register_pickle_by_value(module)
+    return module

@@ -1,0 +1,303 @@
+"""What a strategy sees."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers, read_only
+from simengine.errors import unknown
+from simengine.plant.device import Limits
+from simengine.runtime.information import ReleasedInformation
+from simengine.scenario.site import Site
+
+T = TypeVar("T")
+ALL_RUNS = slice(None)
+
+
+@dataclass(frozen=True, slots=True)
+class Viewpoint:
+    """The engine's side of a view: whose it is, and what it may see."""
+
+    released: ReleasedInformation
+    # One run of the batch, or ALL_RUNS.
+    row: int | slice
+    # The actual values, for a clairvoyant strategy.
+    truth: Mapping[str, Array] | None = None
+
+    @property
+    def batched(self) -> bool:
+        return not isinstance(self.row, int)
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.row, self.row + 1) if isinstance(self.row, int) else self.row
+
+    @property
+    def end(self) -> int:
+        """The step after the last that forecasts and plans cover."""
+        return self.released.horizon_end if self.truth is None else self.released.site.time.steps
+
+
+class View:
+    """Read-only. Values are floats and 1-D arrays; for a batched strategy they have a leading run axis."""
+
+    __slots__ = ("_at", "_released", "_row")
+
+    def __init__(self, viewpoint: Viewpoint) -> None:
+        self._at, self._released, self._row = viewpoint, viewpoint.released, viewpoint.row
+
+    @property
+    def scenario(self) -> Site:
+        """The system, without the values of its series."""
+        return self._released.site
+
+    @property
+    def step(self) -> int:
+        """Counted from the start of the episode."""
+        return self._released.step
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps, from this one on, that forecasts and plans cover."""
+        return self._at.end - self.step
+
+    @property
+    def time(self) -> Any:
+        """The start of this step on the local clock, as a pandas Timestamp."""
+        starts = self._released.starts
+        return (starts if self._at.batched else starts[self._row]) + self.step * self.scenario.time.step
+
+    @property
+    def run(self) -> Any:
+        return self._now(self._released.numbers)
+
+    @property
+    def episode(self) -> Any:
+        return self._now(self._released.episodes)
+
+    @property
+    def forecast(self) -> Mapping[str, Array]:
+        """The latest forecast of each series, from this step on."""
+        first = self.step - (self._released.day_start if self._at.truth is None else 0)
+        source = self._released.forecast if self._at.truth is None else self._at.truth
+        return Lookup("series", source, lambda values: self._steps(values, slice(first, None)))
+
+    @property
+    def actual(self) -> Mapping[str, Numbers]:
+        """This step's value of each series; under a measurement delay, the latest measured. Only in `act`."""
+        return self._in_act(self._released.actual)
+
+    @property
+    def estimate(self) -> Mapping[str, Numbers]:
+        """The same as `actual`; under a delay, this step's forecast corrected by the last error seen."""
+        return self._in_act(self._released.estimate)
+
+    @property
+    def past(self) -> Mapping[str, Array]:
+        """The actual values of the episode's earlier steps, as far as they are measured."""
+        return Lookup("series", self._released.past, self._before)
+
+    @property
+    def past_forecast(self) -> Mapping[str, Array]:
+        """The day-ahead forecasts of the same steps as `past`."""
+        return Lookup("series", self._released.past_forecast, self._before)
+
+    def history(self, days: int) -> tuple[Mapping[str, Array], Mapping[str, Array]]:
+        """The day-ahead forecasts and the actual values of the `days` × 24 h before this step.
+
+        They reach back into earlier episodes, and the data before the first. What is unknown is NaN.
+        """
+        if not isinstance(days, int | np.integer) or days < 1:
+            raise ValueError(f"history takes a whole number of days, 1 or more, not {days!r}")
+        released, step, steps = self._released, self.step, days * self.scenario.time.steps_per_day
+        rows = self._at.rows
+
+        def joined(earlier: Callable[[str, int, slice], Array], own: Mapping[str, Array]) -> dict[str, Array]:
+            parts = {
+                name: np.hstack([earlier(name, max(steps - step, 0), rows), values[rows, :step][:, -steps:]])
+                for name, values in own.items()
+            }
+            return {name: values if self._at.batched else values[0] for name, values in parts.items()}
+
+        # A certain series needs no measuring, so it is never late.
+        past = {
+            name: (released.past_forecast if series.kind == "certain" else released.past)[name]
+            for name, series in self.scenario.series.items()
+        }
+        return joined(released.archive.forecast, released.past_forecast), joined(
+            released.archive.actual, past
+        )
+
+    @property
+    def level(self) -> Mapping[str, Numbers]:
+        """The energy in each store at the start of this step."""
+        return self._state("storage", "level")
+
+    @property
+    def output(self) -> Mapping[str, Numbers]:
+        """Each converter's rated flow in the step before; NaN at first without `initial_output`."""
+        return self._state("converter", "output")
+
+    @property
+    def on(self) -> Mapping[str, Numbers]:
+        """1 for each converter that ran in the step before, else 0; NaN as for `output`."""
+        return self._state("converter", "on")
+
+    @property
+    def steps_in_state(self) -> Mapping[str, Numbers]:
+        """How long each converter has been on or off."""
+        return self._state("converter", "steps_in_state")
+
+    @property
+    def peak(self) -> Mapping[str, Numbers]:
+        """The import up to which each market's peak charge is paid: the period's highest, or `paid_peak`."""
+        return self._state("market", "peak")
+
+    @property
+    def owed(self) -> Mapping[str, Numbers]:
+        """The energy that each flexible load has put off in these 24 h; negative if it has used it early."""
+        return self._state("flexible load", "owed")
+
+    @property
+    def plan(self) -> Mapping[str, Array]:
+        """The plan in force, from this step on."""
+        return Lookup("set-point", self._released.plant.commitments.plan, self._ahead)
+
+    @property
+    def day_ahead(self) -> Mapping[str, Array]:
+        """The plan as first made, from this step on."""
+        return Lookup("set-point", self._released.plant.commitments.day_ahead, self._ahead)
+
+    @property
+    def nominated(self) -> Mapping[str, Array]:
+        """Each market's standing nomination, from this step on."""
+        return Lookup("market", self._released.plant.commitments.nominated, self._ahead)
+
+    @property
+    def setpoints(self) -> Mapping[str, Numbers]:
+        """This step's set-points so far: the plan in force, and in `act` the changes of earlier parts."""
+        if self._released.hook == "act":
+            return Lookup("set-point", self._released.setpoints, self._now)
+        plan = self._released.plant.commitments.plan
+        return Lookup("set-point", plan, lambda values: self._now(values[:, self.step].copy()))
+
+    @property
+    def rng(self) -> Any:
+        """This run's own NumPy Generator. A batched strategy gets RunGenerators."""
+        if isinstance(self._row, int):
+            return self._released.generator(self._row)
+        return RunGenerators([self._released.generator(row) for row in range(len(self._released.runs))])
+
+    @property
+    def bounds(self) -> Mapping[str, tuple[Array, Array]]:
+        """The lowest and highest values that each uncertain series is taken to reach around `forecast`."""
+        from simengine.forecasts import sampling
+
+        return sampling.bounds(self.scenario, self.forecast)
+
+    def sample(self, count: int, seed: int = 0) -> Mapping[str, Array]:
+        """Days drawn around `forecast` for each uncertain series, (count, step), as a Latin hypercube.
+
+        The draws follow from `seed` and the step alone, so runs with one forecast get the same days.
+        """
+        from simengine.forecasts import sampling
+
+        return sampling.sample(self.scenario, self.forecast, self.step, count, seed)
+
+    def limits(self, device: str) -> Limits:
+        """The set-points that a converter, store, renewable or link can follow in this step."""
+        released = self._released
+        if device not in released.plant.devices:
+            raise KeyError(unknown("device", device, released.plant.devices))
+        known = released.estimate if released.hook == "act" else released.expected(self.step)
+        limits = released.plant.devices[device].limits(known)
+        if limits is None:
+            raise KeyError(f"{device!r} is not a converter, a store or a renewable")
+        may_stop = limits.may_stop is not False and self._now(limits.may_stop)
+        return Limits(self._now(limits.low), self._now(limits.high), may_stop)
+
+    def record(self, name: str, value: Numbers) -> None:
+        """Log a number for this step, in a trajectory column of its own. Other steps hold NaN."""
+        recorded = self._released.recorded
+        if name not in recorded:
+            if not isinstance(name, str) or not name.strip() or not name.isprintable():
+                raise ValueError(f"cannot record under {name!r}; name the column with printable text")
+            if name in self._released.engine_columns:
+                raise ValueError(f"{name!r} is one of the engine's columns; record under another name")
+            recorded[name] = self._released.blank()
+        recorded[name][self._row, self.step] = value
+
+    def _in_act(self, values: Mapping[str, Array]) -> Mapping[str, Numbers]:
+        if self._released.hook != "act":
+            return Lookup("series", {}, self._now, "actual values are revealed in `act`; use view.forecast")
+        return Lookup("series", values, self._now)
+
+    def _state(self, kind: str, quantity: str) -> Mapping[str, Numbers]:
+        return Lookup(kind, self._released.plant.state.get(quantity, {}), self._now)
+
+    def _now(self, values: Array) -> Numbers:
+        return values.item(self._row) if isinstance(self._row, int) else read_only(values)
+
+    def _before(self, values: Array) -> Array:
+        return self._steps(values, slice(self._released.measured))
+
+    def _steps(self, values: Array, steps: slice) -> Array:
+        # A single run gets a copy: the other rows may be later episodes, and a slice would lead to them.
+        part = values[self._row, steps]
+        return read_only(part if self._at.batched else part.copy())
+
+    def _ahead(self, values: Array) -> Array:
+        # With each run's steps side by side, a sum over them rounds the same in a batch of any size.
+        return read_only(values[self._row, self.step : self._at.end].copy(order="C"))
+
+
+def viewpoint_of(view: View) -> Viewpoint:
+    return view._at
+
+
+class RunGenerators(Sequence[np.random.Generator]):
+    """One Generator a run. Its methods draw from each, so `rng.normal(size=3)` is (run, 3)."""
+
+    def __init__(self, generators: list[np.random.Generator]) -> None:
+        self._generators = generators
+
+    def __getitem__(self, row: Any) -> Any:
+        return self._generators[row]
+
+    def __len__(self) -> int:
+        return len(self._generators)
+
+    def __getattr__(self, method: str) -> Callable[..., Array]:
+        if method.startswith("_") or not callable(getattr(np.random.Generator, method, None)):
+            raise AttributeError(method)
+        return lambda *args, **keys: np.array([getattr(rng, method)(*args, **keys) for rng in self])
+
+
+class Lookup(Mapping[str, T]):
+    """Picks a run's part of an array only when it is asked for."""
+
+    __slots__ = ("_arrays", "_missing", "_pick", "_what")
+
+    def __init__(
+        self, what: str, arrays: Mapping[str, Array], pick: Callable[[Array], T], missing: str = ""
+    ) -> None:
+        self._what, self._arrays, self._pick, self._missing = what, arrays, pick, missing
+
+    def __getitem__(self, name: str) -> T:
+        if name not in self._arrays:
+            raise KeyError(self._missing or unknown(self._what, name, self._arrays))
+        return self._pick(self._arrays[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._arrays
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))

@@ -1,0 +1,116 @@
+"""Stating things once: groups of parts, and groups or parts that are `like` another."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import get_args
+
+from simengine.errors import unknown
+from simengine.scenario.loading.entries import Entry, merged, removed
+from simengine.scenario.site import KINDS, System
+from simengine.tables.limits import MOST_COPIED
+
+_PARTS = (*KINDS, "series")
+_BUS_KEYS = ("bus", "input", "rated_on", "from", "to")
+
+
+class Copier:
+    """Writes out the files of one scenario, the most basic first."""
+
+    def __init__(self) -> None:
+        self._groups: dict[str, Entry] = {}
+        self._copied = 0
+
+    def written_out(self, base: Entry, file: Entry) -> Entry:
+        """`base`, with the file's groups added and then its own keys."""
+        if groups := file.table().get("group"):
+            base = self._with_groups(base, groups.table())
+        own = file.without("group")
+        keys = dict(merged(base, own).table())
+        for kind in _PARTS:
+            if kind in keys and (parts := keys[kind].keys):
+                # A part that is like another owes nothing to an earlier part of its name.
+                stated = own.table()[kind].table() if kind in own.table() else {}
+                anew = {name: part for name, part in stated.items() if "like" in (part.keys or ())}
+                keys[kind] = keys[kind].holding(self._resolved(kind, {**parts, **anew}))
+        return own.holding(keys)
+
+    def _with_groups(self, base: Entry, groups: Mapping[str, Entry]) -> Entry:
+        for name, group in groups.items():
+            if name in self._groups:
+                cure = f"change its parts by their full names, like [storage.{name}_battery]"
+                raise group.fault(f"is a group of {self._groups[name].origin.name}; {cure}")
+            for key, entry in group.table().items():
+                if key not in (known := (*_PARTS, "like", "remove")):
+                    raise entry.fault(unknown("key", key, known))
+        self._groups = self._resolved("group", self._groups | dict(groups))
+        keys = dict(base.table())
+        for name in groups:
+            group = self._groups[name]
+            for kind, table in group.table().items():
+                parts = dict(keys[kind].table()) if kind in keys else {}
+                for short, part in table.table().items():
+                    if (full := f"{name}_{short}") in parts:
+                        raise group.fault(f"makes {kind}.{full}, which exists already; rename one of them")
+                    self._count(group, len(name) * (1 + len(part.table())))
+                    parts[full] = _renamed(part, kind, name, group)
+                keys[kind] = table.holding(parts)
+        return base.holding(keys)
+
+    def _resolved(self, what: str, tables: Mapping[str, Entry]) -> dict[str, Entry]:
+        """Each table that is `like` another, as a changed copy of it."""
+        done = dict(tables)
+        for name in tables:
+            waiting: dict[str, str] = {}
+            while like := (done[name].keys or {}).get("like"):
+                model = like.text(f"the name of another {what}")
+                if model not in tables:
+                    raise like.fault(unknown(what, model, (other for other in tables if other != name)))
+                waiting[name] = model
+                if model in waiting:
+                    circle = " → ".join([*waiting, model][-8:])
+                    raise like.fault(f"goes round in a circle, {circle}; state one of them in full")
+                name = model
+            if remove := (done[name].keys or {}).get("remove"):
+                raise remove.fault("needs `like` here; the `remove` of `extend` goes above the first table")
+            for copy, model in reversed(waiting.items()):
+                own = done[copy]
+                self._count(own, done[model].size)
+                done[model].table()  # Only a table can be copied.
+                kept = removed(done[model], own.table().get("remove"))
+                done[copy] = merged(kept, own.without("like", "remove"))
+        return done
+
+    def _count(self, table: Entry, size: int) -> None:
+        self._copied += size
+        if self._copied > MOST_COPIED:
+            cure = "make fewer, or put long lists in a series that they share"
+            raise table.fault(f"the copies come to over {MOST_COPIED:,} characters, the limit; {cure}")
+
+
+def _renamed(part: Entry, kind: str, prefix: str, group: Entry) -> Entry:
+    """The part, calling the buses and series of its own group by their full names."""
+
+    def own(kind: str) -> Collection[str]:
+        return group.table()[kind].table() if kind in group.table() else ()
+
+    def value(entry: Entry, names: Collection[str]) -> Entry:
+        if entry.keys is not None and not entry.is_reference:
+            return entry.holding({key: value(inner, names) for key, inner in entry.keys.items()})
+        is_own = isinstance(entry.value, str) and entry.value in names
+        return replace(entry, value=f"{prefix}_{entry.value}") if is_own else entry
+
+    def keyed(entry: Entry, names: Collection[str]) -> Entry:
+        if entry.keys is None:
+            return entry
+        return entry.holding({f"{prefix}_{k}" if k in names else k: e for k, e in entry.keys.items()})
+
+    keys = dict(part.table())
+    varying = () if kind == "series" else get_args(System.model_fields[kind].annotation)[1]._roles
+    for named, names in ((("like",), own(kind)), (_BUS_KEYS, own("bus")), (varying, own("series"))):
+        keys |= {key: value(keys[key], names) for key in named if key in keys}
+    if "outputs" in keys:
+        keys["outputs"] = keyed(keys["outputs"], own("bus"))
+    if "error" in keys and "correlation" in (error := keys["error"].keys or {}):
+        correlation = keyed(error["correlation"], own("series"))
+        keys["error"] = keys["error"].holding({**error, "correlation": correlation})
+    return part.holding(keys)

@@ -1,0 +1,127 @@
+"""Keys that remember where they were written, and how one table of them changes another."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from simengine.errors import InputError, located, unknown
+from simengine.tables.table import brief
+
+_KEY_PART = r'"([^"]*)"|([^."]+)'
+# No scenario's tables lie deeper, so what does is left whole for validation to refuse.
+_DEEPEST = 10
+# Sources begin at KIND.NAME.KEY; above that, a key is a name and may be anything.
+_SOURCE_DEPTH = 3
+
+
+@dataclass(frozen=True)
+class Origin:
+    path: Path
+    name: str  # What messages call the file.
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A key's value. A table has `keys` in its place."""
+
+    origin: Origin
+    place: tuple[str, ...]
+    value: Any = None
+    keys: Mapping[str, "Entry"] | None = None
+
+    @classmethod
+    def of(cls, value: Any, origin: Origin, place: tuple[str, ...] = ()) -> "Entry":
+        if not isinstance(value, dict) or len(place) > _DEEPEST:
+            return cls(origin, place, value)
+        return cls(origin, place, keys={k: cls.of(v, origin, (*place, k)) for k, v in value.items()})
+
+    @cached_property
+    def size(self) -> int:
+        """About as many bytes as it takes to write out."""
+        if self.keys is not None:
+            return 2 + sum(len(key) + entry.size for key, entry in self.keys.items())
+        return 2 + (len(self.value) if isinstance(self.value, list | str) else 0)
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is a table that names a data file."""
+        file = (self.keys or {}).get("file")
+        return len(self.place) >= _SOURCE_DEPTH and file is not None and isinstance(file.value, str)
+
+    @property
+    def is_tariff(self) -> bool:
+        return len(self.place) >= _SOURCE_DEPTH and any(re.fullmatch(r"\d+:\d+", k) for k in self.keys or ())
+
+    def fault(self, cause: str) -> InputError:
+        return InputError(cause, *self.place, file=self.origin.name)
+
+    def table(self) -> Mapping[str, "Entry"]:
+        if self.keys is None:
+            raise self.fault(f"must be a table of keys, not {brief(self.value)}")
+        return self.keys
+
+    def text(self, example: str) -> str:
+        if not isinstance(self.value, str) or not self.value.strip():
+            found = brief(self.value) if self.keys is None else "a table"
+            raise self.fault(f"must be {example}, not {found}")
+        return self.value
+
+    def holding(self, keys: Mapping[str, "Entry"]) -> "Entry":
+        return replace(self, keys=keys)
+
+    def without(self, *names: str) -> "Entry":
+        return self.holding({key: entry for key, entry in self.table().items() if key not in names})
+
+    def nearest(self, place: Sequence[str]) -> tuple["Entry", Sequence[str]]:
+        """The deepest entry on the way to a place, and the rest of the way."""
+        if place and self.keys and place[0] in self.keys:
+            return self.keys[place[0]].nearest(place[1:])
+        return self, place
+
+
+def merged(old: Entry | None, new: Entry) -> Entry:
+    """Tables merge key by key. Half of one tariff or file reference would mislead, so those replace."""
+    if old is None or old.keys is None or new.keys is None or new.is_reference or new.is_tariff:
+        return new
+    return new.holding({**old.keys, **{key: merged(old.keys.get(key), e) for key, e in new.keys.items()}})
+
+
+def removed(table: Entry, remove: Entry | None) -> Entry:
+    """The table without the dotted keys that `remove` lists; a * in them stands for any text."""
+    if remove is None:
+        return table
+    if not isinstance(remove.value, list):
+        raise remove.fault('must be a list of keys, like ["storage.battery"]')
+    with located(*remove.place, file=remove.origin.name):
+        paths = {parts_of_key(dotted, "remove"): dotted for dotted in remove.value}
+        for path, dotted in paths.items():
+            if (rest := _without(table, path)) is table:
+                found, lacking = table.nearest(path)
+                known = unknown("key", lacking[0], found.keys) if found.keys else "check the key"
+                cause = "it matches nothing; check it" if "*" in dotted else known
+                raise InputError(f"cannot remove {brief(dotted)}: {cause}")
+            table = rest
+    return table
+
+
+def _without(table: Entry, path: Sequence[str]) -> Entry:
+    """The same object, if nothing matches."""
+    old = table.keys or {}
+    pattern = re.sub(r"[\[?]", r"[\g<0>]", path[0])
+    names = [name for name in old if fnmatchcase(name, pattern)] if "*" in pattern else old.keys() & path[:1]
+    if len(path) == 1:
+        return table.without(*names) if names else table
+    changed = {name: new for name in names if (new := _without(old[name], path[1:])) is not old[name]}
+    return table.holding({**old, **changed}) if changed else table
+
+
+def parts_of_key(dotted: object, verb: str = "set") -> tuple[str, ...]:
+    if not isinstance(dotted, str) or not re.fullmatch(
+        rf"(?:{_KEY_PART})(?:\.(?:{_KEY_PART})){{0,31}}", dotted
+    ):
+        raise InputError(f"cannot {verb} {brief(dotted)}; write a key like storage.battery.capacity")
+    return tuple(quoted or bare for quoted, bare in re.findall(_KEY_PART, dotted))

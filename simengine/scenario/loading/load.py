@@ -1,0 +1,178 @@
+"""Finding, parsing, extending and overriding scenario files."""
+
+import glob
+import os
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from simengine.errors import InputError, located, unknown
+from simengine.scenario.loading.copies import Copier
+from simengine.scenario.loading.entries import Entry, Origin, parts_of_key, removed
+from simengine.scenario.loading.toml import read_keys
+from simengine.scenario.scenario import (
+    FORMAT,
+    Scenario,
+    build_scenario,
+    check_format,
+    contents_of,
+    unchanged_series,
+)
+from simengine.scenario.site import KINDS
+from simengine.tables.limits import MOST_EXTENDED, check_limit
+from simengine.tables.table import as_given, brief
+
+ScenarioLike = Scenario | str | PathLike[str]
+_FILE_NAME = "scenario.toml"
+
+
+def bundled() -> dict[str, Path]:
+    """The file of each bundled scenario, by name."""
+    folder = Path(str(resources.files("simengine.scenarios")))
+    return {path.parent.name: path for path in sorted(folder.glob(f"*/{_FILE_NAME}"))}
+
+
+def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A scenario from a bundled name, a file, its folder or another scenario.
+
+    `overrides` maps dotted keys, such as "storage.battery.capacity", to new values; None removes a key.
+    """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(
+            f'must be like {{"storage.battery.capacity": 80}}, not {brief(overrides)}', "overrides"
+        )
+    if isinstance(scenario, Scenario):
+        if not overrides:
+            return scenario
+        keys = _override(as_given(scenario), overrides)
+        stored = unchanged_series(scenario, [parts_of_key(dotted) for dotted in overrides])
+        changed = build_scenario(keys, contents_of(scenario).name, contents_of(scenario).folder, stored)
+        contents_of(changed).inherited, contents_of(changed).files = (
+            contents_of(scenario).inherited,
+            contents_of(scenario).files,
+        )
+        return changed
+    if not isinstance(scenario, str | PathLike):
+        raise InputError(f"a scenario is a bundled name, a path or a Scenario, not {brief(scenario)}")
+    return _load(_find(scenario, Path()), str(scenario), overrides or {})
+
+
+def _load(path: Path, called: str, overrides: Mapping[str, Any]) -> Scenario:
+    top = Origin(path.resolve(), called)
+    name = top.path.parent.name if path.name == _FILE_NAME else path.stem
+    chain = _chain(top)
+    written = _written_out(chain)
+    with located(file=called):
+        keys = _override(_plain(written, top.path.parent), overrides)
+    try:
+        scenario = build_scenario(keys, name, top.path.parent)
+    except InputError as error:
+        raise _traced(error, written, [parts_of_key(dotted) for dotted in overrides]) from None
+    contents_of(scenario).files = tuple(file.origin.path for file in chain)
+    specs = written.table()["strategies"].keys if "strategies" in written.table() else None
+    contents_of(scenario).inherited = {
+        (label, spec.value): spec.origin.path
+        for label, spec in (specs or {}).items()
+        if spec.origin != top and isinstance(spec.value, str)
+    }
+    return scenario
+
+
+def _find(scenario: str | PathLike[str], folder: Path) -> Path:
+    path = folder / scenario
+    try:
+        for candidate in (path, path / _FILE_NAME):
+            if candidate.is_file():
+                return candidate
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be opened: {error}", file=brief(str(scenario))) from None
+    if str(scenario) in (names := bundled()):
+        return names[str(scenario)]
+    others = filter(os.path.isfile, sorted(path.parent.glob("*.toml")))
+    nearby = [str(Path(scenario).parent / other.name) for other in others]
+    raise InputError(unknown("scenario or file", str(scenario), [*names, *nearby]))
+
+
+def _parse(origin: Origin) -> Entry:
+    with located(file=origin.name):
+        keys = read_keys(origin.path)
+        if "format" not in keys:
+            raise InputError(f"this key is required; add `format = {FORMAT}` as the first line", "format")
+        check_format(keys)
+    return Entry.of(keys, origin)
+
+
+def _chain(top: Origin) -> list[Entry]:
+    """A file, the one that it extends, and so on."""
+    files = [_parse(top)]
+    while extend := files[-1].table().get("extend"):
+        given = extend.text('a path or a bundled name, like "base.toml"').replace("\\", "/")
+        with located("extend", file=extend.origin.name):
+            path = _find(given, extend.origin.path.parent).resolve()
+            if any(path == file.origin.path for file in files):
+                raise InputError(f"{given!r} is this file or extends it; one file must stand on its own")
+            check_limit(len(files) + 1, MOST_EXTENDED, "files that extend each other", "join some")
+        files.append(_parse(Origin(path, f"{given} (extended by {extend.origin.name})")))
+    return files
+
+
+def _written_out(chain: Sequence[Entry]) -> Entry:
+    """The keys of one file that says the same without `extend`, `remove`, `group` or `like`."""
+    if remove := chain[-1].table().get("remove"):
+        raise remove.fault("needs `extend`, to name the scenario that has these keys")
+    copier, keys = Copier(), chain[-1].holding({})
+    for file in reversed(chain):
+        kept = removed(keys, file.table().get("remove"))
+        keys = copier.written_out(kept, file.without("extend", "remove"))
+    return keys
+
+
+def _plain(entry: Entry, folder: Path, is_filter: bool = False) -> Any:
+    """Bare keys, with the paths of data files starting from `folder`."""
+    if entry.keys is None:
+        return entry.value
+    keys = {key: _plain(inner, folder, entry.is_reference) for key, inner in entry.keys.items()}
+    if entry.is_reference and not is_filter and keys["file"].strip():
+        keys["file"] = _moved(keys["file"], entry.keys["file"].origin.path.parent, folder)
+    return keys
+
+
+def _moved(file: str, home: Path, folder: Path) -> str:
+    if home == folder:
+        return file
+    way = Path(os.path.relpath(home, folder) if home.anchor == folder.anchor else home).as_posix()
+    is_pattern = any(sign in file for sign in "*?[") and not os.path.lexists(home / file)
+    return Path(glob.escape(way) if is_pattern else way, file).as_posix()
+
+
+def _traced(error: InputError, written: Entry, overridden: Sequence[tuple[str, ...]]) -> InputError:
+    """The error, in the file and at the place where its key was written."""
+    if error.file:  # It lies in a data file.
+        return InputError(str(error), file=written.origin.name)
+    if any(error.place[: len(key)] == key[: len(error.place)] for key in overridden):
+        return InputError(error.cause, *error.place, file=written.origin.name)
+    entry, rest = written.nearest(error.place)
+    place = (*entry.place, *rest)
+    if len(error.place) < 2 or place == error.place:
+        return InputError(error.cause, *error.place, file=entry.origin.name)
+    return InputError(f"in {'.'.join(error.place[:2])}: {error.cause}", *place, file=entry.origin.name)
+
+
+def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    for dotted, value in overrides.items():
+        *path, last = parts_of_key(dotted)
+        table = keys
+        for depth, part in enumerate(path):
+            # A single key cannot make a new device, so an unknown one is a misspelling.
+            if depth == 1 and path[0] in (*KINDS, "series") and part not in table:
+                raise InputError(unknown(path[0], part, table), dotted)
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{part} is not a table, so it has no keys; set it as a whole", dotted)
+        if value is not None:
+            table[last] = as_given(value)
+        elif table.pop(last, None) is None:
+            raise InputError(f"is not set, so it cannot be removed; set are: {', '.join(table)}", dotted)
+    return keys

@@ -1,0 +1,1 @@
+"""Links between buses, the trees that they make, and their physics."""

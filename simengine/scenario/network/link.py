@@ -1,0 +1,58 @@
+"""Links between buses of one carrier."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from simengine.common.arrays import Numbers
+from simengine.errors import InputError
+from simengine.scenario.components import EFFICIENCY, POWER, Component, Values, value_of
+from simengine.scenario.network.heat_pipe import retained
+from simengine.scenario.network.physical import LinkPhysics
+from simengine.series.sources import VaryingLimit
+from simengine.tables.values import Fraction
+
+
+class Link(Component, LinkPhysics):
+    """Carries energy either way. As `from` is a keyword, Python calls that key `from_`."""
+
+    _roles: ClassVar = {"capacity": POWER}
+
+    from_: str = Field(alias="from")
+    to: str
+    capacity: VaryingLimit
+    efficiency: Fraction = 1.0
+
+    def __init__(self, /, **keys: Any) -> None:
+        if "from_" in keys and "from" not in keys:
+            keys["from"] = keys.pop("from_")
+        super().__init__(**keys)
+
+    def _complete(self) -> None:
+        if self.efficiency < EFFICIENCY.least:
+            raise InputError("must be above 0", "efficiency")
+        self._check_physics()
+        if self.heat_loss:
+            self._fill(efficiency=retained(self))
+            if self.efficiency < EFFICIENCY.least:
+                raise InputError(
+                    "lets no heat arrive; it is in W per metre and kelvin, like 0.3", "heat_loss"
+                )
+
+    def _buses(self) -> Iterator[tuple[str, str]]:
+        yield from (("from", self.from_), ("to", self.to))
+
+
+def most_sent(link: Link, values: Values) -> Numbers:
+    """The most that may be sent, from either end."""
+    capacity = value_of(link.capacity, values)
+    return capacity if link.max_apparent_power is None else np.minimum(capacity, most_ever_sent(link))
+
+
+def most_ever_sent(link: Link) -> float:
+    """The most that may be sent in any step, so far as the keys tell."""
+    rated = math.inf if link.max_apparent_power is None else link.max_apparent_power * link.power_factor
+    return min(link.capacity, rated) if isinstance(link.capacity, float) else rated

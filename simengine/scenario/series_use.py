@@ -1,0 +1,155 @@
+"""From a series as its author wrote it to its outline and its values."""
+
+import math
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from simengine.common.arrays import Array, clip, read_only
+from simengine.datafiles import Wanted
+from simengine.errors import InputError, located
+from simengine.scenario.components import FEE, POWER, PRICE, Role
+from simengine.scenario.site import System
+from simengine.scenario.validation.checks import check_range
+from simengine.series.persistence import repeat_past
+from simengine.series.sources import is_data, read_source
+from simengine.series.spec import Record, Series, SeriesOutline
+from simengine.series.updates import Updates, read_updates
+from simengine.tables.clock import DAY, Time
+from simengine.tables.table import is_stated
+
+RECORDED_AUTOCORRELATION = 0.85
+# How much of a file is kept from before the start.
+HISTORY = 28 * DAY
+# The keys of a series that shape its values.
+_DATA_KEYS = ("forecast", "actual", "updates", "min", "max")
+
+Place = tuple[str, ...]
+# "forecast", "actual", "updates" or "updates.LEAD" → how that source was understood.
+Readings = Mapping[str, dict[str, Any]]
+
+
+class SeriesUse:
+    """A series, with the place where it was written, the roles that it plays and the buses it is on."""
+
+    def __init__(self, series: Series, place: Place) -> None:
+        self.series = series
+        self.place = place
+        self.roles: list[Role] = []
+        self.heating_values: set[float] = set()
+
+    def add(self, role: Role, heating_value: float | None) -> None:
+        self.roles.append(role)
+        if heating_value:
+            self.heating_values.add(heating_value)
+
+    def sources(self) -> dict[str, Any]:
+        given = {"forecast": self.series.forecast, "actual": self.series.actual}
+        return {key: source for key, source in given.items() if not isinstance(source, str | None)}
+
+    def place_of(self, key: str) -> Place:
+        return (*self.place, key) if self.place[0] == "series" else self.place
+
+    @property
+    def has_data(self) -> bool:
+        return any(map(is_data, self.sources().values()))
+
+    def is_changed_by(self, key: Place) -> bool:
+        """Whether setting a key of the scenario may change this series' values."""
+        places = [("time",), *map(self.place_of, _DATA_KEYS)]
+        if isinstance(self.series.forecast, str):
+            places += [("forecast", "gate_closure"), ("forecast", "measurement_delay")]
+        return any(place[: len(key)] == key[: len(place)] for place in places)
+
+    def wanted(self, system: System) -> Wanted:
+        quantity: Literal["power", "price", "other"] = "other"
+        if POWER in self.roles:
+            quantity = "power"
+        elif PRICE in self.roles or FEE in self.roles:
+            quantity = "price"
+        # Where its buses disagree, a file in cubic metres must state its own.
+        heating_value = next(iter(self.heating_values)) if len(self.heating_values) == 1 else None
+        return Wanted(quantity, system.power_unit, system.currency, heating_value)
+
+    def size(self, time: Time) -> int:
+        """About how many values it takes."""
+        leads = len(self.series.updates) if isinstance(self.series.updates, Mapping) else 0
+        columns = 1 + (self.series.actual is not None) + leads
+        return columns * (self._before(time) + time.steps * time.episodes)
+
+    def _before(self, time: Time) -> int:
+        return HISTORY // time.step if self.has_data else 0
+
+    def outline(self, time: Time) -> SeriesOutline:
+        series, error = self.series, self.series.error
+        kind: Literal["certain", "synthetic", "recorded"] = "certain"
+        autocorrelation = error.autocorrelation if error else 0.0
+        if series.actual is not None:
+            kind = "recorded"
+            if not (error and is_stated(error, "autocorrelation")):
+                autocorrelation = RECORDED_AUTOCORRELATION
+        elif error and (error._scale or error.bias):
+            kind = "synthetic"
+        low, most = self._limits()
+        least = max([low, *(role.least for role in self.roles)])
+        with located(*self.place, "known_ahead"):
+            known = self._known_ahead()
+            if known < DAY:
+                raise InputError('must be "24h" or more, as each day is planned from it')
+            if known > DAY and isinstance(series.forecast, str):
+                raise InputError(f'"{series.forecast}" is made a day at a time; remove this key')
+            known_steps = time.count(known)
+        is_power, updated = POWER in self.roles, series.updates is not None
+        return SeriesOutline(kind, is_power, least, most, error, autocorrelation, known_steps, updated)
+
+    def _limits(self) -> tuple[float, float]:
+        low, high = self.series.min, self.series.max
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    def _known_ahead(self) -> timedelta:
+        if self.series.known_ahead is not None:
+            return self.series.known_ahead
+        # In many records tomorrow's forecast is today's actual, so data is released a day at a time.
+        return DAY if self.has_data or self.series.actual is not None else 2 * DAY
+
+    def read(self, system: System, folder: Path) -> tuple[Record, Readings]:
+        time, wanted, before = system.time, self.wanted(system), self._before(system.time)
+        values: dict[str, Array] = {}
+        readings = {}
+        for key, source in self.sources().items():
+            with located(*self.place_of(key)):
+                reading = read_source(source, time, folder, wanted, before)
+            values[key], readings[key] = clip(reading.values, *self._limits()), reading.about
+        blind = 0
+        if isinstance(word := self.series.forecast, str):
+            lag = time.count(system.forecast.gate_closure + system.forecast.measurement_delay)
+            forecast, as_asked = repeat_past(values["actual"], word, time, before, lag)
+            blind = int(np.isnan(forecast[before:]).sum())
+            forecast[before : before + blind] = clip(0.0, *self._limits())
+            values["forecast"] = forecast
+            stand_ins = int((~as_asked[before:]).sum()) - blind
+            readings["forecast"] = {"repeats": word, "stand_in_steps": stand_ins, "blind_steps": blind}
+        arrays = {key: read_only(array[before:]) for key, array in values.items()}
+        for key, array in values.items():
+            known = np.flatnonzero(~np.isnan(array[:before]))
+            if len(known):
+                arrays[f"{key}_before"] = read_only(array[known[0] : before])
+        updates, of_updates = self._updates(time, folder, wanted)
+        return Record(**arrays, updates=updates, blind=blind), readings | of_updates
+
+    def _updates(self, time: Time, folder: Path, wanted: Wanted) -> tuple[Updates | None, dict[str, Any]]:
+        if self.series.updates is None:
+            return None, {}
+        with located(*self.place_of("updates")):
+            return read_updates(self.series.updates, time, folder, wanted)
+
+    def check(self, record: Record) -> None:
+        # Actuals first, as the forecast may be made of them.
+        for key in ("actual", "forecast"):
+            if (values := getattr(record, key)) is not None:
+                with located(*self.place_of(key)):
+                    for role in dict.fromkeys(self.roles):
+                        check_range(values, role, "mend it, or give its series a `min` to raise it to")

@@ -1,0 +1,50 @@
+"""Forecasts that repeat a series' own past, as far as it was measured when their day was planned."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from simengine.common.arrays import Array
+from simengine.errors import InputError
+from simengine.series.sources import source
+from simengine.tables.clock import Time
+from simengine.tables.table import brief
+
+DAYS_BACK = {"yesterday": 1, "last week": 7}
+
+
+def _forecast(value: Any) -> Any:
+    if not isinstance(value, str):
+        return source(value)
+    if (word := value.strip().lower()) not in DAYS_BACK:
+        choices = 'a number, a list, a clock tariff, a file reference, "yesterday" or "last week"'
+        raise InputError(f"must be {choices}, not {brief(value)}")
+    return word
+
+
+ForecastSource = Annotated[Any, PlainValidator(_forecast)]
+
+
+def repeat_past(actual: Array, word: str, time: Time, before: int, lag: int) -> tuple[Array, Array]:
+    """The forecast of each step, NaN if nothing was measured, and whether it is what `word` asks for.
+
+    `actual` begins `before` steps ahead of the start. A day's plan lacks the last `lag` steps before it.
+    """
+    day = time.steps_per_day
+    steps = np.arange(len(actual))
+    # Days count from the start of each episode, which need not be a whole number of them.
+    into_day = np.where(steps < before, steps - before, (steps - before) % time.steps) % day
+    measured = ~np.isnan(actual)
+
+    def back(period: int) -> Array:
+        earlier = steps - ((into_day + lag) // period + 1) * period
+        return np.where(earlier >= 0, actual[np.maximum(earlier, 0)], np.nan)
+
+    forecast = back(DAYS_BACK[word] * day)
+    as_asked = ~np.isnan(forecast)
+    forecast = np.where(as_asked, forecast, back(day))
+    last_seen = np.maximum.accumulate(np.where(measured, steps, -1))
+    newest = steps - into_day - lag - 1
+    seen = np.where(newest >= 0, last_seen[np.maximum(newest, 0)], -1)
+    return np.where(np.isnan(forecast) & (seen >= 0), actual[seen], forecast), as_asked

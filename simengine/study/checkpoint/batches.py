@@ -1,0 +1,99 @@
+"""One finished batch as a file: a line that names the format, a line of JSON, and raw arrays."""
+
+import json
+import math
+import mmap
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from simengine.common.arrays import Array
+from simengine.runtime.hooks import Failure
+from simengine.runtime.log import Block, Outcome
+
+# Outcomes by label; the weather, which a variant's strategies share, is under the variant's number.
+Played: TypeAlias = list[tuple[str | int, Outcome]]
+_MAGIC = b"simengine batch 1 %08x\n"
+_FIRST_LINE = len(_MAGIC % 0)
+
+
+def write_batch(path: Path, study: str, runs: range, played: Played) -> None:
+    """`study` tells this study's files from any other's."""
+    arrays, outcomes = [], []
+    for owner, outcome in played:
+        blocks = []
+        for key, block in outcome.blocks.items():
+            values = distinct_rows(block.values)
+            # In the order that they already have, which spares a copy.
+            order = "F" if values.flags.f_contiguous else "C"
+            arrays.append(values.ravel("F" if order == "F" else "C"))
+            blocks.append([key, len(block.values), values.shape, order, block.axes, block.unit, block.fill])
+        failures = list(map(asdict, outcome.failures))
+        outcomes.append([owner, outcome.runs.start, outcome.runs.stop, blocks, failures])
+    about = {
+        "study": study,
+        "runs": [runs.start, runs.stop],
+        "numbers": sum(map(len, arrays)),
+        "sum": sum(map(_checksum, arrays)) % 2**64,
+        "outcomes": outcomes,
+    }
+    header = json.dumps(about, default=lambda number: number.item()).encode()
+    header += b" " * (-(_FIRST_LINE + len(header) + 1) % 8) + b"\n"
+    draft = path.with_suffix(".draft")
+    with draft.open("wb") as file:
+        file.write(_MAGIC % zlib.crc32(header) + header)
+        for values in arrays:
+            file.write(values.data)
+    draft.replace(path)
+
+
+def runs_in(path: Path, study: str) -> range | None:
+    """The runs that a file holds, or None if it is torn or another study's."""
+    try:
+        about, numbers = _opened(path)
+    except (OSError, ValueError):
+        return None
+    sound = (about["study"], about["numbers"], about["sum"]) == (study, len(numbers), _checksum(numbers))
+    return range(*about["runs"]) if sound else None
+
+
+def read_batch(path: Path) -> Played:
+    """The arrays are read-only views of the file."""
+    about, numbers = _opened(path)
+    played: Played = []
+    for owner, start, stop, blocks, failures in about["outcomes"]:
+        outcome = Outcome(range(start, stop), failures=[Failure(**failure) for failure in failures])
+        for (group, name), rows, shape, order, axes, unit, fill in blocks:
+            size = math.prod(shape)
+            values, numbers = numbers[:size].reshape(shape, order=order), numbers[size:]
+            if rows > len(values):
+                values = np.broadcast_to(values, (rows, *shape[1:]))
+            outcome.blocks[group, name] = Block(values, tuple(axes), unit, fill)
+        played.append((owner, outcome))
+    return played
+
+
+def _opened(path: Path) -> tuple[dict[str, Any], Array]:
+    with path.open("rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    header = content[_FIRST_LINE : content.find(b"\n", _FIRST_LINE) + 1]
+    if not header or content[:_FIRST_LINE] != _MAGIC % zlib.crc32(header):
+        raise ValueError(f"{path} is not a whole batch")
+    return json.loads(header), np.frombuffer(content, "<f8", offset=_FIRST_LINE + len(header))
+
+
+def distinct_rows(values: Array) -> Array:
+    """Only the first row, if all runs share it bit for bit."""
+    values = np.asarray(values, "<f8")
+    bits = values.view(np.uint64)
+    if len(bits) > 1 and (not bits.strides[0] or ((bits[-1] == bits[0]).all() and (bits == bits[0]).all())):
+        return values[:1]
+    return values
+
+
+def _checksum(numbers: Array) -> int:
+    """Finds the holes that a power cut leaves, at several times the speed of a CRC."""
+    return int(numbers.view("<u8").sum())

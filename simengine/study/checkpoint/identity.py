@@ -1,0 +1,152 @@
+"""All that decides a study's numbers, as named texts, so that a resumed study can say what has changed."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from simengine.results.grid import Grid
+from simengine.results.layout import plain
+from simengine.results.writer import version
+from simengine.runtime.specs import spec_of
+from simengine.runtime.strategy import Strategy, parts_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.study.checkpoint.describing import HASHED, Describer, hashed, short
+
+Identity = dict[str, str]
+# Another engine may give the same numbers, which only playing can show.
+ENGINE = "the version of simengine"
+_SCENARIO, _CODE = "the scenario's ", "the code of "
+# These count only if they were there both times: a strategy may make a file, or fill a list.
+_DATA_FILE, _CONSTANT = "the content of ", "the value of "
+# Tables that are only looked up in.
+_UNORDERED = (f"{_SCENARIO}emission_price.", ".error.correlation.")
+# What playing has changed in this process, and so is no constant.
+_variables: set[str] = set()
+
+
+def identify(
+    scenarios: Sequence[Scenario],
+    strategies: Mapping[str, Strategy],
+    grid: Grid,
+    seed: int,
+    keep: int | None,
+    engine: str,
+) -> Identity:
+    found = {"the seed": str(seed), "--keep": "all" if keep is None else str(keep)}
+    found["the list of strategies"] = ", ".join(
+        dict.fromkeys(place.contender for place in grid.places.values())
+    )
+    found["the list of varied keys"] = ", ".join(each.key for each in grid.dimensions) or "empty"
+    found |= {f"--vary {each.key}": ",".join(each.texts) for each in grid.dimensions}
+    for number, scenario in enumerate(scenarios):
+        where = f" in variant {number}" if number else ""
+        for key, value in _flat(plain(dict(site_of(scenario)) | {"description": ""})):
+            found[f"{_SCENARIO}{key}{where}"] = json.dumps(value)
+        for name, record in contents_of(scenario).records.items():
+            found[f"the data of series {name!r}{where}"] = hashed(Describer().text(record.arrays()))
+    for label, strategy in strategies.items():
+        found |= _strategy(f"strategy {label!r}", strategy)
+    found |= {key: text for key, text in _constants(strategies.values()).items() if key not in _variables}
+    found[ENGINE] = f"{engine} on Python {sys.version_info.major}.{sys.version_info.minor}"
+    found |= {f"the version of {name}": version(name) for name in ("numpy", "scipy", "highspy")}
+    return {name: short(text) for name, text in found.items()}
+
+
+def changes(old: Identity, new: Identity) -> list[str]:
+    """What was added or removed is told only if nothing else explains it."""
+    if old.get(ENGINE) != new[ENGINE]:
+        old, new = _comparable(old, new)
+    told = [
+        f"{name} has changed"
+        if HASHED in (old[name][:1], text[:1])
+        else f"{name} was {old[name]}, and is {text}"
+        for name, text in new.items()
+        if old.get(name, text) != text
+    ]
+    return told + _reordered(old, new) or [
+        f"{name} is {'new' if name in new else 'gone'}"
+        for name in old | new
+        if (name in old) != (name in new) and not name.startswith((_DATA_FILE, _CONSTANT))
+    ]
+
+
+def _comparable(old: Identity, new: Identity) -> tuple[Identity, Identity]:
+    """Another engine has other code and notes other things, but it knows an older scenario's keys."""
+    shared = {name for name in old.keys() & new.keys() if name != ENGINE and not name.startswith(_CODE)}
+    return (
+        {name: text for name, text in old.items() if name in shared or name.startswith(_SCENARIO)},
+        {name: text for name, text in new.items() if name in shared},
+    )
+
+
+def _reordered(old: Identity, new: Identity) -> list[str]:
+    """Rules take devices in turn, and the order also picks among equal optima."""
+    shared = {name for name in old.keys() & new.keys() if name.startswith(_SCENARIO)}
+    shared = {name for name in shared if not any(table in name for table in _UNORDERED)}
+    before, after = ([name.split(".") for name in each if name in shared] for each in (old, new))
+    for was, now in zip(before, after, strict=True):
+        if was != now:
+            depth = next((n for n, (a, b) in enumerate(zip(was, now, strict=False), 1) if a != b), None)
+            first, second = ".".join(now[:depth]), ".".join(was[:depth]).removeprefix(_SCENARIO)
+            return [f"the order has changed: {first} now comes before {second}"]
+    return []
+
+
+@contextmanager
+def watching(strategies: Sequence[Strategy]) -> Iterator[None]:
+    """Around the playing. A counter that it raises must not keep this process from resuming."""
+    before = _constants(strategies)
+    try:
+        yield
+    finally:
+        _variables.update(key for key, _ in before.items() ^ _constants(strategies).items())
+
+
+def described(strategies: Iterable[Strategy]) -> Describer:
+    describer = Describer()
+    for strategy in strategies:
+        for part in parts_of(strategy):
+            describer.text([type(part), part.__getstate__()])
+    return describer
+
+
+def _constants(strategies: Iterable[Strategy]) -> Identity:
+    return {f"{_CONSTANT}{name}": text for name, text in described(strategies).constants.items()}
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _strategy(name: str, strategy: Strategy) -> Identity:
+    found, describer, parts = {f"the spec of {name}": spec_of(strategy)}, Describer(), parts_of(strategy)
+    code = {}
+    for number, part in enumerate(parts, 1):
+        whose = name if len(parts) == 1 else f"part {number} of {name}"
+        code[f"{_CODE}{whose}"] = hashed(describer.text(type(part)))
+        state = part.__getstate__()
+        for key, value in state.items() if isinstance(state, dict) else [("the state", state)]:
+            if key not in ("_spec", "_spec_folder"):
+                found[f"{key} of {whose}"] = describer.text(value)
+    for role, paths in (("the text of ", describer.sources.paths), (_DATA_FILE, describer.files)):
+        for path in paths:
+            key = f"{role}{path.name} in {name}"
+            found[key] = hashed(found.get(key, "") + _digest(path))
+    # Last, as the name of an edited file says more.
+    return found | code
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unreadable"

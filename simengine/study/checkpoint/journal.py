@@ -1,0 +1,259 @@
+"""Where finished batches wait for the end of their study: in memory, or in a folder beside the output."""
+
+import errno
+import hashlib
+import io
+import json
+import os
+import secrets
+import stat
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from simengine.errors import InputError, RunError
+from simengine.results.layout import UNFINISHED
+from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
+from simengine.study.checkpoint.batches import Played, read_batch, runs_in, write_batch
+from simengine.study.checkpoint.finished import Finished
+from simengine.study.checkpoint.identity import ENGINE, Identity, changes
+from simengine.study.checkpoint.lock import Taken, locked
+
+# A longer study waits for its file to reach the disk before its batches go.
+WORTH_SYNCING_SECONDS = 60
+_FORCE = "--force (in Python, force=True)"
+_RESUME = "--resume (in Python, resume=True)"
+Assemble = Callable[[Path | io.BytesIO, Iterator[Played]], None]
+
+
+class OtherStudy(InputError):
+    """The output belongs to a study that is running, or that differs from this one."""
+
+
+class Journal:
+    """The batches of a study without an output file."""
+
+    # The number of runs that the study was last asked for, and that its finished file holds.
+    asked: int | None = None
+    finished_runs = 0
+    identity: Identity | None = None
+    target: Path | None = None
+    # Whether another version of simengine played some of the saved runs.
+    other_engine = False
+
+    def __init__(self) -> None:
+        self._saved: dict[range, Any] = {}
+        self._out: Path | None = None
+
+    def begin(self, runs: int) -> None:
+        """Note how many runs are asked for."""
+
+    def missing(self, runs: int) -> list[range]:
+        """Those of the first `runs` that are still to play."""
+        gaps, start = [], self.finished_runs
+        for batch in [*self._in_order(), range(runs, runs)]:
+            gaps.append(range(start, min(batch.start, runs)))
+            start = batch.stop
+        return [gap for gap in gaps if gap]
+
+    def saved(self, runs: int) -> list[range]:
+        """Those of the first `runs` that are played."""
+        parts = [range(self.finished_runs), *self._in_order()]
+        return [part for whole in parts if (part := range(whole.start, min(whole.stop, runs)))]
+
+    def refusal(self, cause: str, cure: str) -> OtherStudy:
+        cures = f"{cure}, choose another name, or start afresh with --force in place of --resume"
+        return OtherStudy(f"cannot be resumed: {cause}. {cures}", file=str(self._out))
+
+    def save(self, runs: range, played: Played) -> None:
+        self._saved[runs] = played
+
+    def batches(self) -> Iterator[Played]:
+        """All that is saved; each owner's runs come in order."""
+        return (self._saved[runs] for runs in self._in_order())
+
+    def finish(self, runs: int, assemble: Assemble) -> Path | io.BytesIO:
+        """Make the results file of the first `runs`, and let go of the batches."""
+        assemble(file := io.BytesIO(), (self._saved.pop(batch) for batch in self._in_order()))
+        return file
+
+    def _in_order(self) -> list[range]:
+        return sorted(self._saved, key=lambda runs: runs.start)
+
+
+class FolderJournal(Journal):
+    """Holds study.json, which says what is played, and a file for each batch. The folder must be locked."""
+
+    target: Path
+    _out: Path
+
+    def __init__(self, out: Path, target: Path, identity: Identity, force: bool, resume: bool) -> None:
+        super().__init__()
+        self.target, self._out, self._folder = target, out, folder_of(target)
+        self.identity: Identity = identity
+        self._began, self._finished = time.monotonic(), None
+        files = sorted(self._folder.glob("*.batch"))
+        stopped = self._read_note() if resume else {}
+        if stopped and not files and changes(stopped["identity"], identity):
+            stopped = {}  # Another study, which saved nothing.
+        self._replace = force or bool(stopped.get("replace"))
+        if files and not (resume or force):
+            cure = f"go on with {_RESUME}, or start afresh with {_FORCE}"
+            raise InputError(f"has a stopped study, saved in {self._folder.name}; {cure}", file=str(out))
+        if target.exists() and not self._replace:
+            if not resume:
+                refuse_read_only(out)
+                cure = f"choose another name, add runs to it with {_RESUME}, or overwrite it with {_FORCE}"
+                raise InputError(f"already exists; {cure}", file=str(out))
+            self._finished = Finished(out)
+            self.asked = self.finished_runs = self._finished.runs
+            self._compare(self._finished.identity, identity)
+        if stopped:
+            self._compare(stopped["identity"], identity)
+            self.asked = stopped["runs"]
+        self._mark = stopped["mark"] if stopped else _mark_of(self.identity)
+        self._resume = resume
+        end = self.finished_runs
+        for path in files if resume else ():
+            if (runs := runs_in(path, self._mark)) and runs.start >= end and path == self._path(runs):
+                self._saved[runs], end = path, runs.stop
+
+    def _read_note(self) -> dict[str, Any]:
+        """If it is torn, nothing is lost: each batch bears the mark of its study."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            note = json.loads((self._folder / "study.json").read_bytes())
+            identity = {name: str(text) for name, text in dict(note["identity"]).items()}
+            # An older note has no mark of its own.
+            mark = str(note.get("mark") or _mark_of(dict(sorted(identity.items()))))
+            return {"identity": identity, "mark": mark, "runs": int(note["runs"]), "replace": note["replace"]}
+        return {}
+
+    def _compare(self, old: Identity, new: Identity) -> None:
+        if told := changes(old, new):
+            listed = "; ".join(told[:3]) + (f"; and {len(told) - 3} more" if told[3:] else "")
+            raise self.refusal(listed, "Undo that")
+        if old.get(ENGINE) == new[ENGINE]:
+            self.identity = old  # It lacks what the strategies have made since.
+        else:
+            self.other_engine = True
+
+    def _path(self, runs: range) -> Path:
+        return self._folder / f"{runs.start:09}-{runs.stop - 1:09}.batch"
+
+    def begin(self, runs: int) -> None:
+        if runs < self.finished_runs:
+            cure = f"ask for at least as many, or start afresh with {_FORCE}"
+            raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
+        if runs != self.finished_runs and not self._replace:
+            refuse_read_only(self._out)
+        note = {"identity": self.identity, "mark": self._mark, "runs": runs, "replace": self._replace}
+        with self._writing():
+            self._remove("*.draft")
+            self._hide_like_target()
+            for path in {*self._folder.glob("*.batch")} - {*self._saved.values()}:
+                path.unlink()
+            (draft := self._folder / "study.draft").write_text(json.dumps(note), "ascii")
+            draft.replace(self._folder / "study.json")
+
+    def _hide_like_target(self) -> None:
+        """The batches of a file that not all may read are for their owner alone."""
+        if self.target.exists() and not self.target.stat().st_mode & stat.S_IROTH:
+            with suppress(OSError):  # The folder may be a colleague's.
+                self._folder.chmod(stat.S_IRWXU)
+
+    def save(self, runs: range, played: Played) -> None:
+        with self._writing():
+            write_batch(self._path(runs), self._mark, runs, played)
+        self._saved[runs] = self._path(runs)
+
+    def batches(self) -> Iterator[Played]:
+        if self._finished:
+            yield from self._finished.batches()
+        yield from (read_batch(self._saved[runs]) for runs in self._in_order())
+
+    def finish(self, runs: int, assemble: Assemble) -> Path:
+        draft, place = self._folder / "results.draft", self.target
+        with self._writing():
+            if runs != self.finished_runs:
+                assemble(draft, self.batches())
+                if self._resume or time.monotonic() - self._began > WORTH_SYNCING_SECONDS:
+                    with draft.open("r+b") as file:
+                        os.fsync(file.fileno())
+                copy_access(place, draft)
+                if place.exists() and not self._may_replace():
+                    place = place.with_name(f"{place.name}.{secrets.token_hex(4)}.h5")
+                draft.replace(place)
+            self._remove("study.json", "*.batch")
+        if place != self.target:
+            raise InputError(
+                f"appeared or changed while this study ran; yours is saved as {place}", file=str(self._out)
+            )
+        return place
+
+    def _may_replace(self) -> bool:
+        return self._replace or (bool(self._finished) and not is_read_only(self.target))
+
+    def close(self) -> None:
+        """Leave nothing behind but finished batches, and what they need."""
+        with suppress(OSError):
+            self._remove("*.draft")
+            if not any(self._folder.glob("*.batch")):
+                self._remove("study.json")
+
+    def _remove(self, *patterns: str) -> None:
+        for pattern in patterns:
+            for path in self._folder.glob(pattern):
+                path.unlink()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise RunError(f"{self._out}: the disk is full; free some space") from error
+            cause = os.strerror(error.errno) if error.errno else error
+            raise RunError(f"{self._out}: cannot be written: {cause}") from error
+
+
+def _mark_of(identity: Identity) -> str:
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+
+
+def folder_of(target: Path) -> Path:
+    return target.with_name(target.name + UNFINISHED)
+
+
+@contextmanager
+def journal_for(
+    out: str | PathLike[str] | None, identify: Callable[[], Identity], force: bool, resume: bool
+) -> Iterator[Journal]:
+    if out is None:
+        if resume:
+            raise InputError("needs `out`, the file of the study to go on with", "resume")
+        yield Journal()
+        return
+    with ExitStack() as stack:
+        try:
+            # Resolved, so that all names of one file share a lock.
+            if (target := Path(os.path.realpath(out))).is_dir():
+                raise InputError("is a folder; name a file, like runs/study.h5", file=str(out))
+            if os.path.lexists(target) and not target.is_file():
+                raise InputError("is not an ordinary file; name one, like runs/study.h5", file=str(out))
+            stack.enter_context(locked(folder_of(target)))
+        except Taken:
+            cause = "another study is writing it now; wait for that one, stop it, or choose another name"
+            raise OtherStudy(cause, file=str(out)) from None
+        except OSError as error:
+            cause = f"cannot be written: {error.strerror}; choose another place"
+            raise InputError(cause, file=str(out)) from None
+        journal = FolderJournal(Path(out), target, identify(), force, resume)
+        stack.callback(journal.close)
+        try:
+            yield journal
+        except (KeyboardInterrupt, RunError) as error:
+            error.add_note("Finished batches are saved. To go on, repeat the call with resume=True.")
+            raise

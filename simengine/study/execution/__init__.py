@@ -1,0 +1,1 @@
+"""Where batches are played: here, in worker processes or on a cluster."""

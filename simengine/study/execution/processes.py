@@ -1,0 +1,140 @@
+"""Playing batches in worker processes on this machine.
+
+It imports little: a new worker must read the study and look after its signals before the slow imports, or
+workers would start one after another, and answer an early Ctrl-C with a traceback each.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+import pickle
+import signal
+import sys
+import threading
+from collections import Counter
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from typing import TYPE_CHECKING
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
+
+from simengine.common.importing import folders_to_guard, guard_folders, safe_helpers
+from simengine.errors import RunError
+
+if TYPE_CHECKING:
+    from simengine.study.batch import Done, Study
+
+TRIES = 3
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Without it, a worker starts with the working folder first on its path.
+_SAFE_PATH = "PYTHONSAFEPATH"
+
+# In a worker, which has one thread and serves one study.
+_study: Study
+
+
+class Processes:
+    def __init__(self, cores: int) -> None:
+        self.cores = cores
+        self._running: dict[Future[Done], range] = {}
+        self._deaths: Counter[range] = Counter()
+
+    def start(self, study: Study) -> None:
+        self._parcel = study.parcel()
+        # Nothing is ever sent. The system closes our end however this process ends, and workers see that.
+        self._lifeline, self._our_end = Pipe(duplex=False)
+        self._pool = self._new_pool()
+
+    def _new_pool(self) -> ProcessPoolExecutor:
+        given = (self._parcel, self._lifeline, _prints_to_stderr(), folders_to_guard(), os.getenv(_SAFE_PATH))
+        env = _ONE_THREAD | {_SAFE_PATH: "1"}
+        with safe_helpers():
+            return ProcessPoolExecutor(self.cores, initializer=_receive, initargs=given, env=env)
+
+    def submit(self, batch: range) -> None:
+        try:
+            with safe_helpers():
+                future = self._pool.submit(_play, batch)
+        except BrokenProcessPool as error:
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = batch
+
+    def collect(self) -> Done:
+        while True:
+            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+                if not _is_lost(future):
+                    del self._running[future]
+                    return future.result()
+            self._start_again()
+
+    def _start_again(self) -> None:
+        """One death ends all workers, and nothing tells whose batch is to blame."""
+        wait(self._running)
+        lost = [self._running.pop(future) for future in list(self._running) if _is_lost(future)]
+        self._deaths.update(lost)
+        if suspects := [batch for batch in lost if self._deaths[batch] >= TRIES]:
+            first, last = min(batch[0] for batch in suspects), max(batch[-1] for batch in suspects)
+            raise RunError(
+                f"a worker process died {TRIES} times in runs {first} to {last}, through a crash in a "
+                "strategy or for want of memory; try again with one worker"
+            )
+        logging.getLogger("simengine").warning("A worker process died; its runs are played again.")
+        self._pool.shutdown(kill_workers=True)
+        self._pool = self._new_pool()
+        for batch in lost:
+            self.submit(batch)
+
+    def close(self) -> None:
+        if hasattr(self, "_pool"):
+            with self._lifeline, self._our_end:
+                # A killed worker leaves its semaphores behind, and Python then warns of them.
+                self._pool.shutdown(kill_workers=bool(self._running))
+
+
+def _is_lost(future: Future[Done]) -> bool:
+    return isinstance(future.exception(), BrokenProcessPool)
+
+
+def _prints_to_stderr() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), 2)
+    except (AttributeError, OSError, ValueError):
+        return False
+
+
+def _receive(
+    parcel: bytes,
+    lifeline: Connection,
+    print_to_stderr: bool,
+    folders: dict[str, list[str]],
+    safe_path: str | None,
+) -> None:
+    global _study
+    # Ctrl-C is the main process's to answer: it ends the workers.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    if print_to_stderr:
+        # Not `sys.stdout = sys.stderr`, with which Pyomo's solvers hang.
+        os.dup2(2, 1)
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(line_buffering=True, errors="backslashreplace")
+    guard_folders(folders)
+    if not safe_path:  # A script that a strategy starts must find the modules beside it.
+        del os.environ[_SAFE_PATH]
+    _study = pickle.loads(parcel)
+
+
+def _end_with(lifeline: Connection) -> None:
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    os._exit(1)
+
+
+def _play(runs: range) -> Done:
+    try:
+        return _study.timed(runs)
+    finally:
+        sys.stdout.flush()  # Workers are ended without ceremony.

@@ -1,0 +1,1 @@
+"""The evolutionary dispatch plan of Liu et al. 2021."""

@@ -1,0 +1,147 @@
+"""The optimal evolutionary dispatch plan (Liu et al. 2021, section 2.4.2)."""
+
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from simengine import InputError, Plan, Site, View, checked, optimize, plan_once
+
+from ..memory import PLAN_BYTES, check_memory, plan_values, swarm_bytes
+from ..optimal import Optimising
+from ..rules.dispatch import Array, power_to_gas
+from ..swarms.plans import Search, pick, search_for
+from .intervals import PAPER_EDGES, deviations
+
+
+class Oedp(Optimising):
+    """Plans for several forecast groups, and at each release joins on the plan of the nearest."""
+
+    def __init__(
+        self,
+        groups: int = 20,
+        idle: Sequence[str] | None = None,
+        intervals: Sequence[float] = PAPER_EDGES,
+        seed: int = 0,
+        gap: float | None = None,
+        solver: str = "highs",
+        particles: int | None = None,
+        iterations: int | None = None,
+    ) -> None:
+        """`intervals` are edges in standard deviations. `seed` draws the groups, the same for all runs."""
+        super().__init__(() if idle is None else idle, gap)
+        self.search = search_for(solver, particles, iterations)
+        # By first step: the groups' forecasts and plans, (group, run, step); runs that are alike share a row.
+        self.days: dict[int, tuple[dict[str, Array], dict[str, Array]]] = {}
+        self.idle_by_default = idle is None
+        self.groups: int = checked("groups", Annotated[int, Field(ge=1, le=10_000, strict=True)], groups)
+        self.seed: int = checked("seed", Annotated[int, Field(ge=0, strict=True)], seed)
+        self.edges: list[float] = checked("intervals", list[Annotated[float, Field(ge=-6, le=6)]], intervals)
+        if len(self.edges) < 2 or any(low >= high for low, high in pairwise(self.edges)):
+            raise InputError("must be two or more rising edges, like [-2, 0, 2]", "intervals")
+
+    def check_scenario(self, scenario: Site) -> None:
+        super().check_scenario(scenario)
+        count = self.groups if _uncertain(scenario) else 1
+        check_memory(PLAN_BYTES * count * plan_values(scenario), groups=self.groups)
+        if search := self.search:
+            needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations, count)
+            check_memory(needed, groups=self.groups, particles=search.particles, iterations=search.iterations)
+
+    def plan(self, view: View) -> Plan:
+        site = view.scenario
+        idle = [*site.storage, *power_to_gas(site)] if self.idle_by_default else self.idle
+        forecasts = {name: self._groups(view, name) for name in _uncertain(site)}
+        count = self.groups if forecasts else 1
+        if self.search:
+            plans = self._searched(view, replace(self.search, idle=tuple(idle), gap=self.gap), count)
+        elif site.time.episodes == 1 and not view.step and not self.clairvoyant:
+            plans = self._shared(view, forecasts, idle, count)
+        else:
+            plans = self._optimal(view, forecasts, idle, count)
+        stacked = {name: _stack([plan[name] for plan in plans]) for name in plans[0]}
+        # Under a gate closure, tomorrow is planned while today's plans are still being joined.
+        self.days.pop(view.step - 2 * site.time.steps_per_day, None)
+        self.days[view.step] = forecasts, {name: v for name, v in stacked.items() if (v != v[0]).any()}
+        return plans[0]
+
+    def revise(self, view: View) -> Plan:
+        time, forecast = view.scenario.time, view.scenario.forecast
+        first = view.step % time.steps_per_day
+        forecasts, differing = self.days[view.step - first]
+        length = min(time.count(forecast.every), view.horizon)
+        # Past the release's reach there is only the day-ahead forecast, which would favour the first group.
+        reach = min(time.count(forecast.horizon), length)
+        part, runs = slice(first, first + length), np.arange(len(view.run))
+        squares = np.zeros((self.groups if forecasts else 1, len(runs)))
+        apart = np.empty_like(squares)
+        for name, groups in forecasts.items():
+            for lead, released in enumerate(view.forecast[name][:, :reach].T.copy()):
+                np.subtract(groups[:, :, first + lead], released, out=apart)
+                squares += np.square(apart, out=apart)
+        choice = squares.argmin(axis=0)
+        view.record("oedp.group", choice)
+        joined = {}
+        for name, plans in differing.items():
+            joined[name] = view.plan[name].copy()
+            joined[name][:, :length] = plans[choice, runs if plans.shape[1] > 1 else 0, part]
+        return Plan(joined, {"group": choice, "distances": np.sqrt(squares).T})
+
+    def _optimal(self, view: View, forecasts: dict[str, Array], idle: list[str], count: int) -> list[Plan]:
+        posed = ({name: values[group] for name, values in forecasts.items()} for group in range(count))
+        return [optimize(view, forecast, idle=idle, gap=self.gap) for forecast in posed]
+
+    def _shared(self, view: View, forecasts: dict[str, Array], idle: list[str], count: int) -> list[Plan]:
+        """All runs of the study begin alike, so later batches need not even pose the groups' problems."""
+
+        def solve(own: View) -> Plan:
+            plans = self._optimal(own, {name: v[:, 0] for name, v in forecasts.items()}, idle, count)
+            return Plan(_joined(plans), _joined([plan.info for plan in plans]))
+
+        found = plan_once(view, (Oedp, tuple(idle), self.gap, self.seed, count, *self.edges), solve)
+        return [pick(found, group) for group in range(count)]
+
+    def _searched(self, view: View, search: Search, count: int) -> list[Plan]:
+        """The groups' swarms fly together. The first plan's `info` has the `gaps` of all."""
+
+        def solve(own: View) -> Plan:
+            forecasts = {name: self._groups(own, name)[:, 0] for name in _uncertain(own.scenario)}
+            return search.plans(own, [self.seed] * count, forecasts)
+
+        found = plan_once(view, (search, self.seed, count, *self.edges), solve)
+        plans = [pick(found, group) for group in range(count)]
+        plans[0].info["gaps"] = found.info["gap"]
+        return plans
+
+    def _groups(self, view: View, name: str) -> Array:
+        series, time = view.scenario.series[name], view.scenario.time
+        error = series.assumed_error
+        assert error
+        rng = np.random.default_rng([self.seed, zlib.crc32(name.encode()), view.step])
+        memory = series.autocorrelation**time.step_hours
+        drawn = [deviations(self.edges, view.horizon, memory, rng) for _ in range(self.groups - 1)]
+        forecast = _stack([view.forecast[name]])
+        scores = np.array([np.zeros(view.horizon), *drawn])[:, None]
+        groups: Array = np.clip(error.deviated(forecast, scores), series.min, series.max)
+        # The first group is the day-ahead forecast as it was released.
+        groups[0] = forecast[0]
+        return groups
+
+
+def _uncertain(site: Site) -> list[str]:
+    """Only series of power, so that the distance adds like to like."""
+    return [name for name, series in site.series.items() if series.kind != "certain" and series.is_power]
+
+
+def _joined(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    return {name: np.array([part[name] for part in parts]) for name in parts[0]}
+
+
+def _stack(arrays: list[Array]) -> Array:
+    """Stack arrays of (run, step), keeping one run if each array only repeats its first."""
+    repeated = all(array.strides[0] == 0 for array in arrays)
+    return np.stack([array[:1] if repeated else array for array in arrays])

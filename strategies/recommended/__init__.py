@@ -1,0 +1,1 @@
+"""The strategy to run if in doubt."""

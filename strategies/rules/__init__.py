@@ -1,0 +1,1 @@
+"""Strategies that act by rule in each step, and solve nothing."""

@@ -1,0 +1,1 @@
+"""Robust and stochastic day-ahead plans."""

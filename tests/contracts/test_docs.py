@@ -1,0 +1,116 @@
+"""The examples in the README and the docs work as they are printed.
+
+A page's snippets run in order in one folder. A snippet whose first line is a comment that names a file,
+such as `# my.py`, is saved under that name, so that the others can use it. A CSV snippet is site.csv.
+Commands of `simengine`, `cd` and `pytest` are run, and so is `pip install` of a folder that the page wrote.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import simengine
+from simengine.cli import app
+from simengine.runtime.specs import registered
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def prose(page):
+    return FENCED.sub("", page.read_text("utf-8"))
+
+
+def install(folder):
+    """Put a package on the path, with the entry points that its pyproject.toml declares."""
+    project = tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]
+    record = folder / f"{project['name'].replace('-', '_')}-{project['version']}.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text(f"Name: {project['name']}\nVersion: {project['version']}\n")
+    lines = []
+    for group, points in project["entry-points"].items():
+        lines += [f"[{group}]", *(f"{name} = {target}" for name, target in points.items())]
+    (record / "entry_points.txt").write_text("\n".join(lines))
+    sys.path.append(str(folder.resolve()))
+    registered.cache_clear()
+
+
+def run_commands(text):
+    for line in text.splitlines():
+        program, *arguments = shlex.split(line, comments=True) or [""]
+        if program == "simengine":
+            # The last --runs counts, and two show as much as hundreds.
+            few = ["--runs", "2", "--workers", "1"] if arguments[0] == "run" else []
+            result = CliRunner().invoke(app, [*arguments, *few], catch_exceptions=False)
+            assert result.exit_code == 0, f"{line}\n{result.output}"
+        elif program == "cd":
+            os.chdir(arguments[0])
+        elif program == "pytest":
+            done = subprocess.run(
+                [sys.executable, "-m", "pytest", *arguments], capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stdout
+        elif program == "pip" and Path(arguments[-1], "pyproject.toml").exists():
+            install(Path(arguments[-1]))
+
+
+def save(language, text):
+    if named := re.match(r"# ((?:[\w-]+/)*\w+\.\w+)\n", text):
+        Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
+        Path(named[1]).write_text(text, "utf-8")
+    elif language == "csv":
+        Path("site.csv").write_text(text, "utf-8")
+
+
+@each_page
+def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
+    request.addfinalizer(registered.cache_clear)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    snippets = FENCED.findall(page.read_text("utf-8"))
+    for language, text in snippets:
+        save(language, text)
+    for language, text in snippets:
+        if Path.cwd() != tmp_path:
+            save(language, text)
+        if language == "python":
+            exec(compile(text, page.name, "exec"), {"__name__": "__main__"})
+        elif language == "toml" and "format" in tomllib.loads(text):
+            Path("example.toml").write_text(text, "utf-8")
+            simengine.load_scenario("example.toml")
+        elif language == "sh":
+            run_commands(text)
+    # `simulate` reports failed runs in the log, and raises nothing.
+    logged = [record for record in caplog.records if record.name == "simengine"]
+    assert not [record.getMessage() for record in logged if record.levelname != "INFO"]
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", prose(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+
+
+def test_every_scenario_key_is_described():
+    tables = "Scenario Time Forecast Series ErrorModel Bus Load Renewable Converter Storage Market"
+    tables += " Link FileReference"
+    text = "".join(prose(page) for page in PAGES)
+    keys = {key for table in tables.split() for key in getattr(simengine, table).model_fields}
+    assert keys - set(re.findall(r"`\[?(\w+)(?:\.NAME)?\]?`", text)) == set()

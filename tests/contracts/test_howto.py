@@ -1,0 +1,74 @@
+"""The how-to's commands work on its files, and print what the page shows."""
+
+import json
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from simengine.cli import app
+
+DOCS = Path(__file__).parents[2] / "docs"
+PAGE = (DOCS / "own-site.md").read_text("utf-8")
+NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
+
+
+def snippets(language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", PAGE, re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_copy(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DOCS / "own-site", tmp_path / "own-site"))
+    monkeypatch.setenv("COLUMNS", "100")
+
+
+def invoke(*arguments):
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result
+
+
+def numbers(line):
+    return [float(text.replace(",", "")) for text in NUMBER.findall(line)]
+
+
+def is_like(shown, printed):
+    """The same words, and much the same numbers: another solver may pick another of equal plans."""
+    if NUMBER.sub("0", shown).split() != NUMBER.sub("0", printed).split():
+        return False
+    return numbers(shown) == pytest.approx(numbers(printed), rel=0.03, abs=0.5 * ("±" in shown))
+
+
+def test_the_commands_print_what_is_shown():
+    for snippet in snippets("console"):
+        command, *shown = snippet.splitlines()
+        command, _, target = command.partition(" >> ")
+        prompt, program, *arguments = shlex.split(command)
+        assert (prompt, program) == ("$", "simengine")
+        result = invoke(*arguments, *["--workers=1"] * (arguments[0] == "run"))
+        if target:
+            # The page has the reader append the fit, and then delete the `actual` lines.
+            text = Path(target).read_text("utf-8") + result.stdout
+            Path(target).write_text(re.sub(r"(?m)^actual = .*\n", "", text), "utf-8")
+        for line in shown:
+            if line.strip("─… "):
+                assert any(is_like(line, printed) for printed in result.output.splitlines()), line
+
+
+def test_the_page_quotes_the_scenario_file():
+    assert all(snippet in Path("site.toml").read_text("utf-8") for snippet in snippets("toml"))
+
+
+def test_the_meter_is_read_to_its_own_total():
+    # To the end of the fourteenth day: 14 × 96 rows, less the three that are missing.
+    rows = [line.split(";") for line in Path("meter.csv").read_text("cp1252").splitlines()[5:]]
+    metered = sum(float(row[2].replace(",", ".")) for row in rows[: 14 * 96 - 3])
+    found = json.loads(invoke("check", "site.toml", "--json").stdout)
+    demand = found["series"]["demand"]
+    assert (found["warnings"], demand["read"]["actual"]["filled"]) == ([], 3)
+    # Three filled quarter-hours, each of 10 to 60 kWh.
+    assert 30 < demand["mean"] * 14 * 24 - metered < 180
