@@ -52,7 +52,16 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
 
 
 def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
-    """Every column of a file but for its time stamps, on the given steps: (episode, step)."""
+    """Read every column of a file, but for its time stamps, onto the steps of a scenario.
+
+    Args:
+        file: The path of the file, from the working folder.
+        time: The scenario's `Time`, which gives the start, the steps and the time zone.
+
+    Returns:
+        For each column's name, its values as an array (episode, step). They keep the file's own units.
+        Finer rows are averaged over a step, and coarser rows are held.
+    """
     from simengine.datafiles import reading
 
     with located(file=str(file)):

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, PlainValidator, StrictBool
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.tables.clock import Zone
-from simengine.tables.table import FrozenDict, Table, brief
+from simengine.tables.table import FrozenDict, Table, brief, key
 from simengine.tables.values import Duration, Number, Positive, whole
 
 # What a results file stores in the place of a pandas Series, whose values it holds as a record.
@@ -80,8 +80,8 @@ def as_toml(value: Any) -> str:
     """A value as it is written in a scenario, with nothing in it that a terminal would obey."""
     if isinstance(value, dict):
         pairs = (
-            f"{key if key.isascii() and key.isidentifier() else as_toml(key)} = {as_toml(entry)}"
-            for key, entry in value.items()
+            f"{name if name.isascii() and name.isidentifier() else as_toml(name)} = {as_toml(entry)}"
+            for name, entry in value.items()
         )
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list | tuple):
@@ -94,29 +94,132 @@ Name = Annotated[str, BeforeValidator(_name)]
 
 
 class FileReference(Table):
-    """Values from a file, or a pandas Series. docs/files.md describes the keys."""
+    """One series, read from a file as its publisher hands it out, or from a pandas Series.
 
-    file: Annotated[Any, PlainValidator(_file)]
-    column: Annotated[Any, PlainValidator(_column)] = None
-    sheet: Name | None = None
-    scale: Number = 1.0
-    time: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = None
-    timezone: Zone | None = None
-    stamps: Literal["start", "middle", "end"] | None = None
-    issued: Name | None = None
-    unit: str | None = None
-    heating_value: Positive | None = None
-    where: Annotated[Any, PlainValidator(_where)] = {}
-    fill: Duration | None = None
-    cumulative: StrictBool | None = None
+    It may stand wherever a scenario takes a source. `simengine inspect FILE` writes one for you, and
+    docs/files.md describes the layouts that are read.
+
+    Args:
+        file: A path, a pattern whose files are joined, or a pandas Series.
+        column: The column's name or position (`"#3"`), or a list of columns to add up.
+        sheet: The sheet of a workbook.
+        scale: A factor on the values, on top of `unit`.
+        time: The column or columns of time stamps; `[]` reads the rows by position.
+        timezone: The time zone of stamps that have no offset.
+        stamps: Whether a stamp marks the `"start"`, `"middle"` or `"end"` of its interval.
+        issued: The column of issue times, for recorded forecast updates.
+        unit: The unit of the values in the file, such as `"kW"`, `"kWh"` or `"EUR/MWh"`.
+        heating_value: The energy in a volume of gas, in kWh per cubic metre.
+        where: For each column named, the entry that a row must have, or a list of entries to add up.
+        fill: The longest gap to interpolate, as a duration such as `"1h"`.
+        cumulative: Whether the column is a meter's register, which only rises.
+        encoding: The Python codec of a text file.
+        separator: The character between the cells of a text file.
+        header: The number of the header's row, from 1.
+        decimal: The decimal mark, `"."` or `","`.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
+        interval: How long each row lasts, as a duration such as `"15min"`.
+        duplicates: What to take of rows for one time that differ: `"first"`, `"last"`, `"mean"` or `"sum"`.
+
+    Example:
+        `FileReference(file="meter-*.csv", column="Import", unit="kWh", stamps="end")`
+    """
+
+    file: Annotated[Any, PlainValidator(_file)] = key(
+        "The path of the file, from the scenario file (in Python, from the working folder), "
+        "or a pattern whose files are joined."
+    )
+    column: Annotated[Any, PlainValidator(_column)] = key(
+        'The name of the column, in any case and spacing, or its position, such as "#3". '
+        "The columns of a list are added up. Leave it out only for a file with a row for each day.",
+        default=None,
+    )
+    sheet: Name | None = key(
+        "The sheet of a workbook.", default=None, default_text="the one that has the column"
+    )
+    scale: Number = key("A factor that multiplies the values, on top of `unit`.", default=1.0)
+    time: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = key(
+        'The column of time stamps, or a list of columns such as ["Date", "Hour"]. '
+        "An empty list reads the rows by position.",
+        default=None,
+        default_text="found in the file",
+    )
+    timezone: Zone | None = key(
+        "The time zone of stamps that have no offset.",
+        default=None,
+        default_text="what the file states, else the scenario's",
+    )
+    stamps: Literal["start", "middle", "end"] | None = key(
+        'What a stamp marks: the "start", "middle" or "end" of its interval.',
+        default=None,
+        default_text='"start"; "end" if the name of the time column says so',
+    )
+    issued: Name | None = key("The column of issue times. It is for recorded updates only.", default=None)
+    unit: str | None = key(
+        'The unit of the values in the file, such as "kW", "kWh", "m3/h", "EUR/MWh" or "%".',
+        default=None,
+        default_text="the scenario's",
+    )
+    heating_value: Positive | None = key(
+        "The energy in a volume of gas.", "kWh per cubic metre", None, default_text="the bus's"
+    )
+    where: Annotated[Any, PlainValidator(_where)] = key(
+        "A table that gives, for each column it names, the entry that a row must have. "
+        "The rows of a list of entries are added up.",
+        default={},
+        default_text="all rows",
+    )
+    fill: Duration | None = key(
+        "The longest gap to interpolate linearly. `simengine check` counts the filled values.",
+        "duration",
+        None,
+    )
+    cumulative: StrictBool | None = key(
+        "Set it to true for a meter's register, which only rises, "
+        "and to false for values that only look like one.",
+        default=None,
+    )
     # These settle what a file leaves open.
-    encoding: str | None = None
-    separator: str | None = None
-    header: Annotated[int, BeforeValidator(lambda value: whole(value))] | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    interval: Duration | None = None
-    duplicates: Literal["first", "last", "mean", "sum"] | None = None
+    encoding: str | None = key(
+        'The encoding of a text file, as a Python codec such as "cp1253". Set it if names come out garbled.',
+        default=None,
+        default_text="found in the file",
+    )
+    separator: str | None = key(
+        "The one character between cells. Set it if it is misjudged, "
+        "or is not a comma, semicolon, tab, bar or space.",
+        default=None,
+        default_text="found in the file",
+    )
+    header: Annotated[int, BeforeValidator(lambda value: whole(value))] | None = key(
+        "The number of the header's row, from 1. Set it if the header is misjudged, or lies below row 200.",
+        default=None,
+        default_text="found in the file",
+    )
+    decimal: Literal[".", ","] | None = key(
+        'The decimal mark, "." or ",". Set it if nothing in the file shows whether 1.234 is about one '
+        "or over a thousand.",
+        default=None,
+        default_text="found in the file",
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key(
+        'The order of day, month and year: "dmy", "mdy" or "ymd". Set it if a date such as 03/04/2021 '
+        "fits several orders, and no single one gives consecutive days.",
+        default=None,
+        default_text="found in the file",
+    )
+    interval: Duration | None = key(
+        "How long each row lasts. Set it if the rows are unevenly spaced, or if they have no stamps "
+        "and are not one step long or are more than needed.",
+        "duration",
+        None,
+        default_text="the spacing of the stamps, or one step",
+    )
+    duplicates: Literal["first", "last", "mean", "sum"] | None = key(
+        'What to take where two rows for one time differ: "first", "last", "mean" or "sum". '
+        "Without it, they are refused, and rows that agree count once.",
+        default=None,
+    )
 
     @property
     def _shown(self) -> str:
