@@ -37,18 +37,30 @@ BIAS_RANGE = (-0.99, 10.0)
 
 @dataclass(frozen=True)
 class Fit:
-    """One series' error model, and how well it held."""
+    """One series' error model, and how well it held.
+
+    Attributes:
+        error: The fitted error model.
+        days: The number of days that it was fitted to.
+        coverage: The share of steps inside its 90 % band, on days that were left out of the fit.
+    """
 
     error: ErrorModel
     days: int
-    # The share of steps inside the 90 % band, on days left out of the fit.
     coverage: float
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """The error models that `calibrate` fitted.
+
+    Attributes:
+        series: By a series' name, its fit, which has `error`, `days` and `coverage`.
+        skipped: By name, why each other recorded series has no fit.
+        notes: Warnings about the fits, as sentences.
+    """
+
     series: Mapping[str, Fit]
-    # Why each other recorded series has no fit.
     skipped: Mapping[str, str]
     notes: tuple[str, ...]
 
@@ -65,13 +77,20 @@ class Calibration:
         """Tables to paste at the end of the scenario file."""
         tables = []
         for name, keys in self.errors().items():
-            pairs = ", ".join(f"{_key(other)} = {value}" for other, value in keys.pop("correlation").items())
-            lines = [f"[series.{_key(name)}.error]", *(f"{key} = {value}" for key, value in keys.items())]
-            tables.append("\n".join(lines + [f"correlation = {{ {pairs} }}"] * bool(pairs)))
+            pairs = ", ".join(
+                f"{_toml_key(other)} = {value}" for other, value in keys.pop("correlation").items()
+            )
+            lines = [
+                f"[series.{_toml_key(name)}.error]",
+                *(f"{key} = {value}" for key, value in keys.items()),
+            ]
+            if pairs:
+                lines.append(f"correlation = {{ {pairs} }}")
+            tables.append("\n".join(lines))
         return "\n\n".join(tables) + "\n"
 
 
-def _key(name: str) -> str:
+def _toml_key(name: str) -> str:
     if re.fullmatch(r"[A-Za-z0-9_-]+", name):
         return name
     quoted = json.dumps(name, ensure_ascii=False)
@@ -79,7 +98,18 @@ def _key(name: str) -> str:
 
 
 def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Calibration:
-    """Fit an error model to each series that has both a forecast and an actual."""
+    """Fit an error model to each series that has both a forecast and an actual.
+
+    Args:
+        scenario: A bundled name, a path or a `Scenario`. All of its episodes are used.
+        overrides: New values by dotted key, as for `load_scenario`.
+
+    Returns:
+        The fits, which `toml()` writes as tables for the scenario file.
+
+    Raises:
+        InputError: If no series has five days on which its forecast and its actual differ.
+    """
     system = load_scenario(scenario, overrides)
     site = site_of(system)
     fits, scores, skipped, notes = {}, {}, {}, []
@@ -90,23 +120,23 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
         day = np.arange(len(record.actual)) // site.time.steps_per_day
         # Steps with no forecast yet, nights without sun and days that are copies say nothing of the error.
         used = (np.arange(len(day)) >= record.blind) & ((record.forecast != 0) | (record.actual != 0))
-        erred = np.bincount(day, weights=used & (record.forecast != record.actual)) > 0
-        used &= erred[day]
-        if (days := int(erred.sum())) < FOLDS:
+        has_error = np.bincount(day, weights=used & (record.forecast != record.actual)) > 0
+        used &= has_error[day]
+        if (days := int(has_error.sum())) < FOLDS:
             skipped[name] = (
-                f"its forecast and actual differ on {days} of {len(erred)} days; {FOLDS} are needed"
+                f"its forecast and actual differ on {days} of {len(has_error)} days; {FOLDS} are needed"
             )
             continue
         model = sample.only(used).fit()
         scores[name] = np.where(used, sample.scores(model), np.nan)
-        fold = (np.cumsum(erred) - 1)[day] * FOLDS // days
-        held = sum(
+        fold = (np.cumsum(has_error) - 1)[day] * FOLDS // days
+        covered = sum(
             sample.only(used & (fold == k)).inside(sample.only(used & (fold != k)).fit())
             for k in range(FOLDS)
         )
         error = _error_model(model, scores[name], site.time.step_hours)
-        fits[name] = Fit(error, days, held / int(used.sum()))
-        notes += _cautions(name, fits[name])
+        fits[name] = Fit(error, days, covered / int(used.sum()))
+        notes += _warnings(name, fits[name])
         if error.absolute and np.mean((record.forecast == 0) & (record.actual == 0)) > 0.25:
             notes.append(f"{name}: `absolute` also draws values where none were recorded, as at night.")
     if not fits:
@@ -159,7 +189,11 @@ class _Sample:
     def _bias(self, model: _Model) -> float:
         def excess(bias: float) -> float:
             mean, spread = replace(model, bias=bias).at(self.forecast)
-            drawn = mean + _beyond(self.low - mean, spread) - _beyond(mean - self.high, spread)
+            drawn = (
+                mean
+                + _positive_part_mean(self.low - mean, spread)
+                - _positive_part_mean(mean - self.high, spread)
+            )
             # By sign, or the errors of positive and negative prices would cancel.
             return float(np.sum(np.sign(self.forecast) * (drawn - self.actual)))
 
@@ -173,13 +207,13 @@ class _Sample:
     def _with_spreads(self, bias: float) -> _Model:
         size = _rms(self.actual - self.forecast * (1 + bias))
         relative = size / _rms(self.forecast) if self.forecast.any() else 0.0
-        side = self._side()
+        side = self._clipped_side()
         clipped = side != 0
 
         def model(parts: Any) -> _Model:
             return _Model(bias, abs(float(parts[0])) * relative, abs(float(parts[1])) * size)
 
-        def surprise(parts: Any) -> float:
+        def negative_log_likelihood(parts: Any) -> float:
             mean, spread = model(parts).at(self.forecast)
             score = (self.actual - mean) / spread
             free = (0.5 * score**2 + np.log(spread))[~clipped].sum()
@@ -187,21 +221,25 @@ class _Sample:
 
         # The bounds hold the spreads where every actual is clipped, and any spread is too small.
         found = minimize(
-            surprise, (0.7, 0.7), method="Nelder-Mead", bounds=[(-10, 10)] * 2, options={"xatol": 1e-3}
+            negative_log_likelihood,
+            (0.7, 0.7),
+            method="Nelder-Mead",
+            bounds=[(-10, 10)] * 2,
+            options={"xatol": 1e-3},
         )
         best = model(np.where(np.abs(found.x) < 2e-3, 0, found.x) if self.forecast.all() else found.x)
         if relative and not np.ptp(self.forecast):  # A flat forecast cannot tell the two apart.
             return _Model(bias, math.hypot(best.sigma, best.absolute / self.forecast[0]), 0.0)
         return best
 
-    def _side(self) -> Array:
+    def _clipped_side(self) -> Array:
         """-1 where the actual is at its least, +1 at its most, and else 0."""
         return np.asarray(1.0 * (self.actual >= self.high) - (self.actual <= self.low))
 
     def scores(self, model: _Model) -> Array:
         """Each step's z; for a clipped actual, the mean of the values that it may stand for."""
         mean, spread = model.at(self.forecast)
-        score, side = np.clip((self.actual - mean) / spread, -30, 30), self._side()
+        score, side = np.clip((self.actual - mean) / spread, -30, 30), self._clipped_side()
         return np.asarray(np.where(side == 0, score, side * _density(score) / ndtr(-side * score)))
 
     def inside(self, model: _Model) -> int:
@@ -219,7 +257,7 @@ def _density(score: Array) -> Array:
     return np.asarray(np.exp(-0.5 * score**2) / math.sqrt(2 * math.pi))
 
 
-def _beyond(mean: Array, spread: Array) -> Array:
+def _positive_part_mean(mean: Array, spread: Array) -> Array:
     """The mean of a normal value's positive part; its own mean may be -inf."""
     mean = np.maximum(mean, -40 * spread)
     return np.asarray(mean * ndtr(mean / spread) + spread * _density(mean / spread))
@@ -274,7 +312,7 @@ def _correlated(
     return joined, share
 
 
-def _cautions(name: str, fit: Fit) -> list[str]:
+def _warnings(name: str, fit: Fit) -> list[str]:
     notes = []
     if fit.days < 28:
         notes.append(f"{name}: {fit.days} days give a rough fit, and only for their season.")

@@ -4,7 +4,7 @@ Each series has a latent error of unit variance, correlated over time. A release
 is left of it, as a Brownian bridge does, so a step's revisions are independent of each other. The
 error itself is a rising function of the latent one, and a release gives that function's mean over
 what is still hidden: so releases stay unbiased when the error is cut off or uniform. The same
-holds for wind and sun, whose functions are in scenario/shapes.py; a turbine's falls again in a storm.
+holds for wind and sun, whose functions are in series/distributions.py; a turbine's falls again in a storm.
 """
 
 import math
@@ -16,7 +16,7 @@ from simengine.common.arrays import Array, Numbers, clip
 from simengine.common.random_streams import stream
 from simengine.scenario.site import Site
 from simengine.series.correlation import mixing
-from simengine.series.spec import ErrorModel, SeriesOutline
+from simengine.series.spec import ErrorModel, SeriesOutline, family_of, scale_of
 
 
 def latent_paths(site: Site, seed: int, runs: range, layer: int) -> dict[str, Array]:
@@ -40,9 +40,9 @@ def mixed_paths(
         for other in np.flatnonzero((first[row] != 0) | (later[row] != 0)):
             path[0] += first[row, other] * shocks[other][0]
             path[1:] += later[row, other] * shocks[other][1:]
-        if memory := series[name].autocorrelation ** hours:
+        if persistence := series[name].autocorrelation ** hours:
             for step in range(1, len(path)):
-                path[step] += memory * path[step - 1]
+                path[step] += persistence * path[step - 1]
         paths[name] = path.T
     return paths
 
@@ -57,7 +57,7 @@ def _normal(bits: np.random.PCG64, runs: range, steps: int) -> Array:
 
 def hidden_variance(error: ErrorModel, horizon: int) -> Array:
     """The part of the latent variance that a short-term release leaves at each lead."""
-    first = error.short_sigma / error._scale if error._scale else 0.0
+    first = error.short_sigma / scale_of(error) if scale_of(error) else 0.0
     part = (first + (1 - first) * np.arange(horizon) / horizon) ** 2
     if error.distribution == "uniform":
         # Normals with correlation r give uniforms with correlation 6/pi asin(r/2).
@@ -67,22 +67,26 @@ def hidden_variance(error: ErrorModel, horizon: int) -> Array:
 
 def expected_error(error: ErrorModel, revealed: Array, hidden: Numbers = 0.0) -> Array:
     """The mean error on the scale of `bound`, given the latent one's revealed part and hidden variance."""
-    if error._family:
+    if family_of(error):
         return revealed  # Its mean depends on the forecast, so it is taken when the error is applied.
     if error.bound is None:
-        return error._scale * revealed
+        return scale_of(error) * revealed
     if error.distribution == "uniform":
         from scipy.special import ndtr
 
         return np.asarray(error.bound * (2 * ndtr(revealed / np.sqrt(1 + hidden)) - 1))
-    mean, spread = error._scale * revealed, error._scale * np.sqrt(hidden)
+    mean, spread = scale_of(error) * revealed, scale_of(error) * np.sqrt(hidden)
     if np.any(spread):
         spread = np.maximum(spread, 1e-12)
-        mean = mean - _excess(mean - error.bound, spread) + _excess(-mean - error.bound, spread)
+        mean = (
+            mean
+            - _positive_part_mean(mean - error.bound, spread)
+            + _positive_part_mean(-mean - error.bound, spread)
+        )
     return np.asarray(clip(mean, -error.bound, error.bound))
 
 
-def _excess(mean: Array, spread: Array) -> Array:
+def _positive_part_mean(mean: Array, spread: Array) -> Array:
     """The mean of a normal value's positive part."""
     from scipy.special import ndtr
 

@@ -7,6 +7,7 @@ from simengine.common.random_streams import stream_key
 from simengine.forecasts.archive import Archive
 from simengine.forecasts.drawing import expected_error, hidden_variance, latent_paths, revisions
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.series.spec import apply_error
 
 
 class Realisations:
@@ -73,7 +74,7 @@ class Realisations:
         if series.kind == "synthetic":
             assert series.error
             error = self._revisions[name][step // self.every][:, : base.shape[1]]
-            revised = series.error._apply(base, error, hidden_variance(series.error, self.horizon))
+            revised = apply_error(series.error, base, error, hidden_variance(series.error, self.horizon))
         elif updates := self._records[name].updates:
             now = self.episodes[:, None] * self.site.time.steps + step
             latest = updates.latest(now + np.arange(base.shape[1]), now)
@@ -90,9 +91,9 @@ class Realisations:
         now = self.episodes * self.site.time.steps + step
         seen = now - 1 - self.delay
         # The miss of a forecast that had nothing to go on says nothing about one that had.
-        telling = (seen >= 0) & ((seen >= record.blind) | (now < record.blind))
+        informative = (seen >= 0) & ((seen >= record.blind) | (now < record.blind))
         seen = np.maximum(seen, 0)
-        return np.where(telling, record.actual[seen] - record.forecast[seen], 0.0)
+        return np.where(informative, record.actual[seen] - record.forecast[seen], 0.0)
 
     def _draw(self, seed: int) -> None:
         site = self.site
@@ -104,7 +105,7 @@ class Realisations:
         for name, series in synthetic.items():
             assert series.error
             paths = [layer[name] for layer in layers]
-            actual = series.error._apply(self.forecast[name], expected_error(series.error, paths[0]))
+            actual = apply_error(series.error, self.forecast[name], expected_error(series.error, paths[0]))
             self.actual[name] = clip(actual, series.min, series.max)
             self._revisions[name] = revisions(series.error, paths, self.every, self.horizon)
 

@@ -11,7 +11,7 @@ from simengine.common.random_streams import stream
 from simengine.errors import InputError
 from simengine.forecasts.drawing import expected_error, mixed_paths
 from simengine.scenario.site import Site
-from simengine.series.spec import ErrorModel, SeriesOutline
+from simengine.series.spec import ErrorModel, SeriesOutline, apply_error, family_of
 
 # How far an error with no `bound` is taken to reach, in standard deviations.
 DEFAULT_REACH = 2.0
@@ -33,8 +33,8 @@ def sample(site: Site, forecast: Mapping[str, Array], step: int, count: int, see
     for name, series in outlines.items():
         error, values = series.assumed_error, forecast[name]
         assert error
-        off = expected_error(error, _stratified(paths[name], rngs[name]))
-        drawn = clip(error._apply(_distinct(values)[..., None, :], off), series.min, series.max)
+        off = expected_error(error, _latin_hypercube(paths[name], rngs[name]))
+        drawn = clip(apply_error(error, _distinct(values)[..., None, :], off), series.min, series.max)
         days[name] = np.broadcast_to(drawn, values.shape[:-1] + off.shape)
     return days
 
@@ -45,16 +45,16 @@ def bounds(site: Site, forecast: Mapping[str, Array]) -> dict[str, tuple[Array, 
     for name, series in _uncertain(site).items():
         error, values = series.assumed_error, _distinct(forecast[name])
         assert error
-        low, high = (clip(end, series.min, series.max) for end in _ends(error, values))
+        low, high = (clip(end, series.min, series.max) for end in _extremes(error, values))
         ends[name] = np.broadcast_to(low, forecast[name].shape), np.broadcast_to(high, forecast[name].shape)
     return ends
 
 
-def _ends(error: ErrorModel, forecast: Array) -> tuple[Numbers, Numbers]:
+def _extremes(error: ErrorModel, forecast: Array) -> tuple[Numbers, Numbers]:
     centre = error.centre(forecast)
-    if error._family:
+    if family_of(error):
         # The strongest wind need not give the most power, and a skewed mean may lie outside the range.
-        reached = error._apply(forecast[..., None], np.linspace(-DEFAULT_REACH, DEFAULT_REACH, 33))
+        reached = apply_error(error, forecast[..., None], np.linspace(-DEFAULT_REACH, DEFAULT_REACH, 33))
         return np.minimum(reached.min(axis=-1), centre), np.maximum(reached.max(axis=-1), centre)
     if (reach := error.reach(forecast)) is None:
         reach = DEFAULT_REACH * error.spread(forecast)
@@ -69,7 +69,7 @@ def _distinct(forecast: Array) -> Array:
     return shared(forecast) if forecast.ndim > 1 else forecast
 
 
-def _stratified(paths: Array, rng: np.random.Generator) -> Array:
+def _latin_hypercube(paths: Array, rng: np.random.Generator) -> Array:
     """A Latin hypercube with the paths' ranks, and so their correlations: (day, step).
 
     Each step has one value in each of as many equally likely intervals as there are days.

@@ -16,7 +16,7 @@ from simengine.scenario.site import System
 from simengine.scenario.validation.checks import check_range
 from simengine.series.persistence import repeat_past
 from simengine.series.sources import is_data, read_source
-from simengine.series.spec import Record, Series, SeriesOutline
+from simengine.series.spec import Record, Series, SeriesOutline, scale_of
 from simengine.series.updates import Updates, read_updates
 from simengine.tables.clock import DAY, Time
 from simengine.tables.table import is_stated
@@ -91,7 +91,7 @@ class SeriesUse:
             kind = "recorded"
             if not (error and is_stated(error, "autocorrelation")):
                 autocorrelation = RECORDED_AUTOCORRELATION
-        elif error and (error._scale or error.bias):
+        elif error and (scale_of(error) or error.bias):
             kind = "synthetic"
         low, most = self._limits()
         least = max([low, *(role.least for role in self.roles)])

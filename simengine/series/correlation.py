@@ -26,11 +26,15 @@ def mixing(series: Mapping[str, SeriesOutline], step_hours: float) -> tuple[list
             if models[other].correlation.get(name, correlation) != correlation:
                 raise InputError(f"series {other!r} gives this pair another value; keep one", *place)
             stated[row, names.index(other)] = stated[names.index(other), row] = correlation
-    memory = np.array([series[name].autocorrelation ** step_hours for name in names])
-    return names, _factor(stated, names), _factor(stated * (1 - np.outer(memory, memory)), names)
+    persistence = np.array([series[name].autocorrelation ** step_hours for name in names])
+    return (
+        names,
+        _cholesky(stated, names),
+        _cholesky(stated * (1 - np.outer(persistence, persistence)), names),
+    )
 
 
-def _factor(covariance: Array, names: list[str]) -> Array:
+def _cholesky(covariance: Array, names: list[str]) -> Array:
     """Cholesky's factor; NumPy's refuses the singular matrices that a correlation of 1 gives."""
     factor = np.zeros_like(covariance)
     for column, name in enumerate(names):

@@ -10,7 +10,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.errors import InputError
-from simengine.tables.table import Table
+from simengine.tables.table import Table, key
 from simengine.tables.values import NonNegative, Positive
 
 SPACING = 1 / 32
@@ -25,34 +25,34 @@ EDGE = 1e-6
 class PowerCurve(Table):
     """A turbine's output rises with the cube of the wind speed from `cut_in` to `rated`."""
 
-    cut_in: NonNegative = 3.0
-    rated: Positive = 12.0
-    cut_out: Positive = 25.0
+    cut_in: NonNegative = key("The wind speed at which the output begins to rise.", "m/s", 3.0)
+    rated: Positive = key("The wind speed at which the output reaches the capacity.", "m/s", 12.0)
+    cut_out: Positive = key("The wind speed at which the turbine stops.", "m/s", 25.0)
 
     def _complete(self) -> None:
-        for key, higher in (("cut_in", "rated"), ("rated", "cut_out")):
-            if getattr(self, key) >= getattr(self, higher):
-                raise InputError(f"must be below {higher}, which is {getattr(self, higher):g}", key)
+        for lower, higher in (("cut_in", "rated"), ("rated", "cut_out")):
+            if getattr(self, lower) >= getattr(self, higher):
+                raise InputError(f"must be below {higher}, which is {getattr(self, higher):g}", lower)
 
 
 class Family:
-    """All values are shares of the capacity."""
+    """Distributions in `rows`, (mean, score). All values are shares of the capacity."""
 
     def __init__(self, rows: Array) -> None:
         means = (rows * WEIGHTS).sum(axis=1)
         # Past the best wind, storms lower the mean again.
         rising = means > np.maximum.accumulate(np.append(EDGE, means[:-1]))
         kept = rising & (means < 1 - EDGE)
-        self._rows = np.vstack([np.zeros_like(SCORES), rows[kept], np.ones_like(SCORES)])
+        self.rows = np.vstack([np.zeros_like(SCORES), rows[kept], np.ones_like(SCORES)])
         self._means = np.concatenate([[0.0], means[kept], [1.0]])
-        self._spreads = np.sqrt(((self._rows - self._means[:, None]) ** 2 * WEIGHTS).sum(axis=1))
+        self._spreads = np.sqrt(((self.rows - self._means[:, None]) ** 2 * WEIGHTS).sum(axis=1))
 
     def spread(self, mean: Numbers) -> Numbers:
         return np.interp(mean, self._means, self._spreads)
 
     def value(self, mean: Numbers, score: Numbers, hidden: float = 0.0) -> Array:
         """The value at a score, or its mean over a further part of the score with the variance `hidden`."""
-        table = _blurred(self, hidden) if hidden else self._rows
+        table = _smoothed(self, hidden) if hidden else self.rows
         (row, up), (column, right) = _between(mean, self._means), _between(score, SCORES)
         low, high = (table[r, column] * (1 - right) + table[r, column + 1] * right for r in (row, row + 1))
         return np.asarray(low + up * (high - low))
@@ -66,10 +66,11 @@ def _between(values: Numbers, grid: Array) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=256)
-def _blurred(family: Family, variance: float) -> Array:
+def _smoothed(family: Family, variance: float) -> Array:
+    """The mean of each row around each score, over a normal deviation of this variance."""
     from scipy.ndimage import gaussian_filter1d
 
-    return np.asarray(gaussian_filter1d(family._rows, variance**0.5 / SPACING, mode="nearest", truncate=6))
+    return np.asarray(gaussian_filter1d(family.rows, variance**0.5 / SPACING, mode="nearest", truncate=6))
 
 
 @lru_cache(maxsize=64)

@@ -7,9 +7,9 @@ from pydantic import PlainValidator
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError
-from simengine.series.sources import source
+from simengine.series.sources import Source, source
 from simengine.tables.clock import Time
-from simengine.tables.table import brief
+from simengine.tables.table import WrittenAs, brief
 
 DAYS_BACK = {"yesterday": 1, "last week": 7}
 
@@ -23,7 +23,9 @@ def _forecast(value: Any) -> Any:
     return word
 
 
-ForecastSource = Annotated[Any, PlainValidator(_forecast)]
+ForecastSource = Annotated[
+    Any, PlainValidator(_forecast), WrittenAs({"type": "string", "enum": list(DAYS_BACK)}, Source)
+]
 
 
 def repeat_past(actual: Array, word: str, time: Time, before: int, lag: int) -> tuple[Array, Array]:

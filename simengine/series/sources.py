@@ -16,8 +16,8 @@ from simengine.common.arrays import Array
 from simengine.datafiles import FileReference, Reading, Wanted, first_stamp, read_file
 from simengine.errors import InputError, located
 from simengine.tables.clock import Time
-from simengine.tables.table import brief
-from simengine.tables.values import is_endless, number, share
+from simengine.tables.table import WrittenAs, brief
+from simengine.tables.values import INF, is_endless, number, share
 
 _CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
 _DAY_SECONDS = 86400
@@ -88,13 +88,21 @@ def _varying(value: Any) -> Any:
     return value if isinstance(value, str) else source(value)
 
 
-Source = Annotated[Any, PlainValidator(source)]
+_TARIFF = {
+    "description": "A clock tariff: each value holds from that local time, and the last one past midnight.",
+    "type": "object",
+    "patternProperties": {"^([01]?[0-9]|2[0-3]):[0-5][0-9]$": {"type": "number"}},
+    "additionalProperties": False,
+}
+Source = Annotated[Any, PlainValidator(source), WrittenAs(float, list[float], _TARIFF, FileReference)]
 # A number or the name of a series. An author may also give a source, which becomes a series of its own.
-Varying = Annotated[Any, PlainValidator(_varying)]
+Varying = Annotated[Any, PlainValidator(_varying), WrittenAs(str, Source)]
 VaryingLimit = Annotated[
-    Any, PlainValidator(lambda value: math.inf if is_endless(value) else _varying(value))
+    Any,
+    PlainValidator(lambda value: math.inf if is_endless(value) else _varying(value)),
+    WrittenAs(Varying, INF),
 ]
-Fee = Annotated[Any, PlainValidator(lambda value: share(value) or _varying(value))]
+Fee = Annotated[Any, PlainValidator(lambda value: share(value) or _varying(value)), WrittenAs(Varying)]
 
 
 def is_data(source: Any) -> bool:

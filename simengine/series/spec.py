@@ -9,12 +9,11 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers, read_only
 from simengine.errors import InputError
-from simengine.series import distributions as shapes
-from simengine.series.distributions import PowerCurve
+from simengine.series.distributions import Family, PowerCurve, beta, weibull
 from simengine.series.persistence import ForecastSource
 from simengine.series.sources import Source
 from simengine.series.updates import Updates, UpdatesSource
-from simengine.tables.table import Named, Table, is_stated
+from simengine.tables.table import Named, Table, as_given, is_stated, key
 from simengine.tables.values import Bound, Duration, Fraction, NonNegative, Number, Positive
 
 # What planners take for a recorded series with no stated spread: the value of Liu et al. 2021.
@@ -26,38 +25,75 @@ _ONLY_FOR = {
     "shape": ("weibull",),
     "power_curve": ("weibull",),
 }
-_SHAPES = (1.0, 200.0)
+_SHAPE_RANGE = (1.0, 200.0)
+_RELATIVE = "fraction of the forecast"
+_OWN_UNIT = "that of the series"
 
 
-def _variation(shape: float) -> float:
+def _weibull_sigma(shape: float) -> float:
     """A Weibull distribution's standard deviation over its mean."""
     return math.sqrt(math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2 - 1)
 
 
 class ErrorModel(Table):
-    """The error of a series' forecasts: a part relative to the forecast, and an absolute one.
+    """The `error` table of a series: how far its forecasts are off. Takes the keys below as keywords.
 
-    `bound` and `short_sigma` are stated beside `sigma`, or beside `absolute` if `sigma` is 0, and
-    keep that proportion to each step's spread. For Weibull wind, `sigma` and `short_sigma` are the speed's.
+    The error has a part that is relative to the forecast, and an absolute part. `bound` and `short_sigma`
+    are stated beside `sigma`, or beside `absolute` if `sigma` is 0, and keep that proportion to each
+    step's spread. For Weibull wind, `sigma` and `short_sigma` are those of the wind speed.
     """
 
-    sigma: NonNegative = 0.0
-    absolute: NonNegative = 0.0
-    bias: Number = 0.0
-    short_sigma: NonNegative = 0.0
-    autocorrelation: Fraction = 0.0
-    bound: Positive | None = None
-    distribution: Literal["normal", "uniform", "weibull", "beta"] = "normal"
-    capacity: NonNegative | None = None
-    shape: Positive | None = None
-    power_curve: PowerCurve | None = None
-    correlation: Named[Number] = {}
+    sigma: NonNegative = key(
+        "The standard deviation of the day-ahead error. Normal errors need this or `absolute` to be drawn.",
+        _RELATIVE,
+        0.0,
+    )
+    absolute: NonNegative = key(
+        "A further standard deviation that does not depend on the forecast, for wind and sun near zero.",
+        _OWN_UNIT,
+        0.0,
+    )
+    bias: Number = key("Actual values are drawn around forecast × (1 + `bias`).", _RELATIVE, 0.0)
+    short_sigma: NonNegative = key(
+        "The standard deviation of the error in the first step of a short-term forecast.",
+        _RELATIVE,
+        0.0,
+        default_text="0.3 × `sigma`",
+    )
+    autocorrelation: Fraction = key(
+        "The correlation of errors that are an hour apart, whatever the step.",
+        default=0.0,
+        default_text="0; 0.85 if the series has an `actual`",
+    )
+    bound: Positive | None = key("Errors are clipped to plus or minus this.", _RELATIVE, None)
+    distribution: Literal["normal", "uniform", "weibull", "beta"] = key(
+        'The distribution of the error. `"uniform"` spreads errors evenly over ±`bound`, which then sets '
+        '`sigma`. `"weibull"` is for wind, and `"beta"` for sun.',
+        default="normal",
+    )
+    capacity: NonNegative | None = key(
+        "The installed power, for a Weibull or beta error.", "power", None, default_text="the series' `max`"
+    )
+    shape: Positive | None = key(
+        "The shape of the wind speed's Weibull distribution, from 1 to 200.",
+        default=None,
+        default_text="follows from `sigma`",
+    )
+    power_curve: PowerCurve | None = key(
+        "The turbine's power curve, for a Weibull error. Its output rises with the cube of the wind speed.",
+        default=None,
+        default_text="`{ cut_in = 3, rated = 12, cut_out = 25 }`",
+    )
+    correlation: Named[Number] = key(
+        "A table that gives, for other series by name, the correlation of their error with this one.",
+        default={},
+    )
 
     def _complete(self) -> None:
-        for key, distributions in _ONLY_FOR.items():
-            if getattr(self, key) and self.distribution not in distributions:
+        for name, distributions in _ONLY_FOR.items():
+            if getattr(self, name) and self.distribution not in distributions:
                 cause = f"is for a {' or '.join(distributions)} error, not a {self.distribution} one"
-                raise InputError(f"{cause}; remove it, or change `distribution`", key)
+                raise InputError(f"{cause}; remove it, or change `distribution`", name)
         if self.distribution == "weibull":
             self._complete_wind()
         if self.distribution == "uniform":
@@ -69,18 +105,19 @@ class ErrorModel(Table):
                 raise InputError("a uniform error fills ±bound; add `bound`", "bound")
         if self.bias < -1:
             raise InputError(f"is a fraction of the forecast, so -1 or more, not {self.bias:g}", "bias")
+        scale = scale_of(self)
         if not is_stated(self, "short_sigma"):
-            self._fill(short_sigma=0.3 * self._scale)
-        if self.short_sigma > self._scale:
-            key = "absolute" if self.absolute and not self.sigma else "sigma"
-            raise InputError(f"cannot exceed {key}, which is {self._scale:g}; lower it", "short_sigma")
+            self._fill(short_sigma=0.3 * scale)
+        if self.short_sigma > scale:
+            name = "absolute" if self.absolute and not self.sigma else "sigma"
+            raise InputError(f"cannot exceed {name}, which is {scale:g}; lower it", "short_sigma")
         for name, correlation in self.correlation.items():
             if abs(correlation) > 1:
                 raise InputError(f"must be from -1 to 1, not {correlation:g}", "correlation", name)
 
     def _complete_wind(self) -> None:
         """`shape` and `sigma` each follow from the other."""
-        least, most = _SHAPES
+        least, most = _SHAPE_RANGE
         shape = self.shape
         if shape is None:
             from scipy.optimize import brentq
@@ -88,83 +125,119 @@ class ErrorModel(Table):
             if not 0.01 <= self.sigma <= 1:
                 cure = "give it from 0.01 to 1, or give the Weibull `shape` instead"
                 raise InputError(f"is the wind speed's spread over its mean; {cure}", "sigma")
-            shape = brentq(lambda shape: _variation(shape) - self.sigma, least / 2, most)
+            shape = brentq(lambda shape: _weibull_sigma(shape) - self.sigma, least / 2, most)
         elif not least <= shape <= most:
             raise InputError(f"must be from {least:g} to {most:g}, not {shape:g}", "shape")
-        elif is_stated(self, "sigma") and not math.isclose(self.sigma, _variation(shape)):
+        elif is_stated(self, "sigma") and not math.isclose(self.sigma, _weibull_sigma(shape)):
             raise InputError("follows from `shape`; remove one of them", "sigma")
-        self._fill(shape=shape, sigma=self.sigma or _variation(shape))
+        self._fill(shape=shape, sigma=self.sigma or _weibull_sigma(shape))
         self._fill(power_curve=self.power_curve or PowerCurve())
 
     def centre(self, forecast: Numbers) -> Numbers:
-        """What actual values are drawn around."""
+        """The mean of the actual values for a `forecast`, both in the series' unit."""
         return forecast * (1 + self.bias)
 
     def spread(self, forecast: Numbers) -> Numbers:
-        """The standard deviation of the day-ahead error, in the series' unit, before any cut-off."""
-        if self.capacity and (family := self._family):
+        """The standard deviation of a day-ahead `forecast`'s error, in the series' unit, before clipping."""
+        if self.capacity and (family := family_of(self)):
             return self.capacity * family.spread(self.centre(forecast) / self.capacity)
         return np.hypot(self.sigma * forecast, self.absolute)
 
     def reach(self, forecast: Numbers) -> Numbers | None:
-        """The largest deviation from the centre, in the series' unit; None without a bound."""
+        """The largest deviation from a `forecast`'s centre, in the series' unit; None without a bound."""
         if self.bound is None:
             return None
-        return self.bound * (self.spread(forecast) / self._scale if self._scale else np.abs(forecast))
+        scale = scale_of(self)
+        return self.bound * (self.spread(forecast) / scale if scale else np.abs(forecast))
 
     def deviated(self, forecast: Numbers, score: Numbers) -> Numbers:
-        """The value `score` spreads off the centre, within reach; for wind and sun, one that is as rare."""
-        if self._family:
-            return self._shaped(forecast, score)
+        """The value that lies a number of spreads from the centre, but within its reach.
+
+        Args:
+            forecast: The day-ahead forecast, in the series' unit.
+            score: The number of spreads; negative for a value below the centre. For a Weibull or beta
+                error, the value is as rare as this score is in a standard normal distribution.
+
+        Returns:
+            The value, in the series' unit.
+        """
+        if family_of(self):
+            return _at_score(self, forecast, score)
         off, reach = score * self.spread(forecast), self.reach(forecast)
         return self.centre(forecast) + (off if reach is None else np.clip(off, -reach, reach))
 
-    @property
-    def _family(self) -> shapes.Family | None:
-        """The table of a Weibull or beta error."""
-        if not (self.capacity and self._scale):
-            return None
-        if self.shape and (curve := self.power_curve):
-            return shapes.weibull(self.shape, curve.cut_in, curve.rated, curve.cut_out)
-        return shapes.beta(self.sigma, self.absolute / self.capacity)
 
-    def _shaped(self, forecast: Numbers, score: Numbers, hidden: float = 0.0) -> Array:
-        family, centre = self._family, self.centre(forecast)
-        assert family and self.capacity
-        share = centre / self.capacity
-        # With a mean at either end, or past it, there is no room to err.
-        return np.where((share > 0) & (share < 1), self.capacity * family.value(share, score, hidden), centre)
+def scale_of(model: ErrorModel) -> float:
+    """The standard deviation that `bound` and `short_sigma` are stated beside."""
+    return model.sigma or model.absolute
 
-    @property
-    def _scale(self) -> float:
-        """The standard deviation that `bound` and `short_sigma` are stated beside."""
-        return self.sigma or self.absolute
 
-    def _apply(self, forecast: Array, error: Array, hidden: Array | None = None) -> Array:
-        """A forecast that is off by an error, given on the scale of `bound`.
+def family_of(model: ErrorModel) -> Family | None:
+    """The tabulated distributions of a Weibull or beta error."""
+    if not (model.capacity and scale_of(model)):
+        return None
+    if model.shape and (curve := model.power_curve):
+        return weibull(model.shape, curve.cut_in, curve.rated, curve.cut_out)
+    return beta(model.sigma, model.absolute / model.capacity)
 
-        For wind and sun the error is a normal score, of which each step may still have a `hidden` variance.
-        """
-        if self._family:
-            if hidden is None:
-                return self._shaped(forecast, error)
-            steps = zip(forecast.T, error.T, hidden.tolist(), strict=False)
-            return np.stack([self._shaped(*step) for step in steps], axis=1)
-        if self.capacity == 0:
-            return np.asarray(self.centre(forecast) + 0 * error)
-        if not self.absolute:
-            return forecast * (1 + self.bias + error)
-        return np.asarray(self.centre(forecast) + error / self._scale * self.spread(forecast))
+
+def apply_error(model: ErrorModel, forecast: Array, error: Array, hidden: Array | None = None) -> Array:
+    """A forecast that is off by an error, given on the scale of `bound`.
+
+    For wind and sun the error is a normal score, of which each step may still have a `hidden` variance.
+    """
+    if family_of(model):
+        if hidden is None:
+            return _at_score(model, forecast, error)
+        steps = zip(forecast.T, error.T, hidden.tolist(), strict=False)
+        return np.stack([_at_score(model, *step) for step in steps], axis=1)
+    if model.capacity == 0:
+        return np.asarray(model.centre(forecast) + 0 * error)
+    if not model.absolute:
+        return forecast * (1 + model.bias + error)
+    return np.asarray(model.centre(forecast) + error / scale_of(model) * model.spread(forecast))
+
+
+def _at_score(model: ErrorModel, forecast: Numbers, score: Numbers, hidden: float = 0.0) -> Array:
+    """The value of wind or sun at a normal score."""
+    family, centre = family_of(model), model.centre(forecast)
+    assert family and model.capacity
+    share = centre / model.capacity
+    # With a mean at either end, or past it, there is no room to err.
+    return np.where((share > 0) & (share < 1), model.capacity * family.value(share, score, hidden), centre)
 
 
 class Series(Table):
-    forecast: ForecastSource
-    actual: Source | None = None
-    updates: UpdatesSource | None = None
-    error: ErrorModel | None = None
-    min: Bound | None = None
-    max: Bound | None = None
-    known_ahead: Duration | None = None
+    """A `[series.NAME]` table: a value that changes with time. Takes the keys below as keywords.
+
+    A source is a number, a list, a clock tariff, a `FileReference` or a pandas Series. The unit of the
+    values is that of the keys which name the series.
+    """
+
+    forecast: ForecastSource = key(
+        'The source of the day-ahead forecast. `"yesterday"` or `"last week"` repeats those actual values.',
+        _OWN_UNIT,
+    )
+    actual: Source | None = key("The source of the values that really happened.", _OWN_UNIT, None)
+    updates: UpdatesSource | None = key(
+        "Recorded short-term forecasts: a file reference with `issued`, or a source for each lead time. "
+        "They need `actual`.",
+        _OWN_UNIT,
+        None,
+    )
+    error: ErrorModel | None = key("A table that says how far the forecasts are off.", default=None)
+    min: Bound | None = key(
+        "Lower forecasts and actual values are raised to this. Drawn power never falls below 0 in any case.",
+        _OWN_UNIT,
+        None,
+    )
+    max: Bound | None = key("Higher forecasts and actual values are lowered to this.", _OWN_UNIT, None)
+    known_ahead: Duration | None = key(
+        "How much of the forecast is known when a day is planned. It must be 24 h or more.",
+        "duration",
+        None,
+        default_text='`"24h"` if the series is read from a file or has an `actual`, else `"48h"`',
+    )
 
     def _complete(self) -> None:
         if self.min is not None and self.max is not None and self.min > self.max:
@@ -173,7 +246,11 @@ class Series(Table):
             raise InputError(f'"{self.forecast}" repeats what was measured; add `actual`', "forecast")
         if self.actual is None and self.updates is not None:
             raise InputError("recorded forecasts need a record of what happened; add `actual`", "updates")
-        if self.error and self.actual is None and not (self.error._scale or is_stated(self.error, "sigma")):
+        if (
+            self.error
+            and self.actual is None
+            and not (scale_of(self.error) or is_stated(self.error, "sigma"))
+        ):
             raise InputError(
                 "actuals cannot be drawn without a spread; add `sigma` or `absolute`", "error", "sigma"
             )
@@ -181,30 +258,38 @@ class Series(Table):
             if self.max is None or not 0 <= self.max < math.inf:
                 cause = f"a {self.error.distribution} error lies between 0 and the installed capacity"
                 raise InputError(f"{cause}; add this key, or give the series a `max`", "error", "capacity")
-            keys: dict[str, Any] = self.error._given | {"capacity": self.max}
+            keys: dict[str, Any] = as_given(self.error) | {"capacity": self.max}
             self._fill(error=ErrorModel(**keys))
 
 
 @dataclass(frozen=True)
 class SeriesOutline:
-    """What a strategy may know of a series before any of its values is released."""
+    """What a strategy may know of a series before any of its values is released.
+
+    Attributes:
+        kind: "recorded" with an `actual`, "synthetic" if its actual values are drawn, and else "certain".
+        is_power: Whether a device uses it as a power, such as a demand or a capacity.
+        min: Its lowest possible value, in its own unit; -inf if there is none.
+        max: Its highest possible value; inf if there is none.
+        error: Its error model, as the scenario states it.
+        autocorrelation: The correlation of its errors from one hour to the next.
+        known_steps: How many steps of its forecast are known when a day is planned.
+        updated: Whether its short-term forecasts are recorded `updates`.
+    """
 
     kind: Literal["certain", "synthetic", "recorded"]
     is_power: bool
     min: float
     max: float
     error: ErrorModel | None
-    # Of the error, from one hour to the next.
     autocorrelation: float
-    # How many steps of its forecast are known when a day is planned.
     known_steps: int
-    # Whether its short-term forecasts are recorded `updates`.
     updated: bool = False
 
     @property
     def assumed_error(self) -> ErrorModel | None:
         """The error model to plan with: `error`, with a default spread if recorded; None if certain."""
-        if self.kind != "recorded" or (self.error and self.error._scale):
+        if self.kind != "recorded" or (self.error and scale_of(self.error)):
             return self.error
         stated = dict(self.error or ErrorModel())
         del stated["short_sigma"]
@@ -227,14 +312,18 @@ class Record:
 
     def arrays(self) -> dict[str, Array]:
         """All that it holds, as flat arrays to store."""
-        held = {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         if self.updates:
-            held |= {f"update_{key.name}": getattr(self.updates, key.name) for key in fields(Updates)}
-        return held | ({"blind": np.array(self.blind)} if self.blind else {})
+            arrays |= {f"update_{field.name}": getattr(self.updates, field.name) for field in fields(Updates)}
+        if self.blind:
+            arrays["blind"] = np.array(self.blind)
+        return arrays
 
     @classmethod
     def from_arrays(cls, stored: Mapping[str, Array]) -> "Record":
-        arrays = {key: read_only(np.asarray(values)) for key, values in stored.items()}
-        columns = [arrays.pop(f"update_{key.name}") for key in fields(Updates) if "update_value" in stored]
+        arrays = {name: read_only(np.asarray(values)) for name, values in stored.items()}
+        updates = None
+        if "update_value" in stored:
+            updates = Updates(*(arrays.pop(f"update_{field.name}") for field in fields(Updates)))
         blind = int(arrays.pop("blind", 0))
-        return cls(**arrays, updates=Updates(*columns) if columns else None, blind=blind)
+        return cls(**arrays, updates=updates, blind=blind)

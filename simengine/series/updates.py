@@ -13,10 +13,10 @@ from pydantic import PlainValidator
 from simengine.common.arrays import Array
 from simengine.datafiles import FileReference, Reading, Wanted, read_issues
 from simengine.errors import InputError, located
-from simengine.series.sources import read_source, source
+from simengine.series.sources import Source, read_source, source
 from simengine.tables.clock import Time
-from simengine.tables.table import FrozenDict, brief
-from simengine.tables.values import duration
+from simengine.tables.table import FrozenDict, WrittenAs, brief
+from simengine.tables.values import DURATION, duration
 
 _FORMS = 'write { file = …, column = …, issued = … }, or a source for each lead time, like { "1h" = { … } }'
 
@@ -45,7 +45,9 @@ def _by_lead(table: Mapping[Any, Any]) -> FrozenDict[Any]:
 
 
 # A file reference with `issued`, or a source for each lead time.
-UpdatesSource = Annotated[Any, PlainValidator(_updates)]
+UpdatesSource = Annotated[
+    Any, PlainValidator(_updates), WrittenAs(FileReference, dict[Annotated[str, WrittenAs(DURATION)], Source])
+]
 
 
 @dataclass(frozen=True)

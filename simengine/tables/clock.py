@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator
 
 from simengine.errors import InputError, located, unknown
-from simengine.tables.table import Table, brief, is_stated
+from simengine.tables.table import Table, brief, is_stated, key
 from simengine.tables.values import LONGEST, Count, Duration, duration_text
 
 HOUR = timedelta(hours=1)
@@ -40,11 +40,19 @@ Zone = Annotated[str, AfterValidator(_zone)]
 
 
 class Time(Table):
-    start: Annotated[datetime, BeforeValidator(_moment)] | None = None
-    timezone: Zone = "UTC"
-    step: Duration = HOUR
-    length: Duration = DAY
-    episodes: Count = 1
+    """The `[time]` table: the steps and episodes of a scenario. Takes the keys below as keywords."""
+
+    start: Annotated[datetime, BeforeValidator(_moment)] | None = key(
+        "The date and time at which the first episode starts.",
+        default=None,
+        default_text="the first time that all files with time stamps cover, else 2001-01-01",
+    )
+    timezone: Zone = key('The local time zone, by its IANA name, such as `"Europe/Berlin"`.', default="UTC")
+    step: Duration = key("The length of a time step. It must divide a day.", "duration", HOUR)
+    length: Duration = key(
+        "The length of an episode, in absolute time. State carries over between its days.", "duration", DAY
+    )
+    episodes: Count = key("The number of consecutive episodes in the data.", default=1)
 
     def _complete(self) -> None:
         if not self.step or DAY % self.step or self.step.microseconds:
@@ -60,15 +68,17 @@ class Time(Table):
 
     @property
     def steps(self) -> int:
-        """Steps in an episode."""
+        """The number of steps in an episode."""
         return self.length // self.step
 
     @property
     def steps_per_day(self) -> int:
+        """The number of steps in 24 hours."""
         return DAY // self.step
 
     @property
     def step_hours(self) -> float:
+        """The length of a step in hours, which turns power into energy."""
         return self.step / HOUR
 
     @property
@@ -80,43 +90,59 @@ class Time(Table):
         return start.tz_localize(self.timezone, ambiguous="NaT", nonexistent="NaT")
 
     def stamps(self, episode: int | None = None) -> pd.DatetimeIndex:
-        """The local start of each step of one episode, or of all."""
+        """The local start of each step of one `episode`, counted from 0, or by default of all."""
         first = self.first.tz_convert("UTC") + (episode or 0) * self.length
         periods = self.steps * (self.episodes if episode is None else 1)
         return pd.date_range(first, periods=periods, freq=pd.Timedelta(self.step)).tz_convert(self.timezone)
 
     def count(self, span: timedelta, least: int = 0) -> int:
-        """A duration in steps."""
+        """The number of steps in a `span` of time, which must be whole and at least `least`."""
         if span % self.step or span < least * self.step:
-            nearest = duration_text(max(self._round_up(span), self.step))
+            nearest = duration_text(max(_round_up(span, self.step), self.step))
             cause = f"{duration_text(span)} does not fit the step of {duration_text(self.step)}"
             raise InputError(f'{cause}; use a whole number of steps, like "{nearest}"')
         return span // self.step
 
-    def _round_up(self, span: timedelta) -> timedelta:
-        return -(-span // self.step) * self.step
+
+def _round_up(span: timedelta, step: timedelta) -> timedelta:
+    return -(-span // step) * step
 
 
 class Forecast(Table):
-    every: Duration = 4 * HOUR
-    horizon: Duration = 4 * HOUR
-    day_ahead_horizon: Duration = DAY
-    gate_closure: Duration = timedelta(0)
-    intraday_lead: Duration = timedelta(0)
-    measurement_delay: Duration = timedelta(0)
+    """The `[forecast]` table: when strategies learn and decide. Takes the keys below as keywords."""
+
+    every: Duration = key("The time between two releases of the short-term forecast.", "duration", 4 * HOUR)
+    horizon: Duration = key("How far ahead a short-term forecast reaches.", "duration", 4 * HOUR)
+    day_ahead_horizon: Duration = key(
+        "How far ahead the day-ahead forecast and the plans reach, from 24 h to 48 h. "
+        "They never reach past the end of the episode.",
+        "duration",
+        DAY,
+    )
+    gate_closure: Duration = key(
+        "The day-ahead plan is made this long before its day begins.", "duration", timedelta(0)
+    )
+    intraday_lead: Duration = key(
+        "A nomination closes this long before its step begins.", "duration", timedelta(0)
+    )
+    measurement_delay: Duration = key(
+        "Strategies see actual values, and the state of the devices, this much later.",
+        "duration",
+        timedelta(0),
+    )
 
     def _complete(self) -> None:
-        for key in _DELAYS:
-            if getattr(self, key) > DAY:
-                raise InputError(f'must be "24h" or less, not {duration_text(getattr(self, key))}', key)
+        for name in _DELAYS:
+            if getattr(self, name) > DAY:
+                raise InputError(f'must be "24h" or less, not {duration_text(getattr(self, name))}', name)
         if not DAY <= self.day_ahead_horizon <= 2 * DAY:
             cause = f'must be from "24h" to "48h", not {duration_text(self.day_ahead_horizon)}'
             raise InputError(cause, "day_ahead_horizon")
 
     def _fitted(self, time: Time) -> "Forecast":
         """These times on the given steps: defaults are rounded up, and the author's must fit."""
-        spans = {key: span if is_stated(self, key) else time._round_up(span) for key, span in self}
-        for key, span in spans.items():
-            with located("forecast", key):
-                time.count(span, least=0 if key in _DELAYS else 1)
+        spans = {name: span if is_stated(self, name) else _round_up(span, time.step) for name, span in self}
+        for name, span in spans.items():
+            with located("forecast", name):
+                time.count(span, least=0 if name in _DELAYS else 1)
         return Forecast(**spans)

@@ -48,15 +48,22 @@ def key(
     return Field(default, description=description, alias=alias, json_schema_extra=extra)
 
 
+class WrittenAs:
+    """Beside a validator in `Annotated`: the forms that it accepts in a file, as types or JSON Schemas."""
+
+    def __init__(self, *forms: Any) -> None:
+        self.forms = forms
+
+
 class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True, defer_build=True)
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def __init__(self, /, **keys: Any) -> None:
         fields = [field.alias or name for name, field in type(self).model_fields.items()]
-        for key in keys:
-            if key not in fields:
-                raise InputError(unknown("key", key, fields), key)
+        for name in keys:
+            if name not in fields:
+                raise InputError(unknown("key", name, fields), name)
         try:
             super().__init__(**keys)
         except ValidationError as error:

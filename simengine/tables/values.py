@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator
 
 from simengine.errors import InputError, located
-from simengine.tables.table import brief
+from simengine.tables.table import WrittenAs, brief
 
 # HiGHS takes 1e15 in a matrix as a fault and 1e20 as infinity.
 LARGEST = 1e12
@@ -22,7 +22,11 @@ _DURATION_PART = re.compile(rf"(\d{{1,9}}(?:\.\d{{1,9}})?) ?({'|'.join(_SECONDS)
 
 @dataclass(frozen=True)
 class Share:
-    """A part of something else, written like "20%"."""
+    """A part of something else, written like "20%".
+
+    Attributes:
+        fraction: The part, as a number: 0.2 for "20%".
+    """
 
     fraction: float
 
@@ -124,17 +128,35 @@ def duration_text(span: timedelta) -> str:
     return f"{seconds / _SECONDS[unit]:.12g}{unit}"
 
 
+# JSON Schemas. They catch slips while a file is written; the validators have the last word.
+_ZERO_OR_MORE = {"type": "number", "minimum": 0}
+_ABOVE_ZERO = {"type": "number", "exclusiveMinimum": 0}
+SHARE = {"type": "string", "pattern": r"^ *\+?[0-9.][0-9._eE+-]* *% *$"}
+DURATION = {"type": "string", "pattern": r"^ *([0-9]+(\.[0-9]+)? ?[dhmsDHMS][a-zA-Z]* *)+$"}
+# JSON has no `inf`, so Taplo checks it as null.
+INF = {"type": "null"}
+
 Number = Annotated[float, BeforeValidator(number)]
-NonNegative = Annotated[float, BeforeValidator(non_negative)]
-Positive = Annotated[float, BeforeValidator(positive)]
-Limit = Annotated[float, BeforeValidator(limit)]
+NonNegative = Annotated[float, BeforeValidator(non_negative), WrittenAs(_ZERO_OR_MORE)]
+Positive = Annotated[float, BeforeValidator(positive), WrittenAs(_ABOVE_ZERO)]
+Limit = Annotated[float, BeforeValidator(limit), WrittenAs(NonNegative, INF)]
 PositiveLimit = Annotated[
-    float, BeforeValidator(lambda value: limit(value) if is_endless(value) else positive(value))
+    float,
+    BeforeValidator(lambda value: limit(value) if is_endless(value) else positive(value)),
+    WrittenAs(Positive, INF),
 ]
-Bound = Annotated[float, BeforeValidator(bound)]
-Fraction = Annotated[float, BeforeValidator(fraction)]
-Count = Annotated[int, BeforeValidator(lambda value: int(number(whole(value))))]
-Duration = Annotated[timedelta, BeforeValidator(duration)]
+Bound = Annotated[float, BeforeValidator(bound), WrittenAs(float, INF)]
+Fraction = Annotated[float, BeforeValidator(fraction), WrittenAs(_ZERO_OR_MORE | {"maximum": 1}, SHARE)]
+Count = Annotated[
+    int,
+    BeforeValidator(lambda value: int(number(whole(value)))),
+    WrittenAs({"type": "integer", "minimum": 1}),
+]
+Duration = Annotated[timedelta, BeforeValidator(duration), WrittenAs(DURATION, Literal[0])]
 # Energy, or a share that its table turns into energy.
-Level = Annotated[float, PlainValidator(lambda value: share(value) or non_negative(value))]
-LevelLimit = Annotated[float, PlainValidator(lambda value: share(value) or limit(value))]
+Level = Annotated[
+    float, PlainValidator(lambda value: share(value) or non_negative(value)), WrittenAs(NonNegative, SHARE)
+]
+LevelLimit = Annotated[
+    float, PlainValidator(lambda value: share(value) or limit(value)), WrittenAs(Limit, SHARE)
+]

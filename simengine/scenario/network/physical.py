@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from simengine.errors import InputError
-from simengine.tables.table import Table, is_stated, stated
+from simengine.tables.table import Table, is_stated, key, stated
 from simengine.tables.values import (
     Bound,
     Count,
@@ -32,6 +32,7 @@ BUS_KEYS = {
     GAS_PIPE: ("pressure", "min_pressure", "max_pressure", "relative_density"),
 }
 MOST_SEGMENTS = 200
+_SHARED = "It holds for the whole network, and may be on any of its buses."
 
 
 class Physical(Table):
@@ -43,93 +44,147 @@ class Physical(Table):
 
 
 class BusPhysics(Physical):
-    voltage: Positive | None = None
-    min_voltage: NonNegative | None = None
-    max_voltage: PositiveLimit | None = None
-    nominal_voltage: Positive | None = None
-    base_power: Positive | None = None
-    pressure: Positive | None = None
-    min_pressure: NonNegative | None = None
-    max_pressure: PositiveLimit | None = None
-    relative_density: Positive | None = None
+    voltage: Positive | None = key(
+        "The voltage that this bus holds, as the slack bus of its network.", "p.u.", None, default_text="1"
+    )
+    min_voltage: NonNegative | None = key("The lowest voltage that is allowed.", "p.u.", None)
+    max_voltage: PositiveLimit | None = key("The highest voltage that is allowed.", "p.u.", None)
+    nominal_voltage: Positive | None = key(f"The nominal voltage between phases. {_SHARED}", "kV", None)
+    base_power: Positive | None = key(
+        f"The base power of per-unit impedances. {_SHARED}", "MVA or kVA", None, default_text="1 MVA"
+    )
+    pressure: Positive | None = key(
+        "The pressure that this bus holds. One bus of each gas network must have it.", "bar absolute", None
+    )
+    min_pressure: NonNegative | None = key(
+        "The lowest pressure that is allowed. A network that cannot carry its flow logs 0 bar, "
+        "and is in breach.",
+        "bar absolute",
+        None,
+        default_text="0",
+    )
+    max_pressure: PositiveLimit | None = key("The highest pressure that is allowed.", "bar absolute", None)
+    relative_density: Positive | None = key(
+        f"The density of the gas, divided by that of air. {_SHARED}", default=None, default_text="0.6"
+    )
 
     def _check_physics(self, carrier: str) -> None:
         check_carrier(self, carrier, BUS_KEYS)
         self._check_order("min_voltage", "max_voltage")
         self._check_order("min_pressure", "max_pressure")
-        for key in stated(self, ("voltage", "min_voltage", "max_voltage")):
-            if 2 < getattr(self, key) < math.inf:
-                cause = f"is per unit, like 0.95, not {getattr(self, key):g}"
-                raise InputError(f"{cause}; kilovolts go in `nominal_voltage`", key)
+        for name in stated(self, ("voltage", "min_voltage", "max_voltage")):
+            if 2 < getattr(self, name) < math.inf:
+                cause = f"is per unit, like 0.95, not {getattr(self, name):g}"
+                raise InputError(f"{cause}; kilovolts go in `nominal_voltage`", name)
 
 
 class LinkPhysics(Physical):
-    length: Positive = 1.0
-    resistance: NonNegative = 0.0
-    reactance: NonNegative = 0.0
-    resistance_pu: NonNegative = 0.0
-    reactance_pu: NonNegative = 0.0
-    power_factor: Fraction = 1.0
-    max_apparent_power: Limit | None = None
-    weymouth: Positive | None = None
-    diameter: Positive | None = None
-    friction_factor: Positive | None = None
-    segments: Count = 16
-    mass_flow: Positive | None = None
-    heat_loss: NonNegative = 0.0
-    temperature_drop: NonNegative = 0.0
-    return_temperature: Number | None = None
-    ambient_temperature: Number = 10.0
-    min_temperature: Number | None = None
-    max_temperature: Bound | None = None
+    length: Positive = key(
+        "The length of the line or pipe. Leave it out to give the impedance of a whole line. "
+        "A gas pipe with a `diameter` needs it, and so does a heat pipe with a loss.",
+        "km",
+        1.0,
+    )
+    resistance: NonNegative = key("The line's resistance. It needs a bus's `nominal_voltage`.", "Ω/km", 0.0)
+    reactance: NonNegative = key("The line's reactance. It needs a bus's `nominal_voltage`.", "Ω/km", 0.0)
+    resistance_pu: NonNegative = key(
+        "The line's resistance on the network's `base_power`, in place of `resistance`.", "p.u./km", 0.0
+    )
+    reactance_pu: NonNegative = key(
+        "The line's reactance on the network's `base_power`, in place of `reactance`.", "p.u./km", 0.0
+    )
+    power_factor: Fraction = key(
+        "The power factor of the line's flow. Reactive power goes the same way as active power.", default=1.0
+    )
+    max_apparent_power: Limit | None = key(
+        "The line's rating. It lowers `capacity` to this × `power_factor`.", "MVA or kVA", None
+    )
+    weymouth: Positive | None = key(
+        "Weymouth's coefficient C of the whole pipe, in place of `diameter`, `length` and `friction_factor`.",
+        "power per bar",
+        None,
+    )
+    diameter: Positive | None = key(
+        "The gas pipe's inner diameter. With `length`, it gives Weymouth's C for an ideal gas at 15 °C "
+        "in a level pipe. It needs a `heating_value`, on any bus of the network.",
+        "mm",
+        None,
+    )
+    friction_factor: Positive | None = key(
+        "The gas pipe's Darcy friction factor.",
+        default=None,
+        default_text="Weymouth's: 0.009407 / ∛(diameter in m)",
+    )
+    segments: Count = key(
+        "How finely planners approximate the gas pipe's drop in pressure, in linear segments.", default=16
+    )
+    mass_flow: Positive | None = key(
+        "The flow of water while the pipe runs. A heat pipe needs it.", "kg/s", None
+    )
+    heat_loss: NonNegative = key(
+        "The heat that a metre of pipe loses for each kelvin above `ambient_temperature`.", "W/(m K)", 0.0
+    )
+    temperature_drop: NonNegative = key(
+        "How much the water cools along the pipe, in place of `heat_loss` and `ambient_temperature`.",
+        "°C/km",
+        0.0,
+    )
+    return_temperature: Number | None = key(
+        "The temperature of the return water, at both ends. A heat pipe needs it.", "°C", None
+    )
+    ambient_temperature: Number = key("The temperature around the heat pipe.", "°C", 10.0)
+    min_temperature: Number | None = key("The lowest temperature that is allowed at the outlet.", "°C", None)
+    max_temperature: Bound | None = key("The highest temperature that is allowed at the inlet.", "°C", None)
 
     def _check_physics(self) -> None:
         first = {kind: found[0] for kind, keys in LINK_KEYS.items() if (found := stated(self, keys))}
         if len(first) > 1:
-            (kind, key), (other_kind, other), *_ = first.items()
-            raise InputError(f"belongs to a {other_kind}, but `{key}` to a {kind}; remove one", other)
-        if first:
-            {LINE: self._check_line, GAS_PIPE: self._check_gas, HEAT_PIPE: self._check_heat}[
-                physics_of(self) or ""
-            ]()
+            (kind, name), (other_kind, other), *_ = first.items()
+            raise InputError(f"belongs to a {other_kind}, but `{name}` to a {kind}; remove one", other)
+        if LINE in first:
+            self._check_line()
+        elif GAS_PIPE in first:
+            self._check_gas()
+        elif HEAT_PIPE in first:
+            self._check_heat()
         elif is_stated(self, "length"):
             cure = "add `resistance`, `diameter` or `mass_flow`, or remove it"
             raise InputError(f"means nothing on a plain link; {cure}", "length")
 
     def _check_line(self) -> None:
-        self._either(OHMS, PER_UNIT)
+        self._check_exclusive(OHMS, PER_UNIT)
         if self.power_factor < 0.01:
             raise InputError("must be at least 0.01", "power_factor")
 
     def _check_gas(self) -> None:
-        self._either(("weymouth",), ("diameter", "length", "friction_factor"))
+        self._check_exclusive(("weymouth",), ("diameter", "length", "friction_factor"))
         if not self.weymouth:
-            self._needs("diameter", "a gas pipe needs it, in mm, or else a `weymouth` coefficient")
-            self._needs("length", "a gas pipe with a `diameter` needs it, in km")
+            self._require("diameter", "a gas pipe needs it, in mm, or else a `weymouth` coefficient")
+            self._require("length", "a gas pipe with a `diameter` needs it, in km")
         if self.diameter and self.diameter < 5:
             raise InputError(f"is in mm, like 150, so {self.diameter:g} is too small; mend it", "diameter")
         if self.segments > MOST_SEGMENTS:
             raise InputError(f"may be at most {MOST_SEGMENTS}", "segments")
 
     def _check_heat(self) -> None:
-        self._needs("mass_flow", "a heat pipe needs it, in kg/s")
-        self._needs("return_temperature", "a heat pipe needs it, in °C")
-        self._either(("heat_loss", "ambient_temperature"), ("temperature_drop",))
+        self._require("mass_flow", "a heat pipe needs it, in kg/s")
+        self._require("return_temperature", "a heat pipe needs it, in °C")
+        self._check_exclusive(("heat_loss", "ambient_temperature"), ("temperature_drop",))
         if is_stated(self, "efficiency"):
             cause = "follows from a heat pipe's `heat_loss` or `temperature_drop`; remove it"
             raise InputError(cause, "efficiency")
         if self.heat_loss or self.temperature_drop:
-            self._needs("length", "a heat pipe with a loss needs it, in km")
+            self._require("length", "a heat pipe with a loss needs it, in km")
         self._check_order("min_temperature", "max_temperature")
         self._check_order("return_temperature", "max_temperature")
         if self.heat_loss:
             self._check_order("ambient_temperature", "return_temperature")
 
-    def _needs(self, key: str, why: str) -> None:
-        if not is_stated(self, key):
-            raise InputError(f"is missing, and {why}; add it", key)
+    def _require(self, name: str, why: str) -> None:
+        if not is_stated(self, name):
+            raise InputError(f"is missing, and {why}; add it", name)
 
-    def _either(self, these: Sequence[str], those: Sequence[str]) -> None:
+    def _check_exclusive(self, these: Sequence[str], those: Sequence[str]) -> None:
         if (one := stated(self, these)) and (other := stated(self, those)):
             raise InputError(f"contradicts `{one[0]}`; remove one of them", other[0])
 
