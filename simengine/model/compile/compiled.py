@@ -8,6 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.model.algebra import generate_standard_repn, pyo
+from simengine.model.compile.exclusive import Groups
 from simengine.model.formulation.formulation import Formulation, Term, is_fixed
 
 # In place of a decision or a given: the term has none.
@@ -56,8 +57,12 @@ class Compiled:
 
         self.preference = self._read_preferences(model)
 
-        # Groups of three expressions, of which one must be 0; a pair repeats its second.
-        members = [term for group in model.exclusive for term in (*group, group[-1])[:3]]
+        if not all(model.exclusive):
+            raise ValueError("an exclusive group needs at least one member")
+        # A pair repeats its second member. Without that, a MILP may stop at another plan within its gap.
+        groups = [(*group, group[1]) if len(group) == 2 else group for group in model.exclusive]
+        members = [term for group in groups for term in group]
+        self.groups = Groups([len(group) for group in groups])
         self.exclusive = self._read(enumerate(members), len(members))
         del self._givens, self._columns
 

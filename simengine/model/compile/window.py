@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array
 from simengine.model.compile.compiled import NONE, Compiled, Terms
+from simengine.model.compile.exclusive import Groups
 from simengine.model.compile.past import Past
 from simengine.model.formulation.preference import HIGHEST_PRICE, TYPICAL_PRICE
 from simengine.model.inputs import ProblemInputs
@@ -87,12 +88,14 @@ class Window:
         self.model, self.start, self.steps = model, start, model.steps - start
         step = np.append(model.step, -2)  # NONE picks this last entry.
         in_rows = self._reaching(model.constraints, step)
-        in_groups = (
-            self._reaching(model.exclusive, step).reshape(-1, 3).all(axis=1, where=self._decided(model))
-        )
+        members = model.exclusive
+        is_constant = np.bincount(members.row, members.column != NONE, members.rows) == 0
+        in_groups = model.groups.all(self._reaching(members, step) | is_constant)
+        in_members = in_groups[model.groups.of_member]
+        self.groups = Groups(model.groups.sizes[in_groups])
         used = np.zeros(len(step), dtype=bool)
         used[model.constraints.column[in_rows[model.constraints.row]]] = True
-        used[model.exclusive.column[np.repeat(in_groups, 3)[model.exclusive.row]]] = True
+        used[model.exclusive.column[in_members[model.exclusive.row]]] = True
         priced = model.objective.column
         used[priced[step[priced] >= start]] = True
         self.columns = np.flatnonzero(used[:-1])
@@ -107,7 +110,7 @@ class Window:
         objective = self._past.recall(model.objective, step[priced] >= start)
         self.width = self._first_past + len(self._past) + len(model.carried)
         self.constraints = self._slice(constraints, in_rows, True)
-        self.exclusive = self._slice(model.exclusive, np.repeat(in_groups, 3), True)
+        self.exclusive = self._slice(model.exclusive, in_members, True)
         self.objective = self._slice(
             objective, np.ones(2, dtype=bool), (priced == NONE) | (step[priced] >= start)
         )
@@ -117,11 +120,6 @@ class Window:
         self._everyday_flows = flows[model.roles[self.columns[flows]] != "last resort"]
         self._row_low, self._row_high = model.row_low[in_rows], model.row_high[in_rows]
         self._find_bounds()
-
-    @staticmethod
-    def _decided(model: Compiled) -> Array:
-        members = model.exclusive
-        return (np.bincount(members.row, members.column != NONE, members.rows) > 0).reshape(-1, 3)
 
     def _reaching(self, terms: Terms, step: Array) -> Array:
         return np.bincount(terms.row, step[terms.column] >= self.start, terms.rows) > 0

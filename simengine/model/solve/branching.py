@@ -9,7 +9,8 @@ from scipy.sparse import csr_array, hstack, vstack
 
 from simengine.common.arrays import Array, clip
 from simengine.errors import SolveError
-from simengine.model.compile.window import Linear
+from simengine.model.compile.exclusive import Groups
+from simengine.model.compile.window import Window
 from simengine.model.formulation.preference import TYPICAL_PRICE
 from simengine.model.solve.program import DEVEX, OPTIMAL, TOLERANCE, Program, new_solver
 from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
@@ -26,16 +27,11 @@ UNLIMITED = (
 )
 
 
-def broken(members: Array) -> Array:
-    """Which exclusive groups have no member at 0, given the members' values in the last axis."""
-    positive = members > TOLERANCE
-    return np.asarray(positive[..., 0::3] & positive[..., 1::3] & positive[..., 2::3])
-
-
 class Branching:
-    def __init__(self, program: Program, exclusive: Linear, numbers: Array, basis: Any) -> None:
+    def __init__(self, program: Program, window: Window, numbers: Array, basis: Any) -> None:
         """`numbers` is (1, width). LPs start from `basis`."""
         self._program, self._basis = program, basis
+        exclusive, self._groups = window.exclusive, window.groups
         self._members, self._constants = (
             exclusive.matrix(exclusive.entries(numbers)[0]),
             exclusive.constants(numbers)[0],
@@ -113,7 +109,7 @@ class Branching:
         return np.asarray(self._members @ decisions + self._constants)
 
     def _broken(self, decisions: Array) -> Array:
-        return broken(self._values(decisions))
+        return self._groups.all(self._values(decisions) > TOLERANCE)
 
     def _started(self, program: Program) -> Any:
         highs = new_solver(simplex_dual_edge_weight_strategy=DEVEX)
@@ -131,8 +127,8 @@ class Branching:
     def _hold_smallest(self, highs: Any, groups: Array, values: Array) -> None:
         """Keep the member with the smallest value at 0, in each of some groups."""
         decided = np.diff(self._members.indptr) > 0
-        sizes = np.where(decided | (values <= TOLERANCE), values, np.inf).reshape(-1, 3)
-        smallest = (3 * np.arange(len(sizes)) + sizes.argmin(axis=1))[groups]
+        sizes = np.where(decided | (values <= TOLERANCE), values, np.inf)
+        smallest = self._groups.smallest(sizes)[groups]
         rows, count = self._members[smallest], len(smallest)
         entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
         highs.addRows(count, np.full(count, -np.inf), -self._constants[smallest], *entries)
@@ -142,7 +138,7 @@ class Branching:
 
         In each group that is `settled` or turns out broken, the smallest member is held at 0.
         """
-        highs, groups = self._fixed(near), np.zeros(len(self._constants) // 3, dtype=bool) | settled
+        highs, groups = self._fixed(near), np.zeros(len(self._groups), dtype=bool) | settled
         for _ in range(DIVE_ROUNDS):
             self._hold_smallest(highs, groups, self._values(near))
             highs.run()
@@ -155,7 +151,7 @@ class Branching:
 
     def _with_binaries(self, groups: Array) -> Program:
         """Add member ≤ its largest value × binary for some groups, with one binary off in each."""
-        plain, chosen = self._program, np.flatnonzero(np.repeat(groups, 3))
+        plain, chosen = self._program, np.flatnonzero(groups[self._groups.of_member])
         if not (count := len(chosen)):
             return plain
         members, constant = self._members[chosen], self._constants[chosen]
@@ -165,9 +161,10 @@ class Branching:
         ).sum(1)
         if np.isinf(largest).any():
             raise SolveError(UNLIMITED)
-        own = np.arange(count)
+        own, chosen_groups = np.arange(count), Groups(self._groups.sizes[groups])
+        switched_on = chosen_groups.sizes - 1.0
         switches = csr_array((-np.maximum(largest, 0), (own, own)), (count, count))
-        choice = csr_array((np.ones(count), (own // 3, len(plain.cost) + own)))
+        choice = csr_array((np.ones(count), (chosen_groups.of_member, len(plain.cost) + own)))
         plain_rows = hstack([plain.matrix, csr_array((plain.matrix.shape[0], count))])
         return Program(
             cost=np.append(plain.cost, np.zeros(count)),
@@ -175,7 +172,7 @@ class Branching:
             low=np.append(plain.low, np.zeros(count)),
             high=np.append(plain.high, np.ones(count)),
             matrix=vstack([plain_rows, hstack([members, switches]), choice], format="csr"),
-            row_low=np.concatenate([plain.row_low, np.full(count, -np.inf), np.full(count // 3, 2.0)]),
-            row_high=np.concatenate([plain.row_high, -constant, np.full(count // 3, 2.0)]),
+            row_low=np.concatenate([plain.row_low, np.full(count, -np.inf), switched_on]),
+            row_high=np.concatenate([plain.row_high, -constant, switched_on]),
             integer=np.append(plain.integer, np.ones(count, dtype=np.int32)),
         )

@@ -9,7 +9,7 @@ import numpy as np
 from simengine.common.arrays import Array, clip, without_noise
 from simengine.errors import SolveError
 from simengine.model.compile.window import Problems, Window
-from simengine.model.solve.branching import FINE_GAP, Branching, broken
+from simengine.model.solve.branching import FINE_GAP, Branching
 from simengine.model.solve.program import OPTIMAL, TOLERANCE, Program, new_solver
 from simengine.model.solve.ties import ROUNDING
 
@@ -79,7 +79,7 @@ class Solver:
         slack = np.zeros(len(numbers))
         for index in np.flatnonzero(is_dearer | fractional | self._broken(numbers, decisions).any(axis=1)):
             one = problems.of(int(index))
-            branching = Branching(self._program(one, 0), window.exclusive, one.givens, self._basis)
+            branching = Branching(self._program(one, 0), window, one.givens, self._basis)
             found, bound = branching.solve(None if guess is None else guess[index], gap)
             typical = float(window.typical_price(one.cost)[0])
             decisions[index], slack[index] = branching.choose(found, bound, gap, one.preference[0], typical)
@@ -102,7 +102,9 @@ class Solver:
         """Whether each problem's decisions break an exclusive group in some of the window's steps."""
         window, members = self.window, self.window.exclusive
         within = np.isin(window.model.step[window.columns[members.column]] - window.start, steps)
-        return np.asarray(self._broken(numbers, decisions)[:, members.row[within] // 3].any(axis=1))
+        return np.asarray(
+            self._broken(numbers, decisions)[:, window.groups.of_member[members.row[within]]].any(axis=1)
+        )
 
     def _relaxations(self, problems: Problems, checked: bool = False) -> tuple[Array, Array]:
         """Each problem's preferred optimum without integers, and if `checked`, whether there is a cheaper."""
@@ -151,7 +153,7 @@ class Solver:
 
     def _broken(self, numbers: Array, decisions: Array) -> Array:
         """(problem, group)"""
-        return broken(self.window.exclusive.values(numbers, decisions))
+        return self.window.groups.all(self.window.exclusive.values(numbers, decisions) > TOLERANCE)
 
     def _program(self, problems: Problems, index: int) -> Program:
         constraints = self.window.constraints
