@@ -20,7 +20,7 @@ from simengine.errors import InputError
 from simengine.results.grid import point_text
 from simengine.results.layout import escape, home_of
 from simengine.results.opening import parsing
-from simengine.results.results import Results, load_results
+from simengine.results.results import Results, load_results, reader_of
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site
 
@@ -56,15 +56,16 @@ class Audit:
 def audit_results(results: Results | str | PathLike[str]) -> Audit:
     """Check a study from its file alone: the physics, the ledger and the totals. Nothing in it is run."""
     results = results if isinstance(results, Results) else load_results(results)
-    results._verify()
+    reader = reader_of(results)
+    reader.verify()
     try:
-        places = results._grid.places
-        sites = {n: site_of(results._variant(n)) for n in sorted({0, *(p.variant for p in places.values())})}
+        places = reader.grid.places
+        sites = {n: site_of(reader.scenario(n)) for n in sorted({0, *reader.grid.variants})}
     except (InputError, TypeError, ValueError) as error:
         return Audit((Fault(None, None, None, None, "file", f"its scenario cannot be read: {error}"),), {})
     faults: list[Fault] = []
     covered: dict[str, Coverage] = {}
-    with results._open() as file, np.errstate(all="ignore"):
+    with reader.open() as file, np.errstate(all="ignore"):
         with parsing():
             listed = list(map(str, json.loads(file["strategies"].attrs.get("labels", "[]"))))
         for variant, site in sites.items():
@@ -72,7 +73,7 @@ def audit_results(results: Results | str | PathLike[str]) -> Audit:
                 if len(sites) > 1:
                     point = next((place.point for place in places.values() if place.variant == variant), {})
                     first = replace(
-                        first, message=f"at {point_text(results._grid.dimensions, point)}, {first.message}"
+                        first, message=f"at {point_text(reader.grid.dimensions, point)}, {first.message}"
                     )
                 faults.append(first)
         for label in dict.fromkeys([*listed, *results.labels]):
@@ -114,8 +115,9 @@ def _weather(home: Any, site: Site, results: Results) -> Iterator[Checker]:
 def _strategy(file: Any, results: Results, label: str) -> Iterator[Checker]:
     if label not in results.labels:
         raise Unreadable(f"strategies/{escape(label)}", "is missing")
-    site, home = site_of(results.scenario_of(label)), results._home(file, label)
-    group, kept, steps = results._group(file, label), results.kept, site.time.steps
+    reader = reader_of(results)
+    site, home = site_of(results.scenario_of(label)), reader.home(file, label)
+    group, kept, steps = reader.group(file, label), results.kept, site.time.steps
     ends = _ends(group, results.runs, steps)
     revises = bool(group.attrs.get("revises")) or "revisions" in group
     for runs in (*_slabs(site, 0, kept), *_slabs(site, kept, results.runs)):

@@ -2,10 +2,11 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -22,44 +23,6 @@ from simengine.cli.output import (
     warn,
 )
 from simengine.cli.resuming import play_somewhere, stoppable
-
-if TYPE_CHECKING:
-    from simengine import Results, Scenario
-
-
-def run(
-    scenario: options.ScenarioArgument,
-    specs: options.Specs = None,
-    runs: options.Runs = None,
-    until: options.Until = None,
-    seed: options.Seed = 0,
-    workers: options.Workers = None,
-    cluster: options.Cluster = None,
-    out: options.Out = None,
-    settings: options.Settings = None,
-    keep: options.Keep = None,
-    report: options.Report = False,
-    resume: options.Resume = False,
-    force: options.Force = False,
-    allow_code: options.AllowCode = False,
-    as_json: options.AsJson = False,
-) -> None:
-    """Play the same days under each strategy, and compare their costs."""
-    from simengine import load_scenario, simulate
-
-    system = load_scenario(scenario, options.overrides(settings))
-    play = partial(simulate, system, options.labelled(specs), allow_code=allow_code)
-    play = partial(play, until=until, cluster=cluster)
-    _study(
-        partial(play, runs=runs, seed=seed, workers=workers, keep=keep),
-        system,
-        _inputs(system, None, specs, {}, allow_code),
-        out,
-        report,
-        resume,
-        force,
-        as_json,
-    )
 
 
 def sweep(
@@ -88,71 +51,35 @@ def sweep(
     as_json: options.AsJson = False,
 ) -> None:
     """Play the same days over a grid of scenario keys and strategy arguments."""
-    import simengine
-    from simengine.study.grid import first_scenario
-
-    grid, overrides = options.varied(vary), options.overrides(settings)
-    system = first_scenario(scenario, overrides, grid)
-    play = partial(
-        simengine.sweep,
-        scenario,
-        options.labelled(specs),
-        vary=grid,
-        overrides=overrides,
-        allow_code=allow_code,
-    )
-    play = partial(play, until=until, cluster=cluster)
-    _study(
-        partial(play, runs=runs, seed=seed, workers=workers, keep=keep),
-        system,
-        _inputs(scenario, overrides, specs, grid, allow_code),
-        out,
-        report,
-        resume,
-        force,
-        as_json,
-    )
-
-
-def _inputs(
-    scenario: "Scenario | str",
-    overrides: dict[str, Any] | None,
-    specs: list[str] | None,
-    vary: dict[str, list[Any]],
-    allow_code: bool,
-) -> Iterator[Path]:
-    """Found only if they are asked for, as that builds the strategies once more."""
-    from simengine.study.checkpoint.inputs import inputs_of
-    from simengine.study.grid import lay_out
-
-    with printing_to_stderr():
-        layout = lay_out(scenario, overrides, options.labelled(specs), vary, allow_code)
-    yield from inputs_of(layout.scenarios, layout.strategies.values())
-
-
-def _study(
-    play: "Callable[..., Results]",
-    system: "Scenario",
-    inputs: Iterator[Path],
-    out: Path | None,
-    report: bool,
-    resume: bool,
-    force: bool,
-    as_json: bool,
-) -> None:
     from simengine.cli.summary_table import show
     from simengine.scenario.scenario import contents_of
+    from simengine.study.checkpoint.inputs import inputs_of
+    from simengine.study.grid import first_scenario, lay_out
+    from simengine.study.simulate import play_study
+    from simengine.study.study_options import StudyOptions
 
-    mention_warnings(system)
+    grid, overrides, strategies = options.varied(vary), options.overrides(settings), options.labelled(specs)
+    first = first_scenario(scenario, overrides, grid)
+    mention_warnings(first)
+    # With nothing to vary, the only point is loaded already.
+    source = scenario if grid else first
+    chosen = replace(StudyOptions.among(locals()), overrides=overrides if grid else None)
+
+    def inputs() -> Iterator[Path]:
+        """Found only if they are asked for, as that builds the strategies once more."""
+        with printing_to_stderr():
+            layout = lay_out(source, strategies, grid, chosen)
+        yield from inputs_of(layout.scenarios, layout.strategies.values())
+
     if report and out:
         from simengine.report import saving
 
         # Refuse now, and not after the study.
-        saving.place(out, None, force, inputs)
+        saving.place(out, None, force, inputs())
     with stoppable(), progress_bar() as progress, _only_results_on_stdout():
         results, out = play_somewhere(
-            lambda path: play(out=path, resume=resume, force=force, progress=progress),
-            contents_of(system).name,
+            lambda path: play_study(source, strategies, grid, replace(chosen, out=path, progress=progress)),
+            contents_of(first).name,
             out,
             resume,
         )
@@ -162,6 +89,17 @@ def _study(
 
         warn(f"Saved {write(results, out.with_suffix('.html'), force=force)}")
     show(results, as_json)
+
+
+def run(**flags: Any) -> None:
+    """Play the same days under each strategy, and compare their costs."""
+    sweep(vary=[], **flags)
+
+
+# Typer reads the flags from here: those of `sweep`, without --vary.
+run.__signature__ = Signature(  # type: ignore[attr-defined]
+    [flag for flag in signature(sweep).parameters.values() if flag.name != "vary"]
+)
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ def show(results: Results, as_json: bool) -> None:
     else:
         _print(results, summary)
     if summary["failed"].any():
-        warn(results._failure_report())
+        warn(wording.failure_report(results))
         raise typer.Exit(1)
 
 

@@ -13,7 +13,7 @@ from simengine.report import reading as _reading
 from simengine.report import saving as _saving
 from simengine.report import style as _style
 from simengine.report import sweep as _sweep
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -23,7 +23,7 @@ __all__ = ["day_figures", "flow_figure", "study_figures", "write"]
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
     """Write the page, by default beside the results file, and return its path."""
-    page = _saving.place(results.path, out, force, results._inputs())
+    page = _saving.place(results.path, out, force, reader_of(results).inputs())
     with _reading.opened(results) as study:
         html = _page.render(study, _saving.stamp(results.path, page))
     _saving.save(page, html)
@@ -40,12 +40,12 @@ def study_figures(results: Results) -> "dict[str, Figure]":
 
 def day_figures(results: Results, label: str, day: str | int = "typical") -> "dict[str, Figure]":
     """One strategy on the "typical", "best", "worst" or its "own-worst" day, or in the run of that number."""
-    _check(results, label)
+    reader_of(results).check_label(label)
     if isinstance(day, str):
         if day not in _reading.DAYS:
             with located("day"):
                 raise InputError(unknown("day", day, _reading.DAYS))
-        results._kept_run(0)
+        reader_of(results).check_kept(0)
     with _reading.opened(results) as study:
         span = study.span(label, day) if isinstance(day, str) else study.whole_run(day)
         topics = _day.Day(study, label, span, most=None).topics()
@@ -54,14 +54,9 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
 
 def flow_figure(results: Results, label: str) -> "Figure":
     """The Sankey diagram of the mean energy flows under one strategy."""
-    _check(results, label)
+    reader_of(results).check_label(label)
     with _reading.opened(results) as study:
         return _figure(_diagram.diagram(study, label))
-
-
-def _check(results: Results, label: str) -> None:
-    if label not in results.labels:
-        raise InputError(unknown("strategy", label, results.labels))
 
 
 def _figure(chart: _style.Chart) -> "Figure":

@@ -82,7 +82,7 @@ def _costs(study: Study) -> Chart:
 
 
 def _differences(study: Study) -> Chart:
-    references = study.results._grid.references
+    references = study.reader.grid.references
     first = study.results.labels[0] if len(set(references.values())) == 1 else "its first point"
     labels = [label for label in shown(study) if np.isfinite(study.summary["difference"][label])]
     labels = [label for label in labels if references[label] != label]
@@ -101,7 +101,7 @@ def distributions(study: Study) -> dict[str, Chart]:
 
 def ledger_lines(study: Study) -> pd.DataFrame:
     """Each strategy's mean of each line that is ever billed. Days count as they do in the summary."""
-    days = study.results._days()
+    days = study.reader.days()
     rows = {
         label: {
             name.removeprefix("cost."): days.means(values[()]).mean()

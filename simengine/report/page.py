@@ -12,6 +12,7 @@ from simengine.report.reading import DAYS, WHOLE_DAYS, Span, Study
 from simengine.results import wording
 from simengine.results.cautions import cautions
 from simengine.results.digits import decimals_for, figure
+from simengine.results.results import reader_of
 from simengine.scenario.scenario import contents_of
 
 # With Plotly's 5 MB and the rest, this keeps a page under 15 MB.
@@ -144,7 +145,7 @@ def _again(study: Study) -> str:
     results = study.results
     firsts: dict[str, str] = {}
     for label, spec in results.specs.items():
-        firsts.setdefault(results._place(label).contender, spec)
+        firsts.setdefault(reader_of(results).grid.places[label].contender, spec)
     specs = "".join(f"    {label!r}: {spec!r},\n" for label, spec in firsts.items())
     settings = f"runs={results.runs}, seed={results.seed}, keep={results.kept}"
     call, vary = ("sweep", f"vary={results.varied!r}, ") if results.varied else ("simulate", "")

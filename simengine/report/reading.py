@@ -13,7 +13,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.report.style import colours, device_colours
 from simengine.results.layout import escape, unescape
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.scenario.scenario import site_of
 
 # Of a longer episode, one day is shown.
@@ -37,7 +37,7 @@ class Span:
 
 class Study:
     def __init__(self, results: Results, file: Any) -> None:
-        self.results, self.file = results, file
+        self.results, self.reader, self.file = results, reader_of(results), file
         # The scenario and the weather are the first point's, unless `of` picks another.
         self.site, self.home = site_of(results.scenario), file
         self.colours, self.device_colours = colours(results.labels), device_colours(self.site)
@@ -48,7 +48,7 @@ class Study:
     def of(self, label: str) -> "Study":
         """The same study, with the site and the weather that this label played."""
         seen = copy.copy(self)
-        seen.site, seen.home = site_of(self.results.scenario_of(label)), self.results._home(self.file, label)
+        seen.site, seen.home = site_of(self.results.scenario_of(label)), self.reader.home(self.file, label)
         seen.device_colours, seen.costs = device_colours(seen.site), self.costs
         return seen
 
@@ -66,7 +66,7 @@ class Study:
 
     def group(self, label: str, name: str) -> Any:
         if (label, name) not in self._groups:
-            parent = self.results._group(self.file, label)
+            parent = self.reader.group(self.file, label)
             # Not with `get`, which passes over a damaged group.
             self._groups[label, name] = parent[name] if name in parent else {}  # noqa: SIM401
         return self._groups[label, name]
@@ -88,7 +88,7 @@ class Study:
         return names[::-1]
 
     def whole_run(self, run: int) -> Span:
-        return Span(self.results._kept_run(run), 0, self.site.time.steps)
+        return Span(self.reader.check_kept(run), 0, self.site.time.steps)
 
     def span(self, label: str, day: str) -> Span:
         """One of DAYS. All strategies are shown on the same ones, so that they can be compared."""
@@ -122,5 +122,5 @@ def _pick(costs: Array, day: str) -> int:
 
 @contextlib.contextmanager
 def opened(results: Results) -> Iterator[Study]:
-    with results._open() as file:
+    with reader_of(results).open() as file:
         yield Study(results, file)

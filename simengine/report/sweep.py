@@ -13,7 +13,7 @@ MOST_LINES = 24
 def charts(study: Study) -> dict[str, Chart]:
     made = [
         _chart(study, dimension, column)
-        for dimension in study.results._grid.dimensions
+        for dimension in study.reader.grid.dimensions
         for column in ("mean", "difference")
         if len(dimension.values) > 1
     ]
@@ -22,7 +22,7 @@ def charts(study: Study) -> dict[str, Chart]:
 
 def _lines(study: Study, dimension: Dimension) -> dict[str, dict[int | None, str]]:
     """The labels that differ in this dimension alone, by the index of their value; None if they have none."""
-    grid = study.results._grid
+    grid = study.reader.grid
     lines: dict[str, dict[int | None, str]] = defaultdict(dict)
     for label, place in grid.places.items():
         rest = point_text([other for other in grid.dimensions if other is not dimension], place.point)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simengine.errors import InputError
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.runtime.specs import parse
 from simengine.scenario.network.guards import guards
 from simengine.scenario.site import Site, topology_of
@@ -25,20 +25,14 @@ class Undercut:
     most: float
 
 
-def bounds(results: Results) -> dict[int, str]:
-    """For each variant of the scenario, the label that regret is measured from."""
-    labels = [label for label in results.labels if results._strategies[label]["lower_bound"]]
-    return {results._place(label).variant: label for label in reversed(labels)}
-
-
 def undercuts(results: Results) -> Iterator[Undercut]:
     """A saving within the bound's gap does not count."""
-    costs = results.costs()
-    for variant, bound in bounds(results).items():
+    costs, reader = results.costs(), reader_of(results)
+    for variant, bound in reader.bounds().items():
         savings = {
             label: costs[bound] - costs[label]
             for label in results.labels
-            if results._place(label).variant == variant
+            if reader.variant_of(label) == variant
         }
         if not any((saving > NOISE).any() for saving in savings.values()):
             continue

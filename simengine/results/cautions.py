@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from simengine.results.bound import bounds, guarded_pipes, undercuts
+from simengine.results.bound import guarded_pipes, undercuts
 from simengine.results.digits import decimals_for, figure
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.results.unset_prices import LINES, UnsetPrice, unset_prices
 from simengine.scenario.scenario import site_of
 
@@ -62,7 +62,7 @@ def _beaten(results: Results) -> Iterator[str]:
 def _rough_pipes(results: Results) -> Iterator[str]:
     if not results.scenario.link:
         return  # It spares a sweep the reading of every point's scenario.
-    sites = (site_of(results.scenario_of(bound)) for bound in bounds(results).values())
+    sites = (site_of(results.scenario_of(bound)) for bound in reader_of(results).bounds().values())
     if pipes := [pipe for site in sites for pipe in guarded_pipes(site, relieving=True)]:
         yield (
             "Perfect foresight can be beaten near a pressure limit: gas can flow both ways along one path, "

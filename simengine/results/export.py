@@ -15,7 +15,7 @@ import pyarrow as pa
 from simengine.errors import InputError, located, unknown
 from simengine.results.flat_tables import TABLES, Table
 from simengine.results.overwriting import copy_access, refuse_input
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384
 # Where a spreadsheet would start a formula: at the start of a cell, which is after any ; tab or line
@@ -36,12 +36,12 @@ def export(
     if kind not in WRITERS:
         raise InputError("is in no known format; end the name in .csv, .parquet or .xlsx", file=str(out))
     refuse_input(out, [results.path] if results.path else [], "the study itself")
-    refuse_input(out, results._inputs(), "an input of the study")
+    reader = reader_of(results)
+    refuse_input(out, reader.inputs(), "an input of the study")
     if table is not None and table not in TABLES:
         raise InputError(unknown("table", table, list(TABLES)))
     for label in labels:
-        if label not in results.labels:
-            raise InputError(unknown("strategy", label, results.labels))
+        reader.check_label(label)
     if run is not None and not 0 <= run < results.runs:
         raise InputError(f"there is no run {run}; the study has runs 0 to {results.runs - 1}")
 

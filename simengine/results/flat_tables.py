@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from simengine.errors import InputError
 from simengine.results.layout import datasets, distinct
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 
 PIECE_NUMBERS = 500_000
 
@@ -43,9 +43,8 @@ def totals(results: Results, labels: Sequence[str], runs: range) -> Table:
 def trajectories(results: Results, labels: Sequence[str], runs: range) -> Table:
     if not results.kept:
         raise InputError("no run was kept in detail; export --table totals, or play some with --keep")
-    return _by_run(
-        results, "trajectories", labels, range(results._kept_run(runs.start), min(runs.stop, results.kept))
-    )
+    reader_of(results).check_kept(runs.start)
+    return _by_run(results, "trajectories", labels, range(runs.start, min(runs.stop, results.kept)))
 
 
 TABLES = {table.__name__: table for table in (summary, totals, trajectories, failures)}
@@ -58,21 +57,21 @@ def _whole(name: str, frame: pd.DataFrame) -> Table:
 
 def _by_run(results: Results, kind: str, labels: Sequence[str], runs: range) -> Table:
     """A row for each strategy and run, and in trajectories for each step too."""
-    time, stepped = results.scenario.time, kind == "trajectories"
+    reader, time, stepped = reader_of(results), results.scenario.time, kind == "trajectories"
     steps = time.steps if stepped else 1
     stamps = pa.array(time.stamps().as_unit("s"))
     points = pa.Table.from_pandas(
-        results._grid.frame() if results.varied else pd.DataFrame(), preserve_index=False
+        reader.grid.frame() if results.varied else pd.DataFrame(), preserve_index=False
     )
     keys = {"strategy": pa.string(), **{field.name: field.type for field in points.schema}, "run": pa.int64()}
     if stepped:
         keys |= {"step": pa.int64(), "time": stamps.type}
 
     def sources(file: Any, label: str) -> dict[str, Any]:
-        series = datasets(results._home(file, label), "series") if stepped else {}
-        return series | datasets(results._group(file, label), kind)
+        series = datasets(reader.home(file, label), "series") if stepped else {}
+        return series | datasets(reader.group(file, label), kind)
 
-    with results._open() as file:
+    with reader.open() as file:
         units = {
             name: data.attrs.get("units", "")
             for label in labels
@@ -86,7 +85,7 @@ def _by_run(results: Results, kind: str, labels: Sequence[str], runs: range) -> 
     size = max(1, PIECE_NUMBERS // (steps * len(schema)))
 
     def pieces() -> Iterator[Any]:
-        with results._open() as file:
+        with reader.open() as file:
             for label in labels:
                 found = sources(file, label)
                 point = [column[results.labels.index(label)] for column in points.columns]

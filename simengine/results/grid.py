@@ -50,6 +50,10 @@ class Grid:
     dimensions: Sequence[Dimension]
     places: Mapping[str, Place]
 
+    @property
+    def variants(self) -> list[int]:
+        return sorted({place.variant for place in self.places.values()})
+
     @cached_property
     def references(self) -> dict[str, str]:
         """What each label is compared with: its contender's first point, or if it has no other, the first."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.results.layout import escape
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.results.statistics import mean
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site, topology_of
@@ -39,10 +39,11 @@ class UnsetPrice:
 
 
 def unset_prices(results: Results) -> Iterator[UnsetPrice]:
-    days = results._days()
+    reader = reader_of(results)
+    days = reader.days()
     # A credit for what is left in one store may hide the refilling of another.
     credited = any(store.leftover_price for store in results.scenario.storage.values())
-    with results._open() as file:
+    with reader.open() as file:
         for label in results.labels:
             bill = _Bill(results, file, label)
             costs = (name for name in bill.totals if name.startswith("cost"))
@@ -60,7 +61,9 @@ class _Bill:
     """A ledger line is a sum over the site. Only the runs that were kept tell which bus or store was paid."""
 
     def __init__(self, results: Results, file: Any, label: str) -> None:
-        self._results, self._file, self._label = results, file, label
+        reader = reader_of(results)
+        self._results, self._label = results, label
+        self._home, self._group = reader.home(file, label), reader.group(file, label)
         self.totals: pd.DataFrame = results.totals(label)
 
     def unset(self, line: str) -> tuple[Array, bool, list[str]]:
@@ -114,16 +117,16 @@ class _Bill:
     @cached_property
     def _given(self) -> Any:
         """The keys as their author wrote them."""
-        return json.loads(self._results._home(self._file, self._label)["scenario/keys"][()])
+        return json.loads(self._home["scenario/keys"][()])
 
     @cached_property
     def _site(self) -> Site:
         return site_of(self._results.scenario_of(self._label))
 
     def _blocks(self, column: str) -> Iterable[Array]:
-        group, runs = self._results._group(self._file, self._label), max(BLOCK // self._site.time.steps, 1)
+        runs = max(BLOCK // self._site.time.steps, 1)
         for first in range(0, self._results.kept, runs):
-            yield group["trajectories"][escape(column)][first : first + runs]
+            yield self._group["trajectories"][escape(column)][first : first + runs]
 
     def _sum(self, column: str) -> Array:
         """Of each kept run, without signs."""

@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from simengine.results.digits import decimals_for, figure
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.
@@ -20,20 +20,20 @@ def extent(results: Results) -> str:
 
 def notes(results: Results, summary: pd.DataFrame) -> list[str]:
     """The paragraphs under the table."""
+    reader = reader_of(results)
     said = (
         ["± is the 95 % interval."] if summary["days"].max() > 1 else ["One distinct day gives no interval."]
     )
     if len(summary) > 1:
         said.append(f"Differences are paired, day by day, with {_references(results)}.")
-    if len({place.variant for place in results._grid.places.values()}) > 1:
+    if len(reader.grid.variants) > 1:
         said.append("Costs are of operation alone: none of investment.")
-        said += ["Regret is against perfect foresight at the same point."] * int(
-            summary["regret"].notna().any()
-        )
-    if 1 < (distinct := int(results._days().of_run.max()) + 1) < results.runs:
+        if summary["regret"].notna().any():
+            said.append("Regret is against perfect foresight at the same point.")
+    if 1 < (distinct := int(reader.days().of_run.max()) + 1) < results.runs:
         said.append(f"The runs repeat {distinct:,} recorded days, and each counts once.")
     said = [" ".join(said)]
-    for dimension in results._grid.dimensions:
+    for dimension in reader.grid.dimensions:
         if dimension.shown != dimension.texts:
             pairs = zip(dimension.shown, dimension.texts, strict=True)
             said.append(f"{dimension.name}: {'; '.join(f'{mark} is {text[:200]}' for mark, text in pairs)}.")
@@ -44,8 +44,19 @@ def notes(results: Results, summary: pd.DataFrame) -> list[str]:
     return said
 
 
+def failure_report(results: Results) -> str:
+    """The first error of each strategy that had one."""
+    lines = []
+    for label, failures in results.failures().groupby("strategy", sort=False):
+        first = failures.iloc[0]
+        lines.append(f"{label}: {len(failures)} of {results.runs} runs failed.")
+        lines.append(f"The first was run {first['run']}, step {first['step']}, in {first['message']}")
+        lines += first["traceback"].splitlines()
+    return "\n".join(lines)
+
+
 def _references(results: Results) -> str:
-    grid, first = results._grid, results.labels[0]
+    grid, first = reader_of(results).grid, results.labels[0]
     if set(grid.references.values()) == {first}:
         return first
     alone = any(grid.places[a].contender != grid.places[b].contender for a, b in grid.references.items())
@@ -70,7 +81,7 @@ def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict
         ]
 
     marks = ["*" * clairvoyant for clairvoyant in summary["clairvoyant"]]
-    grid = results._grid
+    grid = reader_of(results).grid
     places = [grid.places[label] for label in summary.index]
     cells = {"strategy": [place.contender + mark for place, mark in zip(places, marks, strict=True)]}
     for each in grid.dimensions:

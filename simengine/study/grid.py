@@ -18,6 +18,7 @@ from simengine.runtime.strategy import Strategy
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.study.contenders import Strategies, contenders
+from simengine.study.study_options import StudyOptions
 from simengine.tables.limits import MOST_VALUES, check_limit
 from simengine.tables.table import brief
 
@@ -38,14 +39,10 @@ class Layout:
 
 
 def lay_out(
-    scenario: ScenarioLike,
-    overrides: Mapping[str, Any] | None,
-    strategies: Strategies,
-    vary: Mapping[str, Iterable[Any]],
-    allow_code: bool,
+    scenario: ScenarioLike, strategies: Strategies, vary: Mapping[str, Iterable[Any]], options: StudyOptions
 ) -> Layout:
     """Build and check every point. With nothing to vary there is one."""
-    values = _checked(vary, overrides)
+    values = _checked(vary, options.overrides)
     dimensions = _dimensions(values)
     strategies = list(strategies) if isinstance(strategies, Iterator) else strategies
     variants: dict[tuple[int, ...], int] = {}
@@ -59,9 +56,9 @@ def lay_out(
         with _naming(dimensions, point):
             variant = variants.setdefault(tuple(shared.values()), len(variants))
             if variant == len(scenarios):
-                scenarios.append(_variant(scenario, overrides, settings))
+                scenarios.append(_variant(scenario, options.overrides, settings))
                 _check_comparable(scenarios)
-            chosen = contenders(scenarios[variant], strategies, allow_code, arguments.put_into)
+            chosen = contenders(scenarios[variant], strategies, options.allow_code, arguments.put_into)
         arguments.check_all_used()
         for name, strategy in chosen.items():
             # A strategy is played once for all the values of an argument that is not its own.

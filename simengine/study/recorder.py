@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from simengine.results.results import Results
+from simengine.results.wording import failure_report
 from simengine.results.writer import Writer, creating
 from simengine.runtime.specs import folder_of, spec_of
 from simengine.runtime.strategy import parts_of
@@ -66,7 +67,7 @@ class Recorder:
         """The results of the first `runs`, which may be fewer than the study's. A file never loses any."""
         runs = max(runs, self._journal.finished_runs)
         results = Results(self._journal.finish(runs, partial(self._assemble, runs)))
-        if report := results._failure_report():
+        if report := failure_report(results):
             _logger.warning("%s", report, extra={"failures": True})
         return results
 

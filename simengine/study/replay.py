@@ -8,16 +8,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simengine.errors import InputError, located, unknown
+from simengine.errors import InputError, located
 from simengine.forecasts.realisations import Realisations
 from simengine.planning.optimize import ModelCache
-from simengine.results.results import Results, load_results
+from simengine.results.results import Results, load_results, reader_of
 from simengine.runtime.log import Outcome
 from simengine.runtime.specs import build, parse, spec_of
 from simengine.runtime.strategy import Strategy
 from simengine.runtime.timeline import Timeline
 from simengine.study.contenders import StrategyLike, contenders
-from simengine.tables.values import whole
 
 
 @dataclass(frozen=True)
@@ -58,16 +57,11 @@ def replay(
     debugger, unless `raise_errors` is false.
     """
     results = results if isinstance(results, Results) else load_results(results)
-    if label is None:
-        label = _default_label(results, strategy)
-    elif label not in results.labels:
-        raise InputError(unknown("strategy", label, results.labels))
+    reader = reader_of(results)
+    label = _default_label(results, strategy) if label is None else reader.check_label(label)
     costs = results.costs()[label].to_numpy()
-    with located("run"):
-        # NaN counts as the largest, so a failed run is the worst.
-        run = int(costs.argmax()) if run is None else whole(run, 0)
-        if run >= results.runs:
-            raise InputError(f"there is no run {run}; the study has runs 0 to {results.runs - 1}")
+    # NaN counts as the largest, so a failed run is the worst.
+    run = int(costs.argmax()) if run is None else reader.check_run(run)
     given = _saved_strategy(results, label, allow_code) if strategy is None else strategy
     scenario = results.scenario_of(label)
     (player,) = contenders(scenario, {label: given}, allow_code).values()
@@ -95,12 +89,14 @@ def names_code(spec: str) -> bool:
 
 
 def _default_label(results: Results, strategy: StrategyLike | None) -> str:
-    specs = results.specs
-    own = [name for name in specs if names_code(specs[name]) or not results._strategies[name].get("folder")]
+    specs, saved = results.specs, reader_of(results).strategies
+    own = [name for name in specs if names_code(specs[name]) or not saved[name].folder]
     if strategy is None:
         return (own or results.labels)[0]
     text = strategy.strip() if isinstance(strategy, str) else spec_of(strategy)
-    for fitting in ([text] * (text in specs), [name for name in specs if specs[name] == text], own, [*specs]):
+    if text in specs:
+        return text
+    for fitting in ([name for name in specs if specs[name] == text], own, [*specs]):
         if len(fitting) == 1:
             return fitting[0]
     cure = f"give one of the labels {', '.join(specs)}, as in -s LABEL=SPEC (in Python, label=)"
@@ -108,23 +104,23 @@ def _default_label(results: Results, strategy: StrategyLike | None) -> str:
 
 
 def _saved_strategy(results: Results, label: str, allow_code: bool) -> Strategy:
-    about, spec = results._strategies[label], results.specs[label]
+    saved, spec = reader_of(results).strategies[label], results.specs[label]
     with located(file=f"strategy {label!r}"):
-        if not about.get("folder"):
+        if not saved.folder:
             cure = "name its code with -s my.py:Class (in Python, pass an instance as strategy=)"
             raise InputError(f"was made in Python, so the file cannot rebuild it; {cure}")
         files = [part.file for part in parse(spec) if part.file]
         if files and not allow_code:
             cure = "if you trust it, add --allow-code (in Python, allow_code=True), or name your own with -s"
             raise InputError(f"names the Python file {files[0]}, and a results file runs no code; {cure}")
-    folders = [Path(about["folder"]), Path()]
-    if results.path and "relative_folder" in about:
+    folders = [Path(saved.folder), Path()]
+    if results.path and saved.relative_folder is not None:
         # First, so that a project which was copied with its results plays its own code.
-        folders.insert(0, results.path.resolve().parent / about["relative_folder"])
+        folders.insert(0, results.path.resolve().parent / saved.relative_folder)
     if not files:
         return build(spec, next(folder for folder in (*folders[-2:-1], *folders) if folder.is_dir()))
     complete = (folder for folder in folders if all((folder / file).is_file() for file in files))
-    return build(spec, next(complete, Path(about["folder"])))
+    return build(spec, next(complete, Path(saved.folder)))
 
 
 def _play(realisations: Realisations, strategy: Strategy, raise_errors: bool) -> Outcome:
@@ -164,7 +160,8 @@ def _difference(results: Results, label: str, run: int, outcome: Outcome, now: p
     if run < results.kept:
         # A column that only one side has was recorded by the strategy, perhaps just for debugging.
         found, saved = now.align(results.trajectory(label, run), join="inner", axis=1)
-        for step, column in np.argwhere(~_same(found.to_numpy(), saved.to_numpy()))[:1]:
+        if len(differing := np.argwhere(~_same(found.to_numpy(), saved.to_numpy()))):
+            step, column = differing[0]
             return _told(
                 f"at step {step}, {found.columns[column]}", found.iat[step, column], saved.iat[step, column]
             )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.signals import remembering_stops
-from simengine.errors import InputError, RunError, located, unknown
+from simengine.errors import InputError, RunError, located
 from simengine.forecasts.realisations import Realisations
 from simengine.planning.optimize import ModelCache
 from simengine.results.overwriting import refuse_input
@@ -27,7 +27,8 @@ from simengine.study.execution.remote import installed
 from simengine.study.grid import lay_out
 from simengine.study.likeness import check_likeness
 from simengine.study.recorder import Recorder
-from simengine.study.until import Goal, share_of
+from simengine.study.study_options import StudyOptions
+from simengine.study.until import Goal
 from simengine.tables.limits import MOST_RUNS, check_limit
 from simengine.tables.table import brief
 from simengine.tables.values import whole
@@ -55,36 +56,33 @@ def simulate(
 ) -> Results:
     """Play the same runs under each strategy.
 
-    `strategies` are specs or instances, or a mapping from labels to them; by default the scenario's own.
-    `runs` defaults to one for each episode, and to at least 100 if a series is drawn. `workers` defaults to
-    all cores. Without `out` the results stay in memory; an existing file is replaced only with `force`.
-    `resume` goes on with the study that was stopped at `out`, or adds runs to the finished one there.
-    `keep` limits trajectories and plans to the first runs. `allow_code` lets the scenario's [strategies]
-    name Python files. `progress` is called with the runs done and their total. Neither `workers` nor
-    `batch_size` changes any number.
+    Args:
+        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
+        strategies: Specs like "oedp+ras" or instances, or a mapping from labels to them. By default, those
+            that the scenario names.
+        runs: How many runs to play. By default one for each episode, and at least 100 if a series is drawn.
+        until: A share of the cost, like "0.1%" or 0.001. Runs are added until the paired differences are
+            known to within it, with `runs` as the cap.
+        seed: Picks the weather of the runs. All strategies meet the same (common random numbers).
+        workers: How many processes play the runs; by default all cores. It changes no number.
+        cluster: A Dask Client or a scheduler's address, which plays the runs in place of `workers`.
+        out: The results file. Without it, the results stay in memory.
+        overrides: Scenario keys to change, like {"storage.battery.capacity": 80}.
+        keep: Keep trajectories and plans of only the first so many runs. By default, of all.
+        resume: Go on with the study that was stopped at `out`, or add runs to the finished one there.
+        force: Replace an existing file at `out`. An input of the study is never replaced.
+        allow_code: Run the Python files that the scenario names.
+        batch_size: How many runs are played together; by default it adapts. It changes no number.
+        progress: Called with the number of runs that are done, and their total.
 
-    `cluster`, a Dask Client or a scheduler's address, plays the runs in place of `workers`.
-    `until`, like "0.1%", adds runs until the paired differences are known to that share of the cost, with
-    `runs` as the cap.
+    Returns:
+        The results. A run in which a strategy raised is listed in their `failures()`.
+
+    Raises:
+        InputError: The scenario, a strategy or an option is wrong.
+        RunError: The study could not go on, as when its workers die.
     """
-    return _play(
-        scenario,
-        strategies,
-        {},
-        runs=runs,
-        until=until,
-        seed=seed,
-        workers=workers,
-        cluster=cluster,
-        out=out,
-        overrides=overrides,
-        keep=keep,
-        resume=resume,
-        force=force,
-        allow_code=allow_code,
-        batch_size=batch_size,
-        progress=progress,
-    )
+    return play_study(scenario, strategies, {}, StudyOptions.among(locals()))
 
 
 def sweep(
@@ -92,54 +90,55 @@ def sweep(
     strategies: Strategies = None,
     *,
     vary: Mapping[str, Iterable[Any]],
-    **options: Any,
+    runs: int | None = None,
+    until: str | float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    keep: int | None = None,
+    resume: bool = False,
+    force: bool = False,
+    allow_code: bool = False,
+    batch_size: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Play the same runs under each strategy, at each point of a grid.
 
-    `vary` maps scenario keys, like "storage.battery.capacity", and arguments of strategies, like
-    "oedp.groups", to their values. Keys that are joined by commas take each value together. The options
-    are those of `simulate`. Each strategy at each point has a label, like "mpc @ capacity=80".
+    Args:
+        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
+        strategies: Specs or instances, or a mapping from labels to them; by default the scenario's own.
+        vary: Maps scenario keys, like "storage.battery.capacity", and arguments of strategies, like
+            "oedp.groups", to their values. Keys that are joined by commas take each value together.
+        runs: How many runs to play at each point. This and the options below are as in `simulate`.
+        until: Add runs until the differences are known to this share of the cost, like "0.1%".
+        seed: Picks the weather of the runs, which is the same at all points.
+        workers: How many processes play the runs; by default all cores.
+        cluster: A Dask Client or a scheduler's address, in place of `workers`.
+        out: The results file. Without it, the results stay in memory.
+        overrides: Scenario keys to change at all points.
+        keep: Keep trajectories and plans of only the first so many runs.
+        resume: Go on with the sweep at `out`.
+        force: Replace an existing file at `out`.
+        allow_code: Run the Python files that the scenario names.
+        batch_size: How many runs are played together.
+        progress: Called with the number of runs that are done, and their total.
+
+    Returns:
+        The results, with a label for each strategy at each point, like "mpc @ capacity=80".
     """
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(f'must be like {{"storage.battery.capacity": [40, 80]}}, not {brief(vary)}', "vary")
-    defaults = simulate.__kwdefaults__ or {}
-    for name in options.keys() - defaults.keys():
-        raise TypeError(f"sweep(): {unknown('option', name, defaults)}")
-    return _play(scenario, strategies, vary, **defaults | options)
+    return play_study(scenario, strategies, vary, StudyOptions.among(locals()))
 
 
-def _play(
-    scenario: ScenarioLike,
-    strategies: Strategies,
-    vary: Mapping[str, Iterable[Any]],
-    *,
-    runs: int | None,
-    until: str | float | None,
-    seed: int,
-    workers: int | None,
-    cluster: Any,
-    out: str | PathLike[str] | None,
-    overrides: Mapping[str, Any] | None,
-    keep: int | None,
-    resume: bool,
-    force: bool,
-    allow_code: bool,
-    batch_size: int | None,
-    progress: Callable[[int, int], None] | None,
+def play_study(
+    scenario: ScenarioLike, strategies: Strategies, vary: Mapping[str, Iterable[Any]], options: StudyOptions
 ) -> Results:
-    for name, value, least in (
-        ("runs", runs, 1),
-        ("workers", workers, 1),
-        ("keep", keep, 0),
-        ("batch_size", batch_size, 1),
-    ):
-        with located(name):
-            if value is not None:
-                whole(value, least)
-    with located("seed"):
-        seed = whole(seed, 0)
-    share = None if until is None else share_of(until)
-    layout = lay_out(scenario, overrides, strategies, vary, allow_code)
+    """A plain study is a sweep with nothing to vary."""
+    out, seed, keep = options.out, options.seed, options.keep
+    layout = lay_out(scenario, strategies, vary, options)
     saved = [] if out is None else list(layout.strategies.values())
     inputs = inputs_of(layout.scenarios, saved)
     if out is not None:
@@ -150,24 +149,21 @@ def _play(
             layout.scenarios, layout.strategies, layout.grid, seed, keep, installed()["simengine"]
         )
 
-    with journal_for(out, identity, force, resume) as journal, watching(saved):
+    with journal_for(out, identity, options.force, options.resume) as journal, watching(saved):
         usual = max(map(_default_runs, layout.scenarios))
-        goal = Goal(share, layout, journal, runs, usual) if share else None
-        runs = goal.cap if goal else int(runs or journal.asked or usual)
+        goal = Goal(float(options.until), layout, journal, options.runs, usual) if options.until else None
+        runs = goal.cap if goal else options.runs or journal.asked or usual
         check_limit(runs, MOST_RUNS, "runs", "split the study by seed", "runs")
-        kept = runs if keep is None else min(int(keep), runs)
+        kept = runs if keep is None else min(keep, runs)
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
-        play = partial(pool.play, study, workers=workers, batch_size=batch_size, cluster=cluster)
-        check_likeness(journal, study, play)
-        recorder = Recorder(journal, layout, inputs, study, progress)
+        check_likeness(journal, study, partial(pool.play, study, options))
+        recorder = Recorder(journal, layout, inputs, study, options.progress)
         if goal:
-            recorder.record(
-                goal.watching(pool.play_stages(study, goal.stages(), workers, batch_size, cluster))
-            )
+            recorder.record(goal.watching(pool.play_stages(study, options, goal.stages())))
             goal.tell()
             return recorder.finish(goal.runs)
-        recorder.record(play(journal.missing(runs)))
+        recorder.record(pool.play(study, options, journal.missing(runs)))
         return recorder.finish(runs)
 
 
@@ -185,7 +181,19 @@ def plan(
     overrides: Mapping[str, Any] | None = None,
     allow_code: bool = False,
 ) -> Plan:
-    """The first day-ahead plan that a strategy makes in one run: an array for each device and market."""
+    """The first day-ahead plan that a strategy makes in one run.
+
+    Args:
+        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
+        strategy: A spec or an instance, which must have a `plan` hook.
+        run: The run's number, from 0. It picks the episode.
+        seed: Picks the weather of the runs.
+        overrides: Scenario keys to change, like {"storage.battery.capacity": 80}.
+        allow_code: Run the Python files that the scenario names.
+
+    Returns:
+        For each device and market, its set-point at each step, in the scenario's unit of power.
+    """
     with located("run"):
         run = whole(run, 0)
     with located("seed"):
@@ -203,7 +211,7 @@ def plan(
         timeline.play_until(0, Phase.SHORT_TERM_RELEASE)
     if errors and isinstance(errors[0], InputError):  # Some arguments prove bad only on the day's forecast.
         raise InputError(f"{label}: {errors[0]}") from None
-    for failure in timeline.hooks.failures.values():
+    if failure := next(iter(timeline.hooks.failures.values()), None):
         raise RunError(f"{label} failed in {failure.message}\n{failure.traceback}".strip())
     end = system.time.steps if planner.clairvoyant else timeline.released.horizon_end
     devices = timeline.plant.devices

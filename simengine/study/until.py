@@ -9,40 +9,22 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import closing
-from numbers import Real
 
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.errors import InputError
 from simengine.results.statistics import Days, estimate, mean, repeats_days
 from simengine.scenario.scenario import site_of
 from simengine.study.batch import Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
 from simengine.study.grid import Layout
-from simengine.tables.table import brief
 
 DEFAULT_CAP = 10_000
 # Times 1, 10, 100 and so on. Fewer runs than the first may well have met no dear day yet.
 CHECKPOINTS = (100, 150, 200, 300, 500, 700)
 # Drawn runs that a difference needs, where others failed.
 FEWEST_FINISHED = 30
-
-
-def share_of(until: object) -> float:
-    share = math.nan
-    try:
-        if isinstance(until, str) and until.strip().endswith("%"):
-            share = float(until.strip()[:-1]) / 100
-        elif isinstance(until, str | Real):
-            share = float(until)
-    except (ValueError, OverflowError):
-        pass
-    if not 0 < share < 1:
-        cure = "must be a share of the cost above 0 and below 100%, like 0.1% or 0.001"
-        raise InputError(f"{cure}, not {brief(until)}", "until")
-    return share
 
 
 class Goal:

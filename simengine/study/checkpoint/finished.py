@@ -9,7 +9,7 @@ from simengine.errors import InputError
 from simengine.results.checksums import read_text
 from simengine.results.layout import datasets, home_of
 from simengine.results.opening import parsing
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
 from simengine.study.checkpoint.batches import Played
@@ -32,8 +32,9 @@ class Finished:
         self._results = Results(path)
         self.runs = self._results.runs
         # Now, and not after the new runs are played.
-        self._results._verify()
-        with self._results._open() as file, parsing():
+        reader = reader_of(self._results)
+        reader.verify()
+        with reader.open() as file, parsing():
             if "identity" not in file:
                 raise InputError("does not say what was played, so it cannot be resumed; use another name")
             self.identity: dict[str, str] = {
@@ -42,14 +43,14 @@ class Finished:
 
     def batches(self) -> Iterator[Played]:
         """In pieces of one owner each, so that the study need not fit in memory."""
-        results, failures = self._results, self._results.failures()
-        with results._open() as file:
-            for variant in sorted({place.variant for place in results._grid.places.values()}):
+        reader, failures = reader_of(self._results), self._results.failures()
+        with reader.open() as file:
+            for variant in reader.grid.variants:
                 for outcome in self._pieces(file[home_of(variant)], WEATHER_AXES):
                     yield [(variant, outcome)]
-            for label in results.labels:
+            for label in reader.strategies:
                 own = failures[failures["strategy"] == label]
-                for outcome in self._pieces(results._group(file, label), STRATEGY_AXES):
+                for outcome in self._pieces(reader.group(file, label), STRATEGY_AXES):
                     rows = own[own["run"].between(outcome.runs.start, outcome.runs.stop - 1)]
                     outcome.failures = [Failure(*row[1:]) for row in rows.itertuples(index=False)]
                     yield [(label, outcome)]

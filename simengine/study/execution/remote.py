@@ -43,6 +43,6 @@ def play(parcel: bytes, runs: range) -> "Done":
 def _unpack(parcel: bytes) -> "Study":
     # Threads that import a package with cycles, like Pyomo, at the same time can see it half made.
     with _unpacking:
-        import_module("simengine.model.optimizer")
+        import_module("simengine.model.solve.optimizer")
         study: Study = pickle.loads(parcel)
     return study

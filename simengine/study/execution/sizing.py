@@ -38,7 +38,7 @@ class Cutter:
     def size(self, at_once: int = 1) -> int:
         """The size of the next batch, if so many are under way at once."""
         if self._fixed:
-            return int(self._fixed)
+            return self._fixed
         size = self._runs // (PARTS * at_once)
         if at_once > 1:  # Smaller towards the end, so that the workers finish together.
             size = min(size, self.left // at_once)

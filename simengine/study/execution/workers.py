@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.study.batch import Done, Played, Study
 from simengine.study.execution.sizing import Cutter
+from simengine.study.study_options import StudyOptions
 
 # Unless workers are asked for, they start only for more work than it takes to start them.
 WORTH_WORKERS_SECONDS = 4.0
@@ -32,23 +33,17 @@ class Crew(Protocol):
     def close(self) -> None: ...
 
 
-def play(
-    study: Study, todo: Sequence[range], workers: int | None, batch_size: int | None, cluster: Any = None
-) -> Batches:
+def play(study: Study, options: StudyOptions, todo: Sequence[range]) -> Batches:
     """Play the runs in `todo`, and yield each batch when it is done, in any order."""
-    return play_stages(study, [(todo, study.runs)], workers, batch_size, cluster)
+    return play_stages(study, options, [(todo, study.runs)])
 
 
 def play_stages(
-    study: Study,
-    stages: Iterable[tuple[Sequence[range], int]],
-    workers: int | None,
-    batch_size: int | None,
-    cluster: Any = None,
+    study: Study, options: StudyOptions, stages: Iterable[tuple[Sequence[range], int]]
 ) -> Batches:
     """A stage is the runs to play and the study's size after them. The next is asked for once it is done."""
-    cutter = Cutter(study, batch_size)
-    with closing(_Dispatcher(study, cutter, workers, cluster)) as dispatcher:
+    cutter = Cutter(study, options.batch_size)
+    with closing(_Dispatcher(study, cutter, options.workers, options.cluster)) as dispatcher:
         for todo, runs in stages:
             cutter.add(todo, runs)
             for done in dispatcher.play():
@@ -128,7 +123,7 @@ def _crew(workers: int | None, cluster: Any) -> Crew | None:
 
     from simengine.study.execution.processes import Processes
 
-    cores = int(workers or cpu_count())
+    cores = workers or cpu_count()
     return Processes(cores) if cores > 1 else None
 
 

@@ -1,0 +1,202 @@
+"""Finding the parts of a results file, and noticing if the file has been replaced."""
+
+import io
+import json
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from simengine.common.arrays import Array
+from simengine.errors import UPGRADE, InputError, located, unknown
+from simengine.results.checksums import read_text, verify
+from simengine.results.grid import Dimension, Grid, Place
+from simengine.results.layout import (
+    FORMAT,
+    PRODUCT,
+    escape,
+    home_of,
+    keys_from_json,
+    unescape,
+)
+from simengine.results.opening import FOREIGN, opened, parsing
+from simengine.results.statistics import Days, repeats_days
+from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
+from simengine.series.spec import Record
+from simengine.tables.values import whole
+
+
+class SavedStrategy(NamedTuple):
+    """One that was made in Python has no `folder`, where the files of a spec are."""
+
+    spec: str
+    clairvoyant: bool
+    lower_bound: bool
+    folder: str | None
+    relative_folder: str | None
+
+
+class Reader:
+    """It holds the file open only inside `open`, whose value the methods take as `file`."""
+
+    def __init__(self, source: Path | io.BytesIO) -> None:
+        self.path = source.absolute() if isinstance(source, Path) else None
+        self._source = self.path or source
+        self._shown = str(source) if self.path else "results"
+        with opened(self._source, self._shown) as file, parsing():
+            _check_format(file)
+            self.seed, self.runs, self.kept = (int(file.attrs[key]) for key in ("seed", "runs", "kept"))
+            if self.seed < 0 or (file["run"].shape, file["kept_run"].shape) != ((self.runs,), (self.kept,)):
+                raise ValueError("its seed or its counts of runs are wrong")
+            self.versions: dict[str, str] = json.loads(file.attrs["versions"])
+            described = [dict(file["strategies"][name].attrs) for name in file["strategies"]]
+            self.strategies = {about["label"]: _strategy(about) for about in described}
+            varied = json.loads(read_text(file["varied"])) if "varied" in file else []
+            places = {about["label"]: _place(about) for about in described}
+            self.grid = Grid([Dimension(**dimension) for dimension in varied], places)
+            self.name, self._stamp = str(file["scenario"].attrs["name"]), _stamp(file)
+        self._scenarios: dict[int, Scenario] = {}
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        with opened(self._source, self._shown) as file:
+            if self.path and (stamp := _stamp(file)) != self._stamp:
+                raise InputError(_replaced(self._stamp, stamp))
+            yield file
+
+    def verify(self) -> None:
+        """Hold the whole file against its checksums."""
+        with self.open() as file, parsing():
+            verify(file)
+
+    def check_label(self, label: str) -> str:
+        if label not in self.strategies:
+            raise InputError(unknown("strategy", label, list(self.strategies)))
+        return label
+
+    def check_run(self, run: int) -> int:
+        with located("run"):
+            if whole(run, 0) >= self.runs:
+                raise InputError(f"there is no run {run}; the study has runs 0 to {self.runs - 1}")
+        return int(run)
+
+    def check_kept(self, run: int) -> int:
+        if self.check_run(run) >= self.kept:
+            raise InputError(
+                f"only the first {self.kept} runs were kept in detail; play more with --keep", "run"
+            )
+        return int(run)
+
+    def variant_of(self, label: str) -> int:
+        return self.grid.places[self.check_label(label)].variant
+
+    def group(self, file: Any, label: str) -> Any:
+        """The group with what a strategy did."""
+        return file["strategies"][escape(self.check_label(label))]
+
+    def home(self, file: Any, label: str) -> Any:
+        """The group with the scenario and the weather that a strategy played."""
+        return file[home_of(self.variant_of(label))]
+
+    def cost(self, file: Any, label: str) -> Array:
+        with parsing():
+            return np.asarray(self.group(file, label)["totals/cost"][()], float).reshape(self.runs)
+
+    def bounds(self) -> dict[int, str]:
+        """For each variant of the scenario, the label that regret is measured from."""
+        labels = [label for label, saved in self.strategies.items() if saved.lower_bound]
+        return {self.variant_of(label): label for label in reversed(labels)}
+
+    def days(self) -> Days:
+        """Which day each run played. Runs are days of their own, unless they repeat a recorded one."""
+        site = site_of(self.scenario())
+        repeats = repeats_days(site)
+        return Days(
+            np.arange(self.runs) % (site.time.episodes if repeats else self.runs), consecutive=repeats
+        )
+
+    def inputs(self) -> list[Path]:
+        """The files that the study was made from. Older files do not say."""
+        home = self.path.resolve().parent if self.path else Path()
+        with self.open() as file, parsing():
+            return [home / name for name in json.loads(file.attrs.get("inputs", "[]"))]
+
+    def scenario(self, variant: int = 0) -> Scenario:
+        if variant not in self._scenarios:
+            self._scenarios[variant] = self._read_scenario(variant)
+        return self._scenarios[variant]
+
+    def _read_scenario(self, variant: int) -> Scenario:
+        inputs = self.inputs()
+        with self.open() as file, parsing():
+            group = file[home_of(variant)]["scenario"]
+            data = {name: group["data"][name] for name in group["data"]}
+            records = {
+                unescape(name): Record.from_arrays({key: series[key][()] for key in series})
+                for name, series in data.items()
+            }
+            keys = json.loads(read_text(group["keys"]), object_hook=keys_from_json)
+            stored = Stored(
+                records,
+                json.loads(read_text(group["readings"])) if "readings" in group else {},
+                site=json.loads(read_text(group["site"])),
+                earlier_defaults=group.attrs.get("default_prices", 1) == 1,
+            )
+            scenario = build_scenario(keys, str(group.attrs["name"]), Path.cwd(), stored)
+        contents_of(scenario).files = inputs
+        return scenario
+
+
+class _Stamp(NamedTuple):
+    """What tells a file from a later one of its name."""
+
+    created: str
+    runs: str
+    identity: int
+
+
+def _stamp(file: Any) -> _Stamp:
+    identity = file.get("identity")
+    text = identity[()] if isinstance(identity, h5py.Dataset) and identity.shape == () else None
+    return _Stamp(
+        str(file.attrs.get("created")), str(file.attrs.get("runs")), zlib.crc32(repr(text).encode())
+    )
+
+
+def _replaced(old: _Stamp, new: _Stamp) -> str:
+    if old.identity == new.identity and old.runs != new.runs:
+        cause = f"had {old.runs} runs when these results were opened, and has since been resumed or replaced"
+        return f"{cause}; open it again with load_results, or use the results of the later call"
+    cause = "has been replaced since these results were opened, so their numbers are gone"
+    return f"{cause}; give each study its own `out`, or open the new one with load_results"
+
+
+def _check_format(file: Any) -> None:
+    try:
+        product, found = file.attrs.get("product"), file.attrs.get("format")
+    except TypeError:  # Of a type that NumPy does not have.
+        raise InputError(FOREIGN) from None
+    if not isinstance(product, str) or product != PRODUCT or not isinstance(found, np.integer):
+        raise InputError(FOREIGN)
+    if found != FORMAT:
+        raise InputError(f"has format {found}, and this simengine reads {FORMAT}; {UPGRADE}")
+
+
+def _strategy(about: dict[str, Any]) -> SavedStrategy:
+    texts = [about["label"], about["spec"], about.get("folder", ""), about.get("relative_folder", "")]
+    if not all(isinstance(text, str) for text in texts):
+        raise TypeError("a strategy's label, spec or folder is not text")
+    clairvoyant, lower_bound = (bool(int(about[key])) for key in ("clairvoyant", "lower_bound"))
+    return SavedStrategy(
+        about["spec"], clairvoyant, lower_bound, about.get("folder"), about.get("relative_folder")
+    )
+
+
+def _place(about: dict[str, Any]) -> Place:
+    if "point" not in about:
+        return Place(about["label"])
+    return Place(str(about["contender"]), int(about["variant"]), json.loads(about["point"]))
