@@ -17,10 +17,10 @@ from simengine.audit.plans import check_plans
 from simengine.audit.series import actuals, check_series
 from simengine.common.arrays import Array
 from simengine.errors import InputError
-from simengine.results.grid import point_text
 from simengine.results.layout import escape, home_of
-from simengine.results.opening import parsing
+from simengine.results.read_errors import parsing
 from simengine.results.results import Results, load_results, reader_of
+from simengine.results.sweep_grid import point_text
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site
 

@@ -53,8 +53,8 @@ def sweep(
     """Play the same days over a grid of scenario keys and strategy arguments."""
     from simengine.cli.summary_table import show
     from simengine.scenario.scenario import contents_of
-    from simengine.study.checkpoint.inputs import inputs_of
-    from simengine.study.grid import first_scenario, lay_out
+    from simengine.study.checkpoint.input_files import inputs_of
+    from simengine.study.points import first_scenario, lay_out
     from simengine.study.simulate import play_study
     from simengine.study.study_options import StudyOptions
 

@@ -5,8 +5,8 @@ import typer
 
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
-from simengine.results.cautions import cautions
 from simengine.results.results import Results
+from simengine.results.summary_cautions import cautions
 from simengine.scenario.scenario import contents_of
 
 

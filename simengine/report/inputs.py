@@ -12,7 +12,7 @@ from simengine.report.understood import Overview, Table
 from simengine.results.overwriting import refuse_input
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.scenario import Scenario, contents_of
-from simengine.study.checkpoint.inputs import inputs_of
+from simengine.study.checkpoint.input_files import inputs_of
 
 # A browser draws this many series at once with ease.
 _IN_A_VIEW = 8

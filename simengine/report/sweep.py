@@ -5,7 +5,7 @@ from itertools import cycle
 
 from simengine.report.reading import Study
 from simengine.report.style import INK, PALETTE, Chart, Json, axis, frame, numbers, text
-from simengine.results.grid import Dimension, point_text
+from simengine.results.sweep_grid import Dimension, point_text
 
 MOST_LINES = 24
 

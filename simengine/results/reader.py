@@ -14,7 +14,6 @@ import numpy as np
 from simengine.common.arrays import Array
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.results.checksums import read_text, verify
-from simengine.results.grid import Dimension, Grid, Place
 from simengine.results.layout import (
     FORMAT,
     PRODUCT,
@@ -23,8 +22,9 @@ from simengine.results.layout import (
     keys_from_json,
     unescape,
 )
-from simengine.results.opening import FOREIGN, opened, parsing
+from simengine.results.read_errors import FOREIGN, opened, parsing
 from simengine.results.statistics import Days, repeats_days
+from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
 from simengine.series.spec import Record
 from simengine.tables.values import whole

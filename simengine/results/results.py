@@ -18,7 +18,7 @@ from simengine.results.layout import (
     datasets,
     escape,
 )
-from simengine.results.opening import parsing
+from simengine.results.read_errors import parsing
 from simengine.results.reader import Reader
 from simengine.results.summary import summarise
 from simengine.results.verdict import gain, verdict

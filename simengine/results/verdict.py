@@ -8,8 +8,8 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.results.comparison import Comparison, compare
-from simengine.results.grid import Grid, point_text
 from simengine.results.statistics import FEWEST_FOR_BLOCKS, Days, mean
+from simengine.results.sweep_grid import Grid, point_text
 
 
 @dataclass(frozen=True)

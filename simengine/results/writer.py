@@ -20,7 +20,6 @@ import numpy as np
 from simengine.common.arrays import Array
 from simengine.results.checksums import CHECKED, store_text
 from simengine.results.chunks import MOST_WAITING_BYTES, Chunks
-from simengine.results.grid import Grid
 from simengine.results.layout import (
     FORMAT,
     PRODUCT,
@@ -32,6 +31,7 @@ from simengine.results.layout import (
     own_axis,
     to_json,
 )
+from simengine.results.sweep_grid import Grid
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
 from simengine.scenario.scenario import Scenario, contents_of, site_of

@@ -12,9 +12,9 @@ from simengine.results.writer import Writer, creating
 from simengine.runtime.specs import folder_of, spec_of
 from simengine.runtime.strategy import parts_of
 from simengine.study.batch import Played, Study
-from simengine.study.checkpoint import room
+from simengine.study.checkpoint import disk_space
 from simengine.study.checkpoint.journal import Journal
-from simengine.study.grid import Layout
+from simengine.study.points import Layout
 
 _logger = logging.getLogger("simengine")
 
@@ -34,16 +34,18 @@ class Recorder:
         self._measured_runs = 0
         self._done = study.runs - sum(map(len, journal.missing(study.runs)))
         if self._done < study.runs:
-            self._check_room(room.guessed((each.scenario, len(each.strategies)) for each in study.variants))
+            self._check_room(
+                disk_space.guessed((each.scenario, len(each.strategies)) for each in study.variants)
+            )
         journal.begin(study.runs)
         if self._done:
             _logger.info("%s", f"Resuming: {self._done:,} of {study.runs:,} runs are already saved")
         self._progress(self._done, study.runs)
 
-    def _check_room(self, size: room.Size, tell: bool = False) -> None:
+    def _check_room(self, size: disk_space.Size, tell: bool = False) -> None:
         if target := self._journal.target:
             runs, kept = self._study.runs, self._study.kept
-            room.check_room(target, size, runs, kept, self._journal.missing(runs), tell)
+            disk_space.check_room(target, size, runs, kept, self._journal.missing(runs), tell)
 
     def record(self, batches: Iterator[tuple[range, Played]]) -> None:
         try:
@@ -57,7 +59,9 @@ class Recorder:
 
     def save(self, runs: range, played: Played) -> None:
         if self._journal.target and self._measured_runs < min(len(runs), 2):
-            self._check_room(room.measured(runs, self._study.kept, played), tell=not self._measured_runs)
+            self._check_room(
+                disk_space.measured(runs, self._study.kept, played), tell=not self._measured_runs
+            )
             self._measured_runs = len(runs)
         self._journal.save(runs, played)
         self._done += len(runs)

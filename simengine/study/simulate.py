@@ -19,14 +19,14 @@ from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, site_of
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
-from simengine.study.checkpoint.inputs import inputs_of
+from simengine.study.checkpoint.input_files import inputs_of
 from simengine.study.checkpoint.journal import journal_for
 from simengine.study.contenders import Strategies, StrategyLike, contenders
 from simengine.study.execution import workers as pool
 from simengine.study.execution.remote import installed
-from simengine.study.grid import lay_out
-from simengine.study.likeness import check_likeness
+from simengine.study.points import lay_out
 from simengine.study.recorder import Recorder
+from simengine.study.reproducibility import check_reproducible
 from simengine.study.study_options import StudyOptions
 from simengine.study.until import Goal
 from simengine.tables.limits import MOST_RUNS, check_limit
@@ -157,7 +157,7 @@ def play_study(
         kept = runs if keep is None else min(keep, runs)
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
-        check_likeness(journal, study, partial(pool.play, study, options))
+        check_reproducible(journal, study, partial(pool.play, study, options))
         recorder = Recorder(journal, layout, inputs, study, options.progress)
         if goal:
             recorder.record(goal.watching(pool.play_stages(study, options, goal.stages())))

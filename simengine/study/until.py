@@ -18,7 +18,7 @@ from simengine.scenario.scenario import site_of
 from simengine.study.batch import Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
-from simengine.study.grid import Layout
+from simengine.study.points import Layout
 
 DEFAULT_CAP = 10_000
 # Times 1, 10, 100 and so on. Fewer runs than the first may well have met no dear day yet.

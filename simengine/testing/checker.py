@@ -23,7 +23,7 @@ from simengine.scenario.loading.load import ScenarioLike, bundled, load_scenario
 from simengine.scenario.scenario import Scenario, contents_of
 from simengine.study.contenders import contenders
 from simengine.tables.values import whole
-from simengine.testing.shared import Place, places
+from simengine.testing.shared_state import Place, places
 
 # One run's set-points, by the hook and step after which they stood, and by name.
 Trace = dict[tuple[str, int, str], Array]

@@ -20,7 +20,7 @@ import pandas as pd
 
 from simengine.errors import InputError
 from simengine.results.results import Results
-from simengine.study.checkpoint.sources import Sources, holders, is_installed, within
+from simengine.study.checkpoint.user_modules import Sources, holders, is_installed, within
 
 # A longer text is stored as its hash, which begins with this mark.
 LONGEST, HASHED = 80, "#"

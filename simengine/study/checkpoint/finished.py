@@ -8,11 +8,11 @@ from typing import Any
 from simengine.errors import InputError
 from simengine.results.checksums import read_text
 from simengine.results.layout import datasets, home_of
-from simengine.results.opening import parsing
+from simengine.results.read_errors import parsing
 from simengine.results.results import Results, reader_of
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
-from simengine.study.checkpoint.batches import Played
+from simengine.study.checkpoint.batch_files import Played
 
 # The axes after the run axis, by group.
 WEATHER_AXES = {"series": ("step",), "releases": ("release", "short_lead")}

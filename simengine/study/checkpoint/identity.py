@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from simengine.results.grid import Grid
 from simengine.results.layout import plain
+from simengine.results.sweep_grid import Grid
 from simengine.results.writer import version
 from simengine.runtime.specs import spec_of
 from simengine.runtime.strategy import Strategy, parts_of

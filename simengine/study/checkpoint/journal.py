@@ -17,7 +17,7 @@ from typing import Any
 from simengine.errors import InputError, RunError
 from simengine.results.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
-from simengine.study.checkpoint.batches import Played, read_batch, runs_in, write_batch
+from simengine.study.checkpoint.batch_files import Played, read_batch, runs_in, write_batch
 from simengine.study.checkpoint.finished import Finished
 from simengine.study.checkpoint.identity import ENGINE, Identity, changes
 from simengine.study.checkpoint.lock import Taken, locked

@@ -17,13 +17,13 @@ LOGS_AT_FULL_SIZE = 4
 UNKEPT_FOR_ONE = 2
 
 
-class Cutter:
+class BatchSizer:
     """Hands out the runs still to play, and learns from each batch how many take a second."""
 
     def __init__(self, study: Study, batch_size: int | None) -> None:
         self._fixed, self._kept, self._fitting = batch_size, study.kept, _fitting(study)
         self._todo: deque[range] = deque()
-        self._runs = self.left = self.in_a_second = 0
+        self._runs = self.left = self.runs_per_second = 0
 
     def add(self, todo: Sequence[range], runs: int) -> None:
         """`runs` is the size of the study once these are played."""
@@ -31,9 +31,9 @@ class Cutter:
         self.left += sum(map(len, todo))
         self._runs = runs
 
-    def took(self, batch: range, seconds: float) -> None:
+    def record(self, batch: range, seconds: float) -> None:
         # Part of the time is the same for any size, so this errs on the small side and grows batch by batch.
-        self.in_a_second = int(len(batch) * SECONDS / max(seconds, 1e-3))
+        self.runs_per_second = int(len(batch) * SECONDS / max(seconds, 1e-3))
 
     def size(self, at_once: int = 1) -> int:
         """The size of the next batch, if so many are under way at once."""
@@ -42,12 +42,12 @@ class Cutter:
         size = self._runs // (PARTS * at_once)
         if at_once > 1:  # Smaller towards the end, so that the workers finish together.
             size = min(size, self.left // at_once)
-        size, ahead = max(size, self.in_a_second, 1), self._todo[0]
+        size, ahead = max(size, self.runs_per_second, 1), self._todo[0]
         if len(ahead) < 1.25 * size:  # Leave no crumb.
             size = len(ahead)
         return min(size, self._fitting * (1 if ahead.start < self._kept else UNKEPT_FOR_ONE))
 
-    def cut(self, size: int) -> range:
+    def take(self, size: int) -> range:
         runs = self._todo.popleft()
         if rest := runs[size:]:
             self._todo.appendleft(rest)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.study.batch import Done, Played, Study
-from simengine.study.execution.sizing import Cutter
+from simengine.study.execution.sizing import BatchSizer
 from simengine.study.study_options import StudyOptions
 
 # Unless workers are asked for, they start only for more work than it takes to start them.
@@ -18,7 +18,7 @@ TRIAL_SECONDS = 1.0
 Batches = Generator[tuple[range, Played], None, None]
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     """Workers, who get the study once and then play batches of it."""
 
     cores: int
@@ -42,32 +42,32 @@ def play_stages(
     study: Study, options: StudyOptions, stages: Iterable[tuple[Sequence[range], int]]
 ) -> Batches:
     """A stage is the runs to play and the study's size after them. The next is asked for once it is done."""
-    cutter = Cutter(study, options.batch_size)
-    with closing(_Dispatcher(study, cutter, options.workers, options.cluster)) as dispatcher:
+    sizer = BatchSizer(study, options.batch_size)
+    with closing(_Dispatcher(study, sizer, options.workers, options.cluster)) as dispatcher:
         for todo, runs in stages:
-            cutter.add(todo, runs)
+            sizer.add(todo, runs)
             for done in dispatcher.play():
                 yield done.runs, done.played
                 del done  # Or two batches would be in memory at once.
 
 
 class _Dispatcher:
-    def __init__(self, study: Study, cutter: Cutter, workers: int | None, cluster: Any) -> None:
-        self._study, self._cutter = study, cutter
-        self._crew = _crew(workers, cluster)
+    def __init__(self, study: Study, sizer: BatchSizer, workers: int | None, cluster: Any) -> None:
+        self._study, self._sizer = study, sizer
+        self._executor = _executor(workers, cluster)
         self._asked_for = bool(workers) or cluster is not None
         self._started = False
         # The seconds that each batch took which was played here.
         self._here: list[float] = []
 
     def play(self) -> Iterator[Done]:
-        while self._cutter.left:
-            if self._crew and not self._started and self._is_time_for_workers():
-                self._crew.cores = min(self._crew.cores, self._study.runs)
-                self._crew.start(self._study)
+        while self._sizer.left:
+            if self._executor and not self._started and self._is_time_for_workers():
+                self._executor.cores = min(self._executor.cores, self._study.runs)
+                self._executor.start(self._study)
                 self._started = True
-            if self._crew and self._started:
-                yield from self._play_in(self._crew)
+            if self._executor and self._started:
+                yield from self._play_in(self._executor)
             else:
                 yield self._play_here()
 
@@ -78,41 +78,41 @@ class _Dispatcher:
         # The first run's time is mostly imports and compiling.
         if sum(self._here[1:]) < TRIAL_SECONDS and sum(self._here) < WORTH_WORKERS_SECONDS:
             return False
-        rate = max(self._cutter.in_a_second, 1 / self._here[-1])
-        return self._cutter.left > max(1, rate * WORTH_WORKERS_SECONDS)
+        rate = max(self._sizer.runs_per_second, 1 / self._here[-1])
+        return self._sizer.left > max(1, rate * WORTH_WORKERS_SECONDS)
 
     def _play_here(self) -> Done:
-        size = self._cutter.size()
-        if self._crew:
-            size = min(size, max(TRIAL_RUNS, self._cutter.in_a_second * 2)) if self._here else 1
-        done = self._study.timed(self._cutter.cut(size))
-        self._cutter.took(done.runs, done.seconds)
+        size = self._sizer.size()
+        if self._executor:
+            size = min(size, max(TRIAL_RUNS, self._sizer.runs_per_second * 2)) if self._here else 1
+        done = self._study.timed(self._sizer.take(size))
+        self._sizer.record(done.runs, done.seconds)
         self._here.append(done.seconds)
         return done
 
-    def _play_in(self, crew: Crew) -> Iterator[Done]:
-        under_way = self._top_up(crew, 0)
+    def _play_in(self, executor: Executor) -> Iterator[Done]:
+        under_way = self._top_up(executor, 0)
         while under_way:
-            done = crew.collect()
-            self._cutter.took(done.runs, done.seconds)
-            under_way = self._top_up(crew, under_way - 1)
+            done = executor.collect()
+            self._sizer.record(done.runs, done.seconds)
+            under_way = self._top_up(executor, under_way - 1)
             yield done
             del done
 
-    def _top_up(self, crew: Crew, under_way: int) -> int:
+    def _top_up(self, executor: Executor, under_way: int) -> int:
         """A few batches wait, so that workers go on while one is saved, yet finished ones never pile up."""
-        at_once = crew.cores + (crew.cores + 1) // 2
-        while under_way < at_once and self._cutter.left:
-            crew.submit(self._cutter.cut(self._cutter.size(at_once)))
+        at_once = executor.cores + (executor.cores + 1) // 2
+        while under_way < at_once and self._sizer.left:
+            executor.submit(self._sizer.take(self._sizer.size(at_once)))
             under_way += 1
         return under_way
 
     def close(self) -> None:
-        if self._crew:
-            self._crew.close()
+        if self._executor:
+            self._executor.close()
 
 
-def _crew(workers: int | None, cluster: Any) -> Crew | None:
+def _executor(workers: int | None, cluster: Any) -> Executor | None:
     if cluster is not None:
         from simengine.study.execution.cluster import Cluster
 

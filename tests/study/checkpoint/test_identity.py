@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from simengine import InputError, Strategy, audit_results, simulate
-from simengine.study import likeness
+from simengine.study import reproducibility
 from simengine.study.checkpoint import identity, journal
 from tests.study import shop
 from tests.study.checkpoint.test_resume import contents, stop_after
@@ -193,7 +193,7 @@ def age(path):
 def test_a_study_of_another_version_goes_on_only_if_its_numbers_are_the_same(
     monkeypatch, caplog, stopped, keep
 ):
-    monkeypatch.setattr(likeness, "FEWEST_RUNS", 32)
+    monkeypatch.setattr(reproducibility, "FEWEST_RUNS", 32)
     if stopped:
         with pytest.raises(KeyboardInterrupt):
             play(Drifting(), 50, keep=keep, batch_size=20, progress=stop_after(40))

@@ -8,7 +8,7 @@ import pytest
 
 from simengine import Strategy, simulate
 from simengine.study.batch import Study, Variant
-from simengine.study.execution.sizing import Cutter
+from simengine.study.execution.sizing import BatchSizer
 from tests.study import shop
 
 STUCK = """
@@ -25,11 +25,11 @@ simengine.simulate("shop.toml", Stuck(), runs=4, workers=2)
 
 def batches(tmp_path, todo, runs, at_once, seconds):
     """As they are cut if a batch of n runs takes `seconds(n)`."""
-    cutter = Cutter(Study([Variant(shop.load(tmp_path), {"a": shop.Idle()})], 0, runs, runs), None)
-    cutter.add(todo, runs)
-    while cutter.left:
-        yield (batch := cutter.cut(cutter.size(at_once)))
-        cutter.took(batch, seconds(len(batch)))
+    sizer = BatchSizer(Study([Variant(shop.load(tmp_path), {"a": shop.Idle()})], 0, runs, runs), None)
+    sizer.add(todo, runs)
+    while sizer.left:
+        yield (batch := sizer.take(sizer.size(at_once)))
+        sizer.record(batch, seconds(len(batch)))
 
 
 @pytest.mark.parametrize("at_once", [1, 3, 96])

@@ -9,7 +9,7 @@ from pathlib import Path
 from simengine.errors import InputError
 from simengine.plant.ledger import LINES
 from simengine.scenario.scenario import Scenario, site_of
-from simengine.study.checkpoint.batches import Played, distinct_rows
+from simengine.study.checkpoint.batch_files import Played, distinct_rows
 
 WORTH_TELLING_BYTES = 1e9
 

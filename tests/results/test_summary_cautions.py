@@ -9,7 +9,7 @@ import pytest
 
 import simengine
 from simengine.report import write
-from simengine.results.cautions import cautions
+from simengine.results.summary_cautions import cautions
 from tests.scenario.network.networks import chain
 from tests.scenario.network.test_limits import loads, sources
 from tests.scripted import Scripted

@@ -22,7 +22,7 @@ RUNS_IN_DETAIL = 32
 Rows = dict[tuple[str | int, str, str, int], Array]
 
 
-def check_likeness(journal: Journal, study: Study, play: Callable[[Sequence[range]], Batches]) -> None:
+def check_reproducible(journal: Journal, study: Study, play: Callable[[Sequence[range]], Batches]) -> None:
     """Refuse to go on with a study whose saved runs come out otherwise now."""
     saved = journal.saved(study.runs)
     if not journal.other_engine or not saved or journal.finished_runs >= study.runs:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from simengine.errors import InputError, located, unknown
-from simengine.results.grid import Dimension, Grid, Place, point_text
 from simengine.results.layout import plain
 from simengine.results.statistics import repeats_days
+from simengine.results.sweep_grid import Dimension, Grid, Place, point_text
 from simengine.runtime.specs import parse, spec_of, with_argument
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
