@@ -14,8 +14,8 @@ from pydantic import BeforeValidator, PlainValidator, StrictBool
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.tables.clock import Zone
-from simengine.tables.table import FrozenDict, Table, brief, key
-from simengine.tables.values import Duration, Number, Positive, whole
+from simengine.tables.table import FrozenDict, Table, WrittenAs, brief, key
+from simengine.tables.values import Count, Duration, Number, Positive, whole
 
 # What a results file stores in the place of a pandas Series, whose values it holds as a record.
 SERIES = "(pandas Series)"
@@ -90,7 +90,10 @@ def as_toml(value: Any) -> str:
     return "".join(sign if sign.isprintable() else f"\\U{ord(sign):08x}" for sign in text)
 
 
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, BeforeValidator(_name), WrittenAs(str, int)]
+_NAMES = WrittenAs(Name, list[Name])
+_Entry = str | float | bool
+_WHERE = WrittenAs(dict[str, _Entry | list[_Entry]])
 
 
 class FileReference(Table):
@@ -125,12 +128,12 @@ class FileReference(Table):
         `FileReference(file="meter-*.csv", column="Import", unit="kWh", stamps="end")`
     """
 
-    file: Annotated[Any, PlainValidator(_file)] = key(
+    file: Annotated[Any, PlainValidator(_file), WrittenAs(str)] = key(
         "The path of the file, from the scenario file (in Python, from the working folder), "
         "or a pattern whose files are joined."
     )
-    column: Annotated[Any, PlainValidator(_column)] = key(
-        'The name of the column, in any case and spacing, or its position, such as "#3". '
+    column: Annotated[Any, PlainValidator(_column), _NAMES] = key(
+        'The name of the column, in any case and spacing, or its position, such as `"#3"`. '
         "The columns of a list are added up. Leave it out only for a file with a row for each day.",
         default=None,
     )
@@ -138,8 +141,8 @@ class FileReference(Table):
         "The sheet of a workbook.", default=None, default_text="the one that has the column"
     )
     scale: Number = key("A factor that multiplies the values, on top of `unit`.", default=1.0)
-    time: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = key(
-        'The column of time stamps, or a list of columns such as ["Date", "Hour"]. '
+    time: Annotated[tuple[str, ...], BeforeValidator(_names), _NAMES] | None = key(
+        'The column of time stamps, or a list of columns such as `["Date", "Hour"]`. '
         "An empty list reads the rows by position.",
         default=None,
         default_text="found in the file",
@@ -150,20 +153,20 @@ class FileReference(Table):
         default_text="what the file states, else the scenario's",
     )
     stamps: Literal["start", "middle", "end"] | None = key(
-        'What a stamp marks: the "start", "middle" or "end" of its interval.',
+        'What a stamp marks: the `"start"`, `"middle"` or `"end"` of its interval.',
         default=None,
-        default_text='"start"; "end" if the name of the time column says so',
+        default_text='`"start"`; `"end"` if the name of the time column says so',
     )
     issued: Name | None = key("The column of issue times. It is for recorded updates only.", default=None)
     unit: str | None = key(
-        'The unit of the values in the file, such as "kW", "kWh", "m3/h", "EUR/MWh" or "%".',
+        'The unit of the values in the file, such as `"kW"`, `"kWh"`, `"m3/h"`, `"EUR/MWh"` or `"%"`.',
         default=None,
         default_text="the scenario's",
     )
     heating_value: Positive | None = key(
         "The energy in a volume of gas.", "kWh per cubic metre", None, default_text="the bus's"
     )
-    where: Annotated[Any, PlainValidator(_where)] = key(
+    where: Annotated[Any, PlainValidator(_where), _WHERE] = key(
         "A table that gives, for each column it names, the entry that a row must have. "
         "The rows of a list of entries are added up.",
         default={},
@@ -181,7 +184,7 @@ class FileReference(Table):
     )
     # These settle what a file leaves open.
     encoding: str | None = key(
-        'The encoding of a text file, as a Python codec such as "cp1253". Set it if names come out garbled.',
+        'The Python codec of a text file, such as `"cp1253"`. Set it if names come out garbled.',
         default=None,
         default_text="found in the file",
     )
@@ -191,19 +194,19 @@ class FileReference(Table):
         default=None,
         default_text="found in the file",
     )
-    header: Annotated[int, BeforeValidator(lambda value: whole(value))] | None = key(
+    header: Annotated[int, BeforeValidator(lambda value: whole(value)), WrittenAs(Count)] | None = key(
         "The number of the header's row, from 1. Set it if the header is misjudged, or lies below row 200.",
         default=None,
         default_text="found in the file",
     )
     decimal: Literal[".", ","] | None = key(
-        'The decimal mark, "." or ",". Set it if nothing in the file shows whether 1.234 is about one '
+        'The decimal mark, `"."` or `","`. Set it if nothing in the file shows whether 1.234 is about one '
         "or over a thousand.",
         default=None,
         default_text="found in the file",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
-        'The order of day, month and year: "dmy", "mdy" or "ymd". Set it if a date such as 03/04/2021 '
+        'The order of day, month and year: `"dmy"`, `"mdy"` or `"ymd"`. Set it if a date such as 03/04/2021 '
         "fits several orders, and no single one gives consecutive days.",
         default=None,
         default_text="found in the file",
@@ -216,7 +219,7 @@ class FileReference(Table):
         default_text="the spacing of the stamps, or one step",
     )
     duplicates: Literal["first", "last", "mean", "sum"] | None = key(
-        'What to take where two rows for one time differ: "first", "last", "mean" or "sum". '
+        'What to take where two rows for one time differ: `"first"`, `"last"`, `"mean"` or `"sum"`. '
         "Without it, they are refused, and rows that agree count once.",
         default=None,
     )

@@ -215,7 +215,7 @@ class Series(Table):
     """
 
     forecast: ForecastSource = key(
-        'The source of the day-ahead forecast. `"yesterday"` or `"last week"` repeats those actual values.',
+        'The source of the day-ahead forecast. `"yesterday"` or `"last week"` copies `actual` from then.',
         _OWN_UNIT,
     )
     actual: Source | None = key("The source of the values that really happened.", _OWN_UNIT, None)

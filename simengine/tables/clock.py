@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator
 
 from simengine.errors import InputError, located, unknown
-from simengine.tables.table import Table, brief, is_stated, key
+from simengine.tables.table import Table, WrittenAs, brief, is_stated, key
 from simengine.tables.values import LONGEST, Count, Duration, duration_text
 
 HOUR = timedelta(hours=1)
@@ -37,12 +37,14 @@ def _moment(value: Any) -> datetime:
 
 
 Zone = Annotated[str, AfterValidator(_zone)]
+# JSON has no dates, so editors check those of TOML as text.
+Moment = Annotated[datetime, BeforeValidator(_moment), WrittenAs({"type": "string", "pattern": "^[0-9]{4}"})]
 
 
 class Time(Table):
     """The `[time]` table: the steps and episodes of a scenario. Takes the keys below as keywords."""
 
-    start: Annotated[datetime, BeforeValidator(_moment)] | None = key(
+    start: Moment | None = key(
         "The date and time at which the first episode starts.",
         default=None,
         default_text="the first time that all files with time stamps cover, else 2001-01-01",

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator
 
@@ -131,12 +131,15 @@ def duration_text(span: timedelta) -> str:
 # JSON Schemas. They catch slips while a file is written; the validators have the last word.
 _ZERO_OR_MORE = {"type": "number", "minimum": 0}
 _ABOVE_ZERO = {"type": "number", "exclusiveMinimum": 0}
+_ZERO = {"type": "integer", "minimum": 0, "maximum": 0}
 SHARE = {"type": "string", "pattern": r"^ *\+?[0-9.][0-9._eE+-]* *% *$"}
-DURATION = {"type": "string", "pattern": r"^ *([0-9]+(\.[0-9]+)? ?[dhmsDHMS][a-zA-Z]* *)+$"}
+# A JSON Schema's patterns have no flag that ignores case.
+_UNITS = "|".join("".join(f"[{letter}{letter.upper()}]" for letter in unit) for unit in _SECONDS)
+DURATION = {"type": "string", "pattern": rf"^ *([0-9]+(\.[0-9]+)? ?({_UNITS})[sS]? *)+$"}
 # JSON has no `inf`, so Taplo checks it as null.
 INF = {"type": "null"}
 
-Number = Annotated[float, BeforeValidator(number)]
+Number = Annotated[float, BeforeValidator(number), WrittenAs(float)]
 NonNegative = Annotated[float, BeforeValidator(non_negative), WrittenAs(_ZERO_OR_MORE)]
 Positive = Annotated[float, BeforeValidator(positive), WrittenAs(_ABOVE_ZERO)]
 Limit = Annotated[float, BeforeValidator(limit), WrittenAs(NonNegative, INF)]
@@ -152,7 +155,7 @@ Count = Annotated[
     BeforeValidator(lambda value: int(number(whole(value)))),
     WrittenAs({"type": "integer", "minimum": 1}),
 ]
-Duration = Annotated[timedelta, BeforeValidator(duration), WrittenAs(DURATION, Literal[0])]
+Duration = Annotated[timedelta, BeforeValidator(duration), WrittenAs(DURATION, _ZERO)]
 # Energy, or a share that its table turns into energy.
 Level = Annotated[
     float, PlainValidator(lambda value: share(value) or non_negative(value)), WrittenAs(NonNegative, SHARE)

@@ -1,0 +1,77 @@
+"""Every scenario key is described in the code, and the docs' tables of keys are made from that.
+
+After changing a key, write those tables anew: python -m tests.contracts.test_key_tables
+
+A table stands between `<!-- keys of TABLE -->` and `<!-- end -->`. With `<!-- keys of TABLE: a b -->` it has
+only those keys. Without names, it has the keys that no other table lists.
+"""
+
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+import simengine
+from simengine.tables.descriptions import keys_of
+from simengine.tables.json_types import forms_of, is_table
+
+PAGES = sorted((Path(__file__).parents[2] / "docs").glob("*.md"))
+BLOCK = re.compile(r"(<!-- keys of (\w+):?([\w\s]*?) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def plain_forms(annotation):
+    """The forms of a value, and of the values inside it."""
+    for form in forms_of(annotation):
+        yield form
+        for part in get_args(form):
+            yield from plain_forms(part)
+
+
+def tables_in(table):
+    yield table
+    for key in keys_of(table).values():
+        for inner in filter(is_table, plain_forms(key.annotation)):
+            yield from tables_in(inner)
+
+
+TABLES = {table.__name__: table for table in tables_in(simengine.Scenario)}
+
+
+def listed(table):
+    """The keys of a table that the docs' blocks name."""
+    blocks = (block for page in PAGES for block in BLOCK.finditer(page.read_text("utf-8")))
+    return {name for block in blocks if block[2] == table for name in block[3].split()}
+
+
+def keys_in(block):
+    keys = keys_of(TABLES[block[2]])
+    others = listed(block[2])
+    return [keys[name] for name in block[3].split() or [name for name in keys if name not in others]]
+
+
+def markdown(block):
+    keys = keys_in(block)
+    columns = {
+        "Key": [f"**`{key.name}`**" if key.required else f"`{key.name}`" for key in keys],
+        "Unit": [key.unit for key in keys],
+        "Default": [key.default_text for key in keys],
+        "Meaning": [key.description for key in keys],
+    }
+    columns = {title: cells for title, cells in columns.items() if any(cells)}
+    head, *rows = (f"| {' | '.join(row)} |" for row in [columns, *zip(*columns.values(), strict=True)])
+    return "\n".join([block[1], head, "|---" * len(columns) + "|", *rows, "", block[4]])
+
+
+def rewritten(page):
+    return BLOCK.sub(markdown, page.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_tables_of_keys_are_up_to_date(page):
+    assert page.read_text("utf-8") == rewritten(page), "run: python -m tests.contracts.test_key_tables"
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        page.write_text(rewritten(page), "utf-8")
