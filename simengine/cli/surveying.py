@@ -19,8 +19,8 @@ def inspect(
     as_json: options.AsJson = False,
 ) -> None:
     """Show what a data file holds, and a file reference that reads it."""
+    from simengine.datafiles.inspection.survey import survey
     from simengine.datafiles.reference import as_toml
-    from simengine.datafiles.survey import survey
 
     found = survey(file, _keys(settings))
     if as_json:

@@ -1,9 +1,8 @@
 """Reading files as their publishers hand them out, onto the scenario's steps.
 
-opening → grid → layouts → table_rows (numbers, timing) → gathering → intervals → converting → reading
+formats → table → layouts → rows (with stamps and units) → intervals
 
-Each layout (day_rows, nem12, weather) is one step that makes a plain table. All later steps are shared.
-
+`reader` runs these in turn for a scenario, and `inspection` for a file of which nothing is known.
 The readers are imported on first use, as most scenarios name no file.
 """
 
@@ -13,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.datafiles.reference import FileReference, Reading, Wanted
+from simengine.datafiles.reference import FileReference, Reading, Wanted, file_label
 from simengine.errors import located
 from simengine.tables.clock import Time
 
@@ -24,10 +23,10 @@ def read_file(
     reference: FileReference, time: Time, folder: Path, wanted: Wanted, before: int = 0, sparse: bool = False
 ) -> Reading:
     """A value for each of `before` steps ahead of the start (NaN if lacking), then for every step."""
-    from simengine.datafiles import reading
+    from simengine.datafiles import reader
 
-    with located(file=reference._shown):
-        return reading.read_file(reference, time, folder, wanted, before, sparse)
+    with located(file=file_label(reference)):
+        return reader.read_file(reference, time, folder, wanted, before, sparse)
 
 
 def read_issues(
@@ -37,18 +36,18 @@ def read_issues(
 
     Last comes how the file was understood.
     """
-    from simengine.datafiles import reading
+    from simengine.datafiles import reader
 
-    with located(file=reference._shown):
-        return reading.read_issues(reference, time, folder, wanted)
+    with located(file=file_label(reference)):
+        return reader.read_issues(reference, time, folder, wanted)
 
 
 def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timestamp | None:
     """When the values begin, if they have stamps."""
-    from simengine.datafiles import reading
+    from simengine.datafiles import reader
 
-    with located(file=reference._shown):
-        return reading.first_stamp(reference, time, folder)
+    with located(file=file_label(reference)):
+        return reader.first_stamp(reference, time, folder)
 
 
 def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
@@ -62,10 +61,10 @@ def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
         For each column's name, its values as an array (episode, step). They keep the file's own units.
         Finer rows are averaged over a step, and coarser rows are held.
     """
-    from simengine.datafiles import reading
+    from simengine.datafiles import reader
 
     with located(file=str(file)):
-        names = reading.value_columns(str(file))
+        names = reader.value_columns(str(file))
     as_written = Wanted("other", "MW", "")
     readings = {
         name: read_file(FileReference(file=file, column=name), time, Path(), as_written) for name in names

@@ -20,7 +20,7 @@ from simengine.tables.values import Count, Duration, Number, Positive, whole
 # What a results file stores in the place of a pandas Series, whose values it holds as a record.
 SERIES = "(pandas Series)"
 # Columns, or entries of `where`, in one list.
-MOST_ADDED = 200
+MAX_ADDED = 200
 # While it is set, a gap is read as 0 and noted. That is only for a page that shows where the gaps are.
 GAPS_ALLOWED = ContextVar("gaps_allowed", default=False)
 
@@ -46,8 +46,8 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 def _several(names: Sequence[str]) -> tuple[str, ...]:
-    if not 0 < len(names) <= MOST_ADDED:
-        raise InputError(f"a list must have from 1 to {MOST_ADDED} entries, not {len(names):,}")
+    if not 0 < len(names) <= MAX_ADDED:
+        raise InputError(f"a list must have from 1 to {MAX_ADDED} entries, not {len(names):,}")
     if len({name.strip().casefold() for name in names}) < len(names):
         raise InputError(f"{brief(list(names))} has an entry twice, which would count double; remove one")
     return tuple(names)
@@ -224,25 +224,31 @@ class FileReference(Table):
         default=None,
     )
 
-    @property
-    def _shown(self) -> str:
-        """What messages call it."""
-        return self.file if isinstance(self.file, str) else SERIES
-
-    @property
-    def _columns(self) -> tuple[str, ...]:
-        """The names of the columns to add up; none if `column` is left out."""
-        return listed(self.column) if self.column else ()
-
-    def _with(self, **keys: Any) -> "FileReference":
-        """A copy with other keys, which are not checked."""
-        return self.model_copy(update=keys)
-
     def _complete(self) -> None:
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n\0'):
             raise InputError('must be one character, such as ";" or "\\t"', "separator")
         if self.interval is not None and (not self.interval or self.interval.microseconds):
             raise InputError('must be a second or more, such as "15min"', "interval")
+
+
+# These are functions, as a method would be a public name of FileReference.
+def file_label(reference: FileReference) -> str:
+    """What messages call the file."""
+    return reference.file if isinstance(reference.file, str) else SERIES
+
+
+def column_names(reference: FileReference) -> tuple[str, ...]:
+    """The columns to add up; none if `column` is left out."""
+    return listed(reference.column) if reference.column else ()
+
+
+def first_column(reference: FileReference) -> str | None:
+    return column_names(reference)[0] if reference.column else None
+
+
+def with_keys(reference: FileReference, **keys: Any) -> FileReference:
+    """A copy with other keys, which are not checked."""
+    return reference.model_copy(update=keys)
 
 
 @dataclass(frozen=True)
@@ -279,7 +285,7 @@ class ReadingWarning(NamedTuple):
     message: str
 
 
-class OpenChoice(InputError):
+class Ambiguity(InputError):
     """The file can be read in several ways, and one key says which."""
 
     def __init__(self, cause: str, key: str, choices: Sequence[str]) -> None:

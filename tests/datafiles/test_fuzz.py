@@ -11,9 +11,9 @@ import pytest
 
 from simengine import InputError
 from simengine.datafiles import FileReference, Wanted, first_stamp, read_file
-from simengine.datafiles.numbers import parse_numbers
-from simengine.datafiles.stamps import parse_stamps
-from simengine.datafiles.survey import survey
+from simengine.datafiles.inspection.survey import survey
+from simengine.datafiles.stamps.stamp_text import parse_stamps
+from simengine.datafiles.table.numbers import parse_numbers
 from simengine.tables.clock import Time
 from tests.datafiles.exports import FORMS, clock, epw, hourly, nem12, uneven, write
 

@@ -44,7 +44,7 @@ def _patterns(keys: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _matches(pattern: str, folder: Path) -> list[Path]:
-    from simengine.datafiles.opening import find_files
+    from simengine.datafiles.formats.file_access import find_files
 
     with suppress(InputError):  # The files may have gone since they were read.
         return list(find_files(pattern, folder).values())

@@ -1,0 +1,1 @@
+"""Text, workbooks and Parquet files, each opened as a grid of cells."""

@@ -1,0 +1,1 @@
+"""What `simengine inspect` finds in a file, without a scenario."""

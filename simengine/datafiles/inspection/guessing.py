@@ -1,0 +1,256 @@
+"""A file reference for a file of which nothing is known, found by trying it as a scenario would."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simengine.datafiles.formats.file_access import find_files, grids
+from simengine.datafiles.inspection.column_summary import Column, measured_columns
+from simengine.datafiles.intervals import advice
+from simengine.datafiles.intervals.reading_warnings import likely_stamps
+from simengine.datafiles.intervals.registers import looks_cumulative
+from simengine.datafiles.intervals.spacing import UnevenSpacing, intervals, one_per_time
+from simengine.datafiles.layouts import day_rows
+from simengine.datafiles.layouts.detection import open_body, plain_table
+from simengine.datafiles.reader import on_years
+from simengine.datafiles.reference import Ambiguity, FileReference, Wanted, as_toml, with_keys
+from simengine.datafiles.rows.gathering import read_rows
+from simengine.datafiles.rows.row_set import CONFLICT, Rows
+from simengine.datafiles.stamps.stamp_text import DAY
+from simengine.datafiles.stamps.time_columns import find_time
+from simengine.datafiles.stamps.typical import YEAR
+from simengine.datafiles.units import unit_factors
+from simengine.datafiles.units.stated_units import unit_in
+from simengine.errors import InputError
+
+# Stands for the scenario's zone. No file is taken to state it under this name.
+NO_ZONE = "Etc/Universal"
+# One zone for each common rule of summer time.
+_SUMMER_TIME_ZONES = (
+    *("Europe/Brussels", "Europe/London", "Europe/Athens"),
+    *("America/New_York", "Australia/Sydney", "Pacific/Auckland"),
+)
+_MAX_CHOICES = 6
+
+
+@dataclass
+class Guess:
+    """The keys found so far, and the rows that they give."""
+
+    keys: dict[str, Any]
+    zone: str = NO_ZONE
+    # For each key that the file leaves open, all that it could be. The first is taken.
+    choices: dict[str, list[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def reference(self) -> FileReference:
+        return FileReference(**self.keys)
+
+    def rows(self, **keys: Any) -> Rows:
+        return read_rows(FileReference(**self.keys | keys), self.zone, Path())
+
+    def intervals(self, rows: Rows) -> pd.DataFrame:
+        if rows.typical:  # In a year without a leap day.
+            middle = pd.Timestamp(f"{YEAR + 1}-07-01").timestamp()
+            rows = on_years(rows, middle, middle)
+        return intervals(rows, self.reference, self.zone, 3600)
+
+
+def guess(keys: dict[str, Any]) -> Guess:
+    """The given keys stay as they are."""
+    choices: dict[str, list[str]] = {}
+    while True:
+        found = Guess(keys | {key: options[0] for key, options in choices.items()}, choices=choices)
+        try:
+            _complete(found)
+        except Ambiguity as error:
+            if error.key in keys or error.key in choices:
+                raise
+            choices[error.key] = list(error.choices)
+            if error.key == "column":  # E1 is what a NEM12 meter draws from the grid.
+                choices["column"].sort(key=lambda name: name != "E1")
+        else:
+            return found
+
+
+def _complete(found: Guess) -> None:
+    if "column" not in found.keys:
+        _choose_column(found)
+    rows = found.rows()
+    if not rows.stamped:
+        _add_unit(found, rows)
+        if "interval" not in found.keys:
+            counts = {365 * DAY // length: length for length in (3600, 1800, 900)}
+            found.keys["interval"] = advice.length_text(counts.get(len(rows.frame), 3600))
+            found.choices["interval"] = [found.keys["interval"]]
+        found.notes.append(
+            "It has no stamps, so its first row is laid on time.start, and each lasts `interval`."
+        )
+        return
+    rows = _choose_rows(found, rows)
+    if keys := advice.other_registers(
+        rows, found.reference, lambda other: read_rows(other, found.zone, Path())
+    ):
+        found.keys |= keys
+        found.notes.append("Two registers take turns, as for day and night, so they are added.")
+        rows = found.rows()
+    _add_unit(found, rows)
+    _add_spacing(found, rows)
+    if rows.zone == NO_ZONE and not rows.typical:
+        rows = _find_summer_time(found, rows)
+    if marks := likely_stamps(rows, found.reference, found.zone):
+        found.keys["stamps"] = marks
+        found.choices["stamps"] = [marks, "start"]
+
+
+def _choose_column(found: Guess) -> None:
+    path = next(iter(find_files(found.keys["file"], Path()).values()))
+    grid = next(grids(path, found.reference))
+    body = open_body(grid, found.reference)
+    table, reference = plain_table(body, found.reference, found.zone)
+    if table.layout.name == day_rows.LAYOUT:
+        return
+    columns = measured_columns([table], set(find_time(table, reference, set())), reference)
+    if not columns:
+        raise InputError("has no column of numbers; if it is a table, set `separator` or `header`")
+    found.keys["column"] = max(columns, key=_relevance).name
+    # Under that name, the header might be looked for in another row.
+    with suppress(InputError):
+        if open_body(next(grids(path, found.reference)), found.reference).names == body.names:
+            return
+    if body.layout.name == "table" and body.names[0] != "#1":
+        found.keys |= {"header": len(body.above) + 1, "separator": grid.separator}
+        found.keys = {key: value for key, value in found.keys.items() if value is not None}
+
+
+def _relevance(column: Column) -> tuple[bool, ...]:
+    """How likely it is to be the one that is wanted."""
+    is_count = bool(re.search(r"(?i)\b(id|step|index|no|nr|number)\b", column.name.replace("_", " ")))
+    is_sun = column.name == "Global Horizontal Radiation" or column.name.startswith(("GHI", "G(h)"))
+    return not is_count, column.unit is not None, column.min < column.max, is_sun
+
+
+def _choose_rows(found: Guess, rows: Rows) -> Rows:
+    """Until there is one row for each time."""
+    for _ in range(_MAX_CHOICES):
+        times = one_per_time(rows.frame, found.reference.duplicates)
+        conflicts = times[times["fault"] == CONFLICT]
+        if 4 * len(conflicts) > len(times):
+            first = conflicts.iloc[0]
+            same = rows.frame[(rows.frame[["seconds", "issue"]] == first[["seconds", "issue"]]).all(axis=1)]
+            one, other = (
+                row for _, row in same.dropna(subset="value").drop_duplicates("value")[:2].iterrows()
+            )
+            if (rows.frame["wall"] % DAY == 0).all() and len(same) >= 23:
+                raise advice.fault_error(first, rows, found.zone)
+            differing = advice.difference(rows, one, other)
+        else:
+            differing = _meter(found, rows)
+        issued = [at for at in rows.others() if re.search(r"(?i)issue|publish", rows.tables[0].names[at])]
+        if len(conflicts) and issued and "issued" not in found.keys:
+            found.keys["issued"] = rows.tables[0].reference_name(issued[0])
+            found.notes.append("It holds forecasts with their times of issue: use it as a series' `updates`.")
+        elif differing and differing[0] not in found.keys.get("where", {}):
+            found.keys["where"] = found.keys.get("where", {}) | dict([differing])
+            found.notes.append(
+                f"It holds several series, told apart by {as_toml(differing[0])}; `where` picks one."
+            )
+        else:
+            break
+        rows = found.rows()
+    return rows
+
+
+def _meter(found: Guess, rows: Rows) -> tuple[str, str] | None:
+    """Sensors that each log at their own times never clash, but are several all the same."""
+    try:
+        intervals(rows, with_keys(found.reference, cumulative=None), found.zone, 3600)
+    except UnevenSpacing:
+        return advice.meter(rows)
+    return None
+
+
+def _add_unit(found: Guess, rows: Rows) -> None:
+    if "unit" in found.keys or rows.tables[0].layout.has_unit:
+        return
+    stated = [*rows.units.own, *filter(None, map(unit_in, rows.labels))] or rows.units.general
+    usable = {unit.removeprefix("/") for unit in stated if _can_convert(unit)}
+    if len(usable) == 1:
+        found.keys["unit"] = usable.pop()
+    else:
+        said = f"speaks of {' and '.join(stated)}" if stated else "states no unit of power, energy or price"
+        found.notes.append(f"It {said}: add `unit`, unless the values are in the scenario's.")
+
+
+def _can_convert(unit: str) -> bool:
+    top = unit.partition("/")[0]
+    if top.lower() in unit_factors.KNOWN_MONEY or (re.fullmatch(r"[A-Z]{3}/.+", unit) and not unit_in(top)):
+        return True  # Whether the currency fits is for the scenario to say.
+    with suppress(InputError):
+        # A price without its currency, such as /MWh, is not an energy.
+        return bool(top and unit_factors.conversion(unit, Wanted("power", "kW", "", heating_value=1)))
+    return False
+
+
+def _add_spacing(found: Guess, rows: Rows) -> None:
+    """`cumulative` for a register, and `interval` for other rows at uneven times."""
+    unit = found.keys.get("unit")
+    may_count = "cumulative" not in found.keys and "issued" not in found.keys and not rows.typical
+    likely = (
+        looks_cumulative(rows.frame) if may_count and (not unit or unit_factors.is_amount(unit)) else None
+    )
+    try:
+        found.intervals(rows)
+        is_even = True
+    except UnevenSpacing:
+        is_even = False
+    if likely and (not is_even or (unit and likely == "surely")):
+        found.keys["cumulative"] = True
+        found.notes.append("Its values rise like a meter's register, so the rise between readings is taken.")
+    elif likely:
+        found.notes.append("Its values hardly ever fall. If they are a register, add `cumulative = true`.")
+    elif not is_even:
+        longest = np.diff(np.unique(rows.frame["seconds"])).max()
+        found.keys["interval"] = advice.length_text(min(np.ceil(longest / 900) * 900, DAY))
+        found.notes.append(
+            "Its rows come at uneven times. Each holds until the next, or for `interval` at most."
+        )
+
+
+def _find_summer_time(found: Guess, rows: Rows) -> Rows:
+    """A local clock shows itself by an hour that is missing in spring, and one too many in autumn."""
+    best, irregularities = NO_ZONE, _irregularities(found, rows)
+    if (
+        not irregularities
+        and np.ptp(rows.frame["wall"]) > 240 * DAY
+        and np.median(np.diff(np.unique(rows.frame["wall"]))) <= 3600
+    ):
+        cure = 'set `timezone` to the file\'s own, like "UTC" or "Etc/GMT-1" for UTC+1'
+        found.notes.append(f"Its clock has no summer time. If the scenario's has, {cure}.")
+    for zone in _SUMMER_TIME_ZONES if irregularities else ():
+        found.zone = zone
+        with suppress(InputError):
+            if (
+                count := _irregularities(found, local := found.rows())
+            ) < irregularities and not local.skipped:
+                best, irregularities, rows = zone, count, local
+    found.zone = best
+    if best != NO_ZONE:
+        found.notes.append(
+            f"Its clock changes like that of {best}. Set `timezone`, unless it is the scenario's."
+        )
+    return rows
+
+
+def _irregularities(found: Guess, rows: Rows) -> int:
+    """How many gaps there are, and times that come twice."""
+    frame = found.intervals(rows)
+    frame = frame[frame["value"].notna()]
+    gaps = frame["start"].to_numpy()[1:] > frame["end"].to_numpy()[:-1]
+    return int(rows.frame.duplicated(["issue", "seconds", "part"]).sum() + gaps.sum())

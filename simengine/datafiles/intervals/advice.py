@@ -1,0 +1,229 @@
+"""Refusals whose cure depends on what else the file holds. Following a cure must never misread it."""
+
+import re
+from collections.abc import Callable, Iterable
+from datetime import timedelta
+from difflib import SequenceMatcher
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simengine.common.arrays import Array
+from simengine.datafiles.formats.cell_grid import matches
+from simengine.datafiles.intervals.registers import looks_cumulative
+from simengine.datafiles.reference import FileReference, as_toml, column_names, listed, with_keys
+from simengine.datafiles.rows.row_set import AMBIGUOUS_TIME, NOT_A_NUMBER, Rows, not_a_number
+from simengine.datafiles.stamps.stamp_text import DAY
+from simengine.datafiles.stamps.zones import (
+    fixed_zone,
+    standard_offset,
+    to_timestamp,
+    to_unix,
+    to_wall,
+    year_of,
+)
+from simengine.errors import InputError
+from simengine.tables.values import duration_text
+
+# A straight line is a fair guess for so long, or for two rows.
+_SHORT_GAP = 3 * 3600
+# Reads the file again, with other keys.
+Reread = Callable[[FileReference], Rows]
+
+
+def length_text(seconds: float) -> str:
+    return duration_text(timedelta(seconds=float(seconds)))
+
+
+def meter(rows: Rows) -> tuple[str, str] | None:
+    """A column of names that sorts the rows into a few kinds, and its first entry."""
+    if rows.frame["part"].max() > 0:
+        return None
+    for column in rows.others():
+        cells = rows.tables[0].grid.columns[column].take(rows.frame["row"][rows.frame["table"] == 0].unique())
+        entries = cells.unique()
+        # Shorter entries are flags of quality.
+        if 1 < len(entries) <= len(cells) / 2 and matches(entries, r"^\D.*[^\d\s].*\S").all():
+            return rows.tables[0].reference_name(column), entries[0].as_py()[:200]
+    return None
+
+
+def uneven_cure(rows: Rows) -> str:
+    cure = 'set `interval` to the longest that a row holds, like "15min"'
+    if looks_cumulative(rows.frame):
+        return f"they rise like a meter's register, so set `cumulative = true`; if they are not one, {cure}"
+    if found := meter(rows):
+        return (
+            f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`; else {cure}"
+        )
+    return cure
+
+
+def fault_error(row: Any, rows: Rows, zone: str) -> InputError:
+    stamp = row.get("stamp", row.get("seconds", row.get("start")))
+    when, same = to_timestamp(stamp, zone), rows.frame
+    if rows.stamped:
+        same = same[
+            (same["seconds"] == stamp) & (same["issue"] == row["issue"]) & (same["part"] == row["part"])
+        ]
+    if row["fault"] == NOT_A_NUMBER:
+        row = same[same["fault"] == NOT_A_NUMBER].iloc[0] if rows.stamped else row
+        return InputError(f"{rows.place(row)}, {when}: {not_a_number(rows.cell(row), rows.column)}")
+    if row["fault"] == AMBIGUOUS_TIME:
+        cause = f"the hour of {when} comes twice as the clocks change, and the rows are in no order"
+        return InputError(f"{rows.place(row)}: {cause}; sort them, or set `time` to a column in UTC")
+    one, other = (found for _, found in same.dropna(subset="value").drop_duplicates("value")[:2].iterrows())
+    cause = f"{when} comes twice, with {rows.cell(one)} here and {rows.cell(other)} in {rows.place(other)}"
+    return InputError(f"{rows.place(one)}: {cause}; {_conflict_cure(rows, one, other, len(same))}")
+
+
+def _conflict_cure(rows: Rows, one: Any, other: Any, count: int) -> str:
+    times = rows.frame.drop_duplicates(["issue", "seconds", "part"])
+    rule = (
+        'set `duplicates` to "first" or "last" to take one, "mean" for repeated measurements, "sum" for parts'
+    )
+    differing = difference(rows, one, other)
+    if (times["wall"] % DAY == 0).all() and count in (23, 24, 25, 46, 48, 50, 92, 96, 100, 144, 288):
+        cause = f"it has {count} rows a day, and no time of day was found"
+        cure = 'set `time` to the columns of the date and of the time, like ["Date", "Hour"]'
+        return f"{cause}; {cure}; if the rows are of as many meters, choose with `where`"
+    if differing and re.fullmatch(r"(?i)[ap]\.?m\.?", differing[1]):
+        return f"{differing[0]!r} tells morning from afternoon; write it in one column with the time"
+    if differing and re.search(r"(?i)issue|publish", differing[0]):
+        return f"the rows differ in {differing[0]!r}, so use the file as `updates`, with `issued` set to that"
+    if len(rows.frame) - len(times) <= 60 and _may_be_a_change(one["wall"]):
+        return f"if the clocks go back then, set `timezone` to the zone of its place; else {rule}"
+    if differing:
+        name, entry = map(as_toml, differing)
+        cure = f"choose with `where = {{ {name} = {entry} }}`, or list there the entries to add up"
+        return f"the rows differ in {name}, so {cure}; or else {rule}"
+    return f"choose rows with `where`, or {rule}"
+
+
+def _may_be_a_change(wall: float) -> bool:
+    """Most clocks change early on a Sunday in spring or autumn."""
+    when = to_timestamp(wall, "UTC")
+    return bool(when.month in (3, 4, 9, 10, 11) and when.day_of_week == 6 and when.hour <= 4)
+
+
+def difference(rows: Rows, one: Any, other: Any) -> tuple[str, str] | None:
+    """The column that best tells two rows apart, and the first row's entry in it."""
+    if not rows.tables:
+        return None
+    mine, theirs = (rows.tables[int(row["table"])] for row in (one, other))
+    found = []
+    for at in rows.others(int(one["table"])):
+        if mine.names[at] in theirs.names:
+            entry = mine.grid.columns[at][int(one["row"])].as_py()
+            if entry != theirs.grid.columns[theirs.names.index(mine.names[at])][int(other["row"])].as_py():
+                found.append((len(mine.text(at).unique()), at, entry))
+    # A column of categories has fewer different entries than one of measurements.
+    count, at, entry = min(found, default=(len(mine.rows), 0, ""))
+    return (
+        (mine.reference_name(at)[:80], entry[:80]) if 2 * count <= max(len(mine.rows), 4) and found else None
+    )
+
+
+def gap_error(
+    frame: pd.DataFrame, rows: Rows, reference: FileReference, second: float, zone: str, reread: Reread
+) -> InputError:
+    when, good = to_timestamp(second, zone), frame[frame["value"].notna()]
+    earlier, later = good[good["end"] <= second], good[good["start"] > second]
+    here = frame[(frame["start"] <= second) & (frame["end"] > second)]
+    if len(here) and reference.cumulative:
+        cause = f"{rows.place(here.iloc[0])}: no value for {when}, as the register is reset or misread"
+    elif len(here):
+        cell = rows.cell(here.iloc[0])
+        cause = f"{rows.place(here.iloc[0])}: no value for {when}, as {cell} is not a number"
+    else:
+        cause = f"has no row for {when}" + (f", after {rows.place(earlier.iloc[-1])}" if len(earlier) else "")
+    if good.empty:
+        return InputError(f"{cause}; the column holds no numbers, so check `column`")
+    if keys := other_registers(rows, reference, reread):
+        key, value = next(iter(keys.items()))
+        cure = f"if that is the same meter at another tariff, add it with `{key} = {as_toml(value)}`"
+        return InputError(f"{cause}; another register runs when this one does not, so {cure}")
+    if not (len(earlier) and len(later)):
+        span = (
+            f"from {to_timestamp(good['start'].iloc[0], zone)} to {to_timestamp(good['end'].iloc[-1], zone)}"
+        )
+        return InputError(
+            f"{cause}; its values run {span}, so add more, or change time.start or time.episodes"
+        )
+    return InputError(f"{cause}; {_gap_cure(good, earlier.iloc[-1], later.iloc[0], rows, reference, zone)}")
+
+
+def _gap_cure(
+    good: pd.DataFrame, last: Any, following: Any, rows: Rows, reference: FileReference, zone: str
+) -> str:
+    begin, end = last["end"], following["start"]
+    length = length_text(end - begin)
+    fill = f'set `fill = "{length}"` to interpolate it'
+    if rows.typical and end - begin > 27 * DAY:
+        return "it holds only a part of a typical year, so change time.start or time.episodes"
+    clock = reference.timezone or zone
+    if rows.zone == clock and not rows.typical and end - begin <= 3600 and _is_repeated(begin, clock):
+        fixed = fixed_zone(standard_offset(clock, year_of(begin)))
+        cure = f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
+        return f"the clocks go back then, and it has that hour only once; {cure}; if it is local, {fill}"
+    wall = to_wall(np.array([begin]), clock)[0]
+    # A local clock that is read as a fixed one lacks an hour in spring, and its register falls in autumn.
+    is_like_a_change = end - begin == 3600 or (reference.cumulative and end - begin < 3600)
+    if is_like_a_change and rows.zone != "as stamped" and _may_be_a_change(wall):
+        return f"if the clocks change then, set `timezone` to the zone of its place; else {fill}"
+    ends, starts = good["end"].to_numpy()[:-1], good["start"].to_numpy()[1:]
+    days = (good["end"].iloc[-1] - good["start"].iloc[0]) / DAY
+    alike = (starts > ends) & ((wall - to_wall(ends, clock)) % DAY < starts - ends)
+    if alike.sum() > max(days / 2, 1):
+        return "it lacks that time on most days, so write the values there, with 0 where there was none"
+    if end - begin <= max(_SHORT_GAP, 2 * (last["end"] - last["start"])):
+        return f"mend the gap of {length}, or {fill}"
+    return f"mend the gap of {length}, or play other days; `fill` would only draw a straight line through it"
+
+
+def _is_repeated(second: float, zone: str) -> bool:
+    wall = to_wall(np.array([second]), zone)
+    return bool(to_unix(wall, zone)[0] != to_unix(wall, zone, summer=False)[0])
+
+
+def other_registers(rows: Rows, reference: FileReference, reread: Reread) -> dict[str, Any]:
+    """The key that adds a column, or an entry of `where`, which has values just when the chosen has none."""
+    if not (rows.tables and rows.stamped) or reference.cumulative:
+        return {}
+    body, own = rows.tables[0], rows.frame[rows.frame["table"] == 0]
+    is_filled = np.isin(body.rows, own["row"][own["value"].notna()])
+    is_blank = np.isin(body.rows, own["row"]) & ~is_filled
+    names = []
+    for column in rows.others() if is_blank.any() and column_names(reference) else ():
+        has_number = matches(body.text(column), r"^[-+]?[\d.,]+(e0)?$")
+        if _alternate(np.flatnonzero(is_filled), np.flatnonzero(has_number & (is_filled | is_blank))):
+            names.append(body.reference_name(column))
+    if names:
+        return {"column": [*column_names(reference), _by_similarity(names, column_names(reference)[0])[0]]}
+    times = rows.frame["seconds"][rows.frame["value"].notna()].unique()
+    for name, wanted in reference.where.items():
+        entries = body.grid.columns[body.find(name)].unique()[:1000].to_pylist()
+        for entry in _by_similarity(set(entries) - {"", name, *listed(wanted)}, listed(wanted)[0])[:3]:
+            try:
+                other = reread(with_keys(reference, where={**reference.where, name: entry})).frame
+            except InputError:
+                continue
+            theirs = other["seconds"][other["value"].notna()].unique() if "seconds" in other else times
+            if _alternate(times, theirs):
+                return {"where": {**reference.where, name: [*listed(wanted), entry]}}
+    return {}
+
+
+def _alternate(mine: Array, theirs: Array) -> bool:
+    """Whether two sets of times hardly meet, and each runs for a while, unlike two loggers side by side."""
+    turns = np.diff(np.isin(np.union1d(mine, theirs), mine)).sum()
+    shared = np.isin(theirs, mine).sum()
+    return bool(
+        len(theirs) > 1 and 10 * shared <= len(theirs) and 2 * turns <= min(len(mine), len(theirs)) + 2
+    )
+
+
+def _by_similarity(names: Iterable[str], to: str) -> list[str]:
+    """So that "Import night" comes before "Export night" as the other half of "Import day"."""
+    return sorted(names, key=lambda name: (-SequenceMatcher(None, name[:80], to[:80]).ratio(), name))

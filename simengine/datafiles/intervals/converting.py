@@ -1,0 +1,90 @@
+"""The values of a file's intervals in the scenario's units, unless the file says that they are in others."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from simengine.datafiles.intervals.registers import looks_cumulative
+from simengine.datafiles.reference import FileReference, ReadingWarning, Wanted
+from simengine.datafiles.rows.row_set import Rows
+from simengine.datafiles.units import unit_factors
+from simengine.errors import InputError
+from simengine.tables.table import is_stated
+
+
+def unit_of(rows: Rows, reference: FileReference, wanted: Wanted) -> str | None:
+    """The unit to convert from: the reference's, or that of a format which always gives it."""
+    if reference.unit or not (rows.tables and rows.tables[0].layout.has_unit and wanted.quantity != "price"):
+        return reference.unit
+    if not rows.units.own:
+        raise InputError("its channel does not count energy in kWh, Wh or MWh; choose another, or set `unit`")
+    return rows.units.own[0]
+
+
+def converted(
+    frame: pd.DataFrame, rows: Rows, reference: FileReference, wanted: Wanted
+) -> tuple[pd.DataFrame, list[ReadingWarning]]:
+    hours = (frame["end"] - frame["start"]).to_numpy() / 3600
+    wanted = replace(wanted, heating_value=reference.heating_value or wanted.heating_value)
+    unit, stated = unit_of(rows, reference, wanted), _stated(rows, wanted)
+    found = (
+        unit_factors.conversion(unit, wanted)
+        if unit
+        else unit_factors.Conversion(per_row=bool(reference.cumulative))
+    )
+    warnings = _register_warnings(rows, reference, wanted, [unit] if unit else stated, found.per_row)
+    _check_one_unit(rows, wanted)
+    if not is_stated(reference, "scale"):
+        unit_factors.check_currency((sign for sign in rows.labels if not set(sign) & set("Wm")), wanted)
+        if not unit:
+            unit_factors.check_unstated(stated, wanted, bool(reference.cumulative or (hours == 1).all()))
+            if rows.units.possible and not stated and wanted.quantity == "power":
+                cause = f"the W of {rows.column!r} may stand for watts, but it is read in {wanted.power_unit}"
+                warnings.append(ReadingWarning("unit", f"{cause}; set `unit` to say which"))
+    if unit and "mbtu" in unit.lower().replace("mmbtu", ""):
+        cause = "MBtu is read as a million Btu, though it often means a thousand"
+        warnings.append(ReadingWarning("unit", f'{cause}; write "MMBtu" or "kBtu" in `unit` to say which'))
+    value = frame["value"].where(frame["fault"] == 0) * (found.factor * reference.scale)
+    return frame.assign(value=value / hours if found.per_row else value), warnings
+
+
+def _stated(rows: Rows, wanted: Wanted) -> list[str]:
+    """The units that the file states, of those that the values could have."""
+    in_cells = [label for label in rows.labels if set(label) & set("Wm")]
+    own = [*rows.units.own, *in_cells]
+    # A price that is read as a load is told of, by the conversion that it fails.
+    prices = [
+        unit for unit in own if unit.partition("/")[0].lower() in unit_factors.KNOWN_MONEY and "/" in unit
+    ]
+    if wanted.quantity == "power" and prices:
+        return prices
+    return unit_factors.fitting(own or rows.units.general, wanted)
+
+
+def _check_one_unit(rows: Rows, wanted: Wanted) -> None:
+    if len({label.lower() for label in rows.labels if "W" in label}) > 1:
+        raise InputError(f"its cells mix units ({', '.join(rows.labels)}); bring them to one")
+    different = {unit_factors.short_name(unit): unit for unit in unit_factors.fitting(rows.units.own, wanted)}
+    if rows.mixes_units and len(different) > 1:
+        raise InputError(
+            f"its values mix units ({', '.join(different.values())}); read those of one unit only"
+        )
+
+
+def _register_warnings(
+    rows: Rows, reference: FileReference, wanted: Wanted, stated: list[str], per_row: bool
+) -> list[ReadingWarning]:
+    if reference.cumulative and (not per_row or wanted.quantity == "price"):
+        raise InputError('a register counts energy or gas; set a `unit` like "kWh", or remove `cumulative`')
+    if reference.cumulative is not None or reference.issued or rows.typical or wanted.quantity == "price":
+        return []
+    is_energy = per_row or any(map(unit_factors.is_amount, stated))
+    if not (is_energy or wanted.quantity == "power") or not (likely := looks_cumulative(rows.frame)):
+        return []
+    cure = "set `cumulative = true` to take the rise between readings, or `false` to take them as they are"
+    if is_energy and likely == "surely":
+        raise InputError(f"its values only rise, like a meter's register; {cure}")
+    # A power that is said to be one may well be a ramp, unless it lasts for days.
+    if stated and not is_energy and len(rows.frame) < 100:
+        return []
+    return [ReadingWarning("register", f"its values hardly ever fall, like a meter's register; {cure}")]

@@ -1,0 +1,98 @@
+"""Warnings: signs that a file which could be read was probably not read as its publisher meant."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from simengine.common.arrays import Array
+from simengine.datafiles.intervals.advice import length_text
+from simengine.datafiles.layouts import day_rows
+from simengine.datafiles.reference import FileReference, ReadingWarning
+from simengine.datafiles.rows.row_set import Rows
+from simengine.datafiles.stamps.row_times import runs_from_end_to_end
+from simengine.datafiles.stamps.stamp_text import DAY
+from simengine.datafiles.stamps.zones import to_timestamp, to_wall
+from simengine.tables.clock import Time
+
+# More of a series than this is a guess, and no longer a mended gap.
+_MAX_FILLED = 0.1
+_SAMPLE = 5_000
+
+
+def likely_stamps(rows: Rows, reference: FileReference, zone: str) -> Literal["middle", "end"] | None:
+    """What stamps that were taken for starts seem to mark."""
+    frame = rows.frame
+    is_settled = reference.stamps or reference.cumulative or reference.issued or rows.at_end
+    if (
+        is_settled
+        or not rows.stamped
+        or frame["span"].notna().any()
+        or rows.layout in ("NEM12", day_rows.LAYOUT)
+    ):
+        return None
+    # The first rows and the last tell as much as all.
+    ordered = frame.iloc[np.argsort(frame["seconds"].to_numpy(), kind="stable")]
+    sample = pd.concat([ordered[:_SAMPLE], ordered[-1:]])
+    wall, local = np.unique(sample["wall"]), np.unique(to_wall(sample["seconds"].to_numpy(), zone))
+    if len(wall) < 3:
+        return None
+    # Whole days in UTC begin at 01:00 on some local clocks.
+    if runs_from_end_to_end(wall) or (wall[0] % DAY and runs_from_end_to_end(local)):
+        return "end"
+    length = float(np.median(np.diff(wall)))
+    is_off = [np.mean(2 * (clock % length) == length) > 0.9 for clock in (wall, local)]
+    return "middle" if length <= DAY and is_off[0] and (is_off[1] or length > 3600) else None
+
+
+def stamp_warnings(rows: Rows, reference: FileReference, zone: str) -> Iterator[ReadingWarning]:
+    if marks := likely_stamps(rows, reference, zone):
+        cause = {
+            "end": "its stamps run from just after midnight to midnight, so they probably mark ends",
+            "middle": "its stamps lie half an interval off the clock, so they probably mark middles",
+        }[marks]
+        yield ReadingWarning("stamps", f'{cause}; set `stamps = "{marks}"`, or "start" if they do not')
+
+
+def row_warnings(
+    frame: pd.DataFrame, rows: Rows, reference: FileReference, time: Time
+) -> Iterator[ReadingWarning]:
+    """`frame` has the intervals that the scenario needs."""
+    lengths = frame["end"] - frame["start"]
+    if not rows.stamped:
+        yield from _position_warnings(len(rows.frame) - bool(reference.cumulative), reference, time)
+    elif reference.cumulative and len(frame) and lengths.max() > max(DAY, 10 * lengths.median()):
+        start = to_timestamp(frame["start"].iloc[lengths.argmax()], time.timezone)
+        cause = f"it has no reading for {length_text(lengths.max())} from {start}"
+        yield ReadingWarning("register", f"{cause}, so that energy is spread evenly; add the readings")
+    elif "added" in frame and len(added := frame["added"][frame["added"] > 0]):
+        # Day and night registers take turns, but two meters should both have a value.
+        lacking = added < added.median()
+        if lacking.any():
+            first = to_timestamp(frame["start"][frame["added"] > 0][lacking].iloc[0], time.timezone)
+            cause = (
+                f"one of the parts that are added has no value in {lacking.sum():,} rows, first at {first}"
+            )
+            yield ReadingWarning("rows", f"{cause}, and counts as 0; write 0 there if that is right")
+
+
+def _position_warnings(count: int, reference: FileReference, time: Time) -> Iterator[ReadingWarning]:
+    length, total = reference.interval or time.step, time.length * time.episodes
+    if count * length > total:
+        cause = f"it has {count:,} rows and no stamps, and only the first {-(-total // length):,} are read"
+        yield ReadingWarning("rows", f"{cause}; see that the first row is at time.start")
+    elif (count * length).days in (365, 366) and time.first.day_of_year > 1 and reference.time != ():
+        cause = f"it has a year of rows and no stamps, and the first is laid on {time.first:%d %B}"
+        cure = "if it is 1 January, add columns of month, day and hour; else set `time = []`"
+        yield ReadingWarning("rows", f"{cause}; {cure}")
+
+
+def fill_warnings(filled: Array, time: Time) -> Iterator[ReadingWarning]:
+    """`filled` has the start and the end of each stretch, in seconds."""
+    first, total = time.first.timestamp(), (time.length * time.episodes).total_seconds()
+    lengths = np.diff(np.clip(filled, first, first + total), axis=1)
+    if lengths.sum() > max(_MAX_FILLED * total, 3 * 3600):
+        cause = f"{lengths.sum() / total:.0%} of its time is filled with straight lines"
+        cure = "if other columns or rows hold those times, list them in `column` or `where`"
+        yield ReadingWarning("filled", f"{cause}; {cure}")

@@ -1,0 +1,1 @@
+"""Each special layout is one step that turns a file into a plain table."""

@@ -1,0 +1,1 @@
+"""When each row is: dates, clock times, time zones and typical years."""

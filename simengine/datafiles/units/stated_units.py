@@ -1,0 +1,120 @@
+"""The units that a file states for a column: in its name, below it, beside it, or in the notes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from simengine.datafiles.formats.cell_grid import Text, fold, words
+from simengine.datafiles.table import notes
+from simengine.datafiles.table.body import Body, is_data
+from simengine.datafiles.units.unit_factors import KNOWN_MONEY
+
+_NAMES = (
+    r"(?:[kmg]?w(?:[-·* ]?h(?:rs?)?)?|[kmg]?j|(?:k|m|mm)?btu|therms?|n?m[3³]|watts?(?:[- ]?hours?)?)(?:/hr?)?"
+)
+_UNIT = re.compile(rf"(?<![^\W_])(?P<unit>{_NAMES})(?: ?/ ?\d+ ?min)?(?![^\W_]| ?[/^])", re.IGNORECASE)
+_OVER = re.compile(r"(?P<top>[^\s\[\]()_/]*)(?P<mark> ?/ ?| per |_per_|_)$", re.IGNORECASE)
+_LABEL = r"units?( of measure(ment)?)?|uom|unit[eéaà]s?|unidad(es)?|(maß|mass)?einheit|eenheid|enhed|enhet"
+# Without one of these, the W of "Roof W" may be a direction, and the J of "Zone J" a name.
+_MEASURED = (
+    r"\b(in|p|pac|pdc|ac|dc|power|load|demand|output|energy|consumption|generation|production|import|export"
+    r"|leistung|puissance|potenza|potencia|vermogen)\b"
+)
+
+
+@dataclass(frozen=True)
+class StatedUnits:
+    # Of the column itself.
+    own: tuple[str, ...] = ()
+    # Of the whole file, where the column has none. Some may be those of other columns.
+    general: tuple[str, ...] = ()
+    # The last letter of its name, if that may be a unit.
+    possible: str | None = None
+
+    def __or__(self, other: "StatedUnits") -> "StatedUnits":
+        own, general = dict.fromkeys(self.own + other.own), dict.fromkeys(self.general + other.general)
+        return StatedUnits(tuple(own), tuple(general), self.possible or other.possible)
+
+
+def unit_in(text: str, is_name: bool = True) -> str | None:
+    """The unit of a name such as "Load [kW]", or of a phrase, in which "5 kW" is an amount."""
+    text, found = text[:200], []
+    for match in _UNIT.finditer(text):
+        unit, before, after = match["unit"], text[: match.start()], text[match.end() :].strip("\"'}. ")
+        is_bracketed, is_last = after[:1] in ("]", ")"), not after
+        if re.search(r"\d ?$", before) and not (is_name and (is_bracketed or is_last)):
+            continue
+        if not (is_bracketed or is_last or re.fullmatch(r"[kMG]Wh?|Wh|kwh?", unit)):
+            continue
+        is_alone = not before.strip("\"'# ") or before.rstrip().endswith(("[", "(", "/", ":", '"'))
+        if len(unit) == 1 and not (is_alone or re.search(_MEASURED, words(before))):
+            continue
+        if whole := _with_numerator(before, unit):
+            found.append((not is_bracketed, not is_last, whole))
+    return min(found, key=lambda each: each[:2])[2] if found else None
+
+
+def _with_numerator(before: str, unit: str) -> str | None:
+    """A price keeps its currency, "Price/MWh" its stroke, and "Q_Netz/MW" neither. None for "kg/MWh"."""
+    if not (over := _OVER.search(before)):
+        return unit
+    top, is_power = over["top"], bool(re.fullmatch(r"[kmg]?w|.*/hr?", unit, re.IGNORECASE))
+    if over["mark"] == "_":
+        return f"{top}/{unit}" if len(top) == 3 and top.lower() in KNOWN_MONEY and not is_power else unit
+    if re.fullmatch(rf"{_NAMES}|k?g|t|lbs?|.*co2.*", top, re.IGNORECASE):
+        return None
+    if is_power:
+        return unit
+    is_money = top.lower().rstrip(".") in KNOWN_MONEY or re.fullmatch(r"[A-Z]{3}", top)
+    return f"{top}/{unit}" if is_money else f"/{unit}"
+
+
+def _bare(cell: str) -> str | None:
+    """The unit of a cell that holds little else."""
+    return None if re.match(r"\W*\d", cell) else unit_in(f"[{cell[:60].strip('[]()')}]", is_name=False)
+
+
+def unit_column(body: Body, column: int) -> int | None:
+    """The column that gives each row's unit: the only one, or else the next to the right."""
+    found = [at for at, name in enumerate(body.names) if re.fullmatch(_LABEL, words(name[:40]))]
+    return found[0] if len(found) == 1 else column + 1 if column + 1 in found else None
+
+
+def units_of_rows(entries: Text) -> tuple[str, ...]:
+    found = filter(None, map(_bare, entries.unique()[:100].to_pylist()))
+    return tuple({fold(unit): unit for unit in found}.values())
+
+
+def stated_units(body: Body, column: int) -> StatedUnits:
+    name = body.names[column]
+    own = [unit_in(name), *(_bare(row[column]) for row in body.below)]
+    for found in _in_notes(body, column):
+        own = own if any(own) else found
+    if any(own):
+        return StatedUnits(tuple(dict.fromkeys(filter(None, own))))
+    # A name such as "Temperature (°C)" has a unit of its own, though none that is converted.
+    general = () if re.search(r"[\[(][^\])]*[°%/]", name) else tuple(dict.fromkeys(_of_the_file(body)))
+    return StatedUnits((), general, "W" if re.search(r"[_ ][Ww]$", name) else None)
+
+
+def _in_notes(body: Body, column: int) -> Iterator[list[str | None]]:
+    """What they say of this column: in a field, in a clause, or in a row of units above the names."""
+    label = rf"{re.escape(words(body.names[column]))} units?"
+    yield [_bare(value) for _, values in notes.fields(body, label) for value in values]
+    yield [unit_in(clause.text, is_name=False) for clause in notes.clauses(body) if column in clause.columns]
+    for row in body.above[-3:]:
+        is_aligned = len(row) == len(body.names) and all(
+            body.names[at] or not row[at] for at in range(1, len(row))
+        )
+        if is_aligned and not is_data(row) and (not row[0] or sum(map(bool, row)) > 2):
+            yield [_bare(row[column]) if len(row[column]) <= 10 else None]
+
+
+def _of_the_file(body: Body) -> Iterator[str]:
+    labelled = [_bare(value) for _, values in notes.fields(body, _LABEL) for value in values]
+    if any(labelled):
+        yield from filter(None, labelled)
+        return
+    for clause in notes.clauses(body):
+        if not (clause.columns or clause.is_label) and (unit := unit_in(clause.text, is_name=False)):
+            yield unit
