@@ -48,10 +48,10 @@ class Archive:
         archive._starts = np.full(count, self._starts[row])
         return archive
 
-    def _before(self, values: Array, late: int, steps: int, rows: slice) -> Array:
+    def _before(self, values: Array, delay: int, steps: int, rows: slice) -> Array:
         back = np.arange(-steps, 0)
         ends = len(values) + self._starts[rows, None] - self._end
-        return np.where(back < -late, values[np.maximum(ends + back, 0)], np.nan)
+        return np.where(back < -delay, values[np.maximum(ends + back, 0)], np.nan)
 
 
 def _joined(before: Array | None, values: Array) -> Array:

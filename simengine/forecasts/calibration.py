@@ -116,7 +116,7 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
     for name, record in contents_of(system).records.items():
         if record.actual is None:
             continue
-        sample = _Sample(record.forecast, record.actual, site.series[name].min, site.series[name].max)
+        sample = _Observations(record.forecast, record.actual, site.series[name].min, site.series[name].max)
         day = np.arange(len(record.actual)) // site.time.steps_per_day
         # Steps with no forecast yet, nights without sun and days that are copies say nothing of the error.
         used = (np.arange(len(day)) >= record.blind) & ((record.forecast != 0) | (record.actual != 0))
@@ -154,7 +154,7 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True)
-class _Model:
+class _Parameters:
     bias: float
     sigma: float
     absolute: float
@@ -166,27 +166,27 @@ class _Model:
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _Observations:
     forecast: Array
     actual: Array
     low: float
     high: float
 
-    def only(self, steps: NDArray[Any]) -> "_Sample":
+    def only(self, steps: NDArray[Any]) -> "_Observations":
         return replace(self, forecast=self.forecast[steps], actual=self.actual[steps])
 
-    def fit(self) -> _Model:
+    def fit(self) -> _Parameters:
         if len(self.actual) > MOST_STEPS:
             return self.only(
                 np.random.default_rng(0).choice(len(self.actual), MOST_STEPS, replace=False)
             ).fit()
-        model = _Model(0.0, 0.0, 0.0)
+        model = _Parameters(0.0, 0.0, 0.0)
         # The two depend on each other through clipping alone, and so soon settle.
         for _ in range(4):
             model = self._with_spreads(self._bias(model))
         return replace(model, bias=self._bias(model))
 
-    def _bias(self, model: _Model) -> float:
+    def _bias(self, model: _Parameters) -> float:
         def excess(bias: float) -> float:
             mean, spread = replace(model, bias=bias).at(self.forecast)
             drawn = (
@@ -204,14 +204,14 @@ class _Sample:
             return least
         return most if excess(most) <= 0 else float(brentq(excess, least, most, xtol=1e-7))
 
-    def _with_spreads(self, bias: float) -> _Model:
+    def _with_spreads(self, bias: float) -> _Parameters:
         size = _rms(self.actual - self.forecast * (1 + bias))
         relative = size / _rms(self.forecast) if self.forecast.any() else 0.0
         side = self._clipped_side()
         clipped = side != 0
 
-        def model(parts: Any) -> _Model:
-            return _Model(bias, abs(float(parts[0])) * relative, abs(float(parts[1])) * size)
+        def model(parts: Any) -> _Parameters:
+            return _Parameters(bias, abs(float(parts[0])) * relative, abs(float(parts[1])) * size)
 
         def negative_log_likelihood(parts: Any) -> float:
             mean, spread = model(parts).at(self.forecast)
@@ -229,20 +229,20 @@ class _Sample:
         )
         best = model(np.where(np.abs(found.x) < 2e-3, 0, found.x) if self.forecast.all() else found.x)
         if relative and not np.ptp(self.forecast):  # A flat forecast cannot tell the two apart.
-            return _Model(bias, math.hypot(best.sigma, best.absolute / self.forecast[0]), 0.0)
+            return _Parameters(bias, math.hypot(best.sigma, best.absolute / self.forecast[0]), 0.0)
         return best
 
     def _clipped_side(self) -> Array:
         """-1 where the actual is at its least, +1 at its most, and else 0."""
         return np.asarray(1.0 * (self.actual >= self.high) - (self.actual <= self.low))
 
-    def scores(self, model: _Model) -> Array:
+    def scores(self, model: _Parameters) -> Array:
         """Each step's z; for a clipped actual, the mean of the values that it may stand for."""
         mean, spread = model.at(self.forecast)
         score, side = np.clip((self.actual - mean) / spread, -30, 30), self._clipped_side()
         return np.asarray(np.where(side == 0, score, side * _density(score) / ndtr(-side * score)))
 
-    def inside(self, model: _Model) -> int:
+    def inside(self, model: _Parameters) -> int:
         mean, spread = model.at(self.forecast)
         half = ndtri((1 + BAND) / 2) * spread
         low, high = (np.clip(edge, self.low, self.high) for edge in (mean - half, mean + half))
@@ -270,7 +270,7 @@ def _correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(first[both], second[both])[0, 1])
 
 
-def _error_model(model: _Model, scores: Array, step_hours: float) -> ErrorModel:
+def _error_model(model: _Parameters, scores: Array, step_hours: float) -> ErrorModel:
     # At a lag of an hour where the steps allow, as finer data is often held or noisy.
     lag = max(round(1 / step_hours), 1)
     hourly = min(max(_correlation(scores[lag:], scores[:-lag]), 0.0) ** (1 / (lag * step_hours)), 0.999)

@@ -61,15 +61,15 @@ class Updates:
 
     def latest(self, steps: Array, now: Array) -> Array:
         """The last forecast of each step that is known in the step `now`, or NaN."""
-        rows = np.searchsorted(self._keys, _key(steps, now), side="right") - 1
+        rows = np.searchsorted(self._sort_keys, _sort_key(steps, now), side="right") - 1
         return np.where((rows >= 0) & (self.step[rows] == steps), self.value[rows], np.nan)
 
     @cached_property
-    def _keys(self) -> Array:
-        return _key(self.step, self.known)
+    def _sort_keys(self) -> Array:
+        return _sort_key(self.step, self.known)
 
 
-def _key(step: Array, known: Array) -> Array:
+def _sort_key(step: Array, known: Array) -> Array:
     return np.asarray((step.astype(np.int64) << 32) + known)
 
 
@@ -83,7 +83,7 @@ def read_updates(given: Any, time: Time, folder: Path, wanted: Wanted) -> tuple[
         for lead, entry in given.items():
             with located(lead):
                 reading = read_source(entry, time, folder, wanted, sparse=True)
-            leads.append(_of_lead(lead, reading, time))
+            leads.append(_rows_of_lead(lead, reading, time))
             readings[f"updates.{lead}"] = reading.about
         issued, step, value = map(np.concatenate, zip(*leads, strict=True))
     known = np.maximum(np.ceil(issued / time.step.total_seconds()), 0).astype(np.int64)
@@ -94,7 +94,7 @@ def read_updates(given: Any, time: Time, folder: Path, wanted: Wanted) -> tuple[
     return Updates(step[rows].astype(np.int64), known[rows], value[rows]), readings
 
 
-def _of_lead(lead: str, reading: Reading, time: Time) -> tuple[Array, Array, Array]:
+def _rows_of_lead(lead: str, reading: Reading, time: Time) -> tuple[Array, Array, Array]:
     """Seconds from the start to each step's issue, the steps, and their values."""
     # A step that is the mean of several rows is known only once the last of them is issued.
     last_row = max(time.step - duration(reading.about.get("step") or time.step), timedelta(0))
