@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
 import math
-import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
@@ -15,6 +13,7 @@ import numpy as np
 from simengine.common.arrays import Array, shared
 from simengine.errors import unknown
 from simengine.model.inputs import ProblemInputs
+from simengine.model.solve.progress import ProgressLog
 from simengine.planning.optimize import current_model_cache, inputs_for
 from simengine.planning.shared_plans import as_viewed, of_run, remembered, row_of
 from simengine.runtime.strategy import Plan
@@ -28,8 +27,6 @@ if TYPE_CHECKING:
 Budget: TypeAlias = int | Mapping[str, int]
 Bounds: TypeAlias = Mapping[str, tuple[Any, Any]]
 ROBUST_GAP = 1e-3
-QUIET_SECONDS = 2.0
-_log = logging.getLogger("simengine")
 
 
 def optimize_robust(
@@ -70,17 +67,13 @@ def optimize_robust(
 
 
 def _progress() -> Callable[[int, float, float], None]:
-    """Logs the bounds now and then. A quick plan says nothing."""
-    told = time.monotonic()
+    message = "Robust plan, iteration %d: the worst case costs %.7g to %.7g, a gap of %.2f %%"
+    log = ProgressLog(message, seconds=2)
 
-    def tell(iteration: int, lower: float, upper: float) -> None:
-        nonlocal told
-        if time.monotonic() - told > QUIET_SECONDS:
-            told = time.monotonic()
-            message = "Robust plan, iteration %d: the worst case costs %.7g to %.7g, a gap of %.2f %%"
-            _log.info(message, iteration, lower, upper, 100 * (upper - lower) / (abs(lower) or 1))
+    def report(iteration: int, lower: float, upper: float) -> None:
+        log.report(iteration, lower, upper, 100 * (upper - lower) / (abs(lower) or 1))
 
-    return tell
+    return report
 
 
 def worst_case(

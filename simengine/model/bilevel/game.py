@@ -37,7 +37,7 @@ class Followers:
         self._problem, self.problems = problem, replace(problem.forecast, cost=prices[None])
         self._solver, self._gap = Solver(problem.window, None), problem.site.gap
         self._highs = new_solver(presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        self._solver._steered(self.problems).relaxed().load(self._highs)
+        self._solver.relaxation(self.problems).load(self._highs)
 
     def scores(self, columns: Array, candidates: Array, prices: Array) -> Array:
         """What the answer to each candidate costs. Each LP starts from the last one's basis."""
@@ -66,7 +66,8 @@ class Followers:
         return self.solve(replace(self.problems, cost=cost, high=high))
 
     def solve(self, problems: Problems) -> Array:
-        return np.asarray(self._solver._solve(problems, self._gap, None, exact=True)[0][0])
+        decisions, _, _ = self._solver.solve_problems(problems, self._gap, exact=True)
+        return np.asarray(decisions[0])
 
 
 def play(problem: Problem, forecast: Outlook, fresh: Sampled, terms: Terms) -> tuple[Array, dict[str, Any]]:

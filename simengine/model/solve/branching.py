@@ -1,6 +1,5 @@
 """From one problem's relaxation to its optimum, with as little work on integers as the gap allows."""
 
-from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +11,13 @@ from simengine.errors import SolveError
 from simengine.model.compile.exclusive import Groups
 from simengine.model.compile.window import Window
 from simengine.model.formulation.preference import TYPICAL_PRICE
-from simengine.model.solve.program import DEVEX, OPTIMAL, TOLERANCE, Program, new_solver
+from simengine.model.solve.program import ABSOLUTE_GAP, DEVEX, OPTIMAL, TOLERANCE, Program, fixed, new_solver
 from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
 from simengine.model.solve.ties import preferred
 
 # Rounds in which only the broken groups get binaries, before all do.
 LAZY_ROUNDS = 4
-# Rounds in which a dive mends the groups that are broken, before it gives up.
+# Rounds in which a dive repairs the groups that are broken, before it gives up.
 DIVE_ROUNDS = 30
 # Below this gap, the preference chooses the binaries too. A wider one leaves them to chance anyway.
 FINE_GAP = 1e-6
@@ -28,49 +27,74 @@ UNLIMITED = (
 
 
 class Branching:
-    def __init__(self, program: Program, window: Window, numbers: Array, basis: Any) -> None:
-        """`numbers` is (1, width). LPs start from `basis`."""
-        self._program, self._basis = program, basis
-        exclusive, self._groups = window.exclusive, window.groups
-        self._members, self._constants = (
-            exclusive.matrix(exclusive.entries(numbers)[0]),
-            exclusive.constants(numbers)[0],
-        )
+    """An exclusive group is *broken* if none of its members is 0, and *enforced* once it has binaries.
+
+    A *dive* fixes the integers and repairs broken groups with LPs alone. Decisions are (column,), and
+    masks of groups (group,).
+    """
+
+    def __init__(self, program: Program, window: Window, parameters: Array, basis: Any) -> None:
+        """`parameters` is (1, width). LPs start from `basis`."""
+        self._program, self._window, self._parameters, self._basis = program, window, parameters, basis
+        self._integer, self._groups = program.integer > 0, window.groups
+        # The members' values are members @ decisions + constants.
+        self._members = window.exclusive.matrix(window.exclusive.entries(parameters)[0])
         self._members.eliminate_zeros()
-        self._integer = program.integer > 0
+        self._constants = window.exclusive.constants(parameters)[0]
 
     def solve(self, guess: Array | None, gap: float) -> tuple[Array, float]:
         """The decisions, and the proven bound on their cost. `guess` has integers to try first."""
-        highs = self._program.relaxed().solve(basis=self._basis)
-        relaxed, self._basis = np.array(highs.getSolution().col_value), highs.getBasis()
-        bound, best = self._cost(relaxed), None
-        count = len(fractions(relaxed, self._integer))
-        is_whole = not count
-        guess = None if guess is None or np.isnan(guess).all() else guess
-        if is_whole or guess is not None:
-            best = self._dive(
-                relaxed if is_whole or guess is None else np.where(np.isnan(guess), relaxed, guess)
-            )
-        if best is None and count > MANY_FRACTIONS:
-            best = self._dive(rounded(self._started(self._program), self._integer))
-        # Most broken groups are ties that a dive mends, so they get binaries only once a dive has not.
-        enforced = self._broken(relaxed) & is_whole
+        relaxed = self._solve_relaxation()
+        bound, best = self._cost(relaxed), self._first_solution(relaxed, guess)
+        enforced = self._broken(relaxed)
+        if len(fractions(relaxed, self._integer)):
+            # Most broken groups are ties that a dive repairs, so they get binaries only once a dive has not.
+            enforced[:] = False
         for round_ in range(LAZY_ROUNDS + 1):
             if best is not None and self._is_within(gap, best, bound):
                 break
-            highs = self._with_binaries(enforced | (round_ == LAZY_ROUNDS)).solve(gap, start=best)
-            found, bound = np.array(highs.getSolution().col_value), max(bound, highs.getInfo().mip_dual_bound)
-            found, still = found[: len(relaxed)], self._broken(found[: len(relaxed)]) & ~enforced
+            if round_ == LAZY_ROUNDS:
+                enforced[:] = True
+            found, found_bound = self._solve_milp(enforced, gap, start=best)
+            bound = max(bound, found_bound)
             # The dive also cleans up: a binary of 1e-6 times a large bound is a real flow.
-            dived, final = self._dive(found, enforced | (round_ == LAZY_ROUNDS)), not still.any()
-            if dived is None and (final or round_ == LAZY_ROUNDS):
-                dived = found  # It holds only within the MILP's tolerance; it is still the optimum.
-            best = min((d for d in (best, dived) if d is not None), key=self._cost, default=None)
-            if final:
+            repaired = self._dive(found, enforced)
+            newly_broken = self._broken(found) & ~enforced
+            if not newly_broken.any():
+                # If the dive failed, `found` holds only within the MILP's tolerance. It is still the optimum.
+                best = self._cheaper(best, found if repaired is None else repaired)
                 break
-            enforced |= still
+            if repaired is not None:
+                best = self._cheaper(best, repaired)
+            enforced |= newly_broken
         assert best is not None
         return best, bound
+
+    def _solve_relaxation(self) -> Array:
+        """The optimum without integers or groups. Later LPs start from its basis."""
+        highs = self._program.relaxed().solve(basis=self._basis)
+        self._basis = highs.getBasis()
+        return np.array(highs.getSolution().col_value)
+
+    def _first_solution(self, relaxed: Array, guess: Array | None) -> Array | None:
+        """Feasible decisions that need no MILP, if there are any near the relaxation or the guess."""
+        count, found = len(fractions(relaxed, self._integer)), None
+        if count == 0:
+            found = self._dive(relaxed)
+        elif guess is not None and not np.isnan(guess).all():
+            found = self._dive(np.where(np.isnan(guess), relaxed, guess))
+        if found is None and count > MANY_FRACTIONS:
+            found = self._dive(rounded(self._warm_solver(self._program), self._integer))
+        return found
+
+    def _solve_milp(self, enforced: Array, gap: float, start: Array | None) -> tuple[Array, float]:
+        """The decisions, without the binaries of the `enforced` groups, and the proven bound."""
+        highs = self._with_binaries(enforced).solve(gap, start=start)
+        decisions = np.array(highs.getSolution().col_value)[: len(self._integer)]
+        return decisions, highs.getInfo().mip_dual_bound
+
+    def _cheaper(self, best: Array | None, other: Array) -> Array:
+        return other if best is None or self._cost(other) < self._cost(best) else best
 
     def choose(
         self, found: Array, bound: float, gap: float, preference: Array, typical_price: float
@@ -78,9 +102,11 @@ class Branching:
         """The preferred of all decisions as good as `found`, and how far their cost is above `bound`."""
         best, had_binaries = self._preferred(found, preference, typical_price)
         if had_binaries and gap < FINE_GAP:
-            steered, cost = copy(self), self._program.cost * TYPICAL_PRICE / typical_price + preference
-            steered._program = replace(self._program, cost=cost)
-            rival, _ = steered.solve(np.where(self._integer, best, np.nan), 0.0)
+            cost = self._program.cost * TYPICAL_PRICE / typical_price + preference
+            tie_break = Branching(
+                replace(self._program, cost=cost), self._window, self._parameters, self._basis
+            )
+            rival, _ = tie_break.solve(np.where(self._integer, best, np.nan), 0.0)
             rival, _ = self._preferred(rival, preference, typical_price)
             if self._is_within(gap, rival, bound):
                 best = rival
@@ -88,7 +114,7 @@ class Branching:
 
     def _preferred(self, found: Array, preference: Array, typical_price: float) -> tuple[Array, bool]:
         """The preferred optimum with the binaries of `found`, and whether it needed any."""
-        highs, at_zero = self._fixed(found), self._values(found) <= TOLERANCE
+        highs, at_zero = self._with_integers_of(found), self._member_values(found) <= TOLERANCE
         for round_ in range(DIVE_ROUNDS):
             highs.run()
             if highs.getModelStatus() != OPTIMAL:
@@ -96,33 +122,32 @@ class Branching:
             best = preferred(highs, preference, typical_price)
             if not (groups := self._broken(best)).any():
                 return best, bool(round_ or self._integer.any())
-            self._hold_smallest(highs, groups, np.where(at_zero, self._values(best), np.inf))
+            self._hold_smallest(highs, groups, np.where(at_zero, self._member_values(best), np.inf))
         return found, True
 
     def _is_within(self, gap: float, decisions: Array, bound: float) -> bool:
-        return self._cost(decisions) - bound <= gap * abs(self._cost(decisions)) + TOLERANCE
+        return self._cost(decisions) - bound <= gap * abs(self._cost(decisions)) + ABSOLUTE_GAP
 
     def _cost(self, decisions: Array) -> float:
         return float((self._program.cost * decisions).sum()) + self._program.offset
 
-    def _values(self, decisions: Array) -> Array:
+    def _member_values(self, decisions: Array) -> Array:
         return np.asarray(self._members @ decisions + self._constants)
 
     def _broken(self, decisions: Array) -> Array:
-        return self._groups.all(self._values(decisions) > TOLERANCE)
+        return self._groups.all(self._member_values(decisions) > TOLERANCE)
 
-    def _started(self, program: Program) -> Any:
+    def _warm_solver(self, program: Program) -> Any:
         highs = new_solver(simplex_dual_edge_weight_strategy=DEVEX)
         program.relaxed().load(highs)
         highs.setBasis(self._basis)
         return highs
 
-    def _fixed(self, near: Array) -> Any:
+    def _with_integers_of(self, near: Array) -> Any:
         """The LP that is left with the integers as in `near`."""
         program = self._program
-        whole = clip(near.round(), program.low, program.high)
-        low, high = (np.where(self._integer, whole, end) for end in (program.low, program.high))
-        return self._started(replace(program, low=low, high=high))
+        integers = clip(near.round(), program.low, program.high)
+        return self._warm_solver(fixed(program, self._integer, integers))
 
     def _hold_smallest(self, highs: Any, groups: Array, values: Array) -> None:
         """Keep the member with the smallest value at 0, in each of some groups."""
@@ -133,14 +158,15 @@ class Branching:
         entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
         highs.addRows(count, np.full(count, -np.inf), -self._constants[smallest], *entries)
 
-    def _dive(self, near: Array, settled: Array | bool = False) -> Array | None:
+    def _dive(self, near: Array, enforced: Array | None = None) -> Array | None:
         """The best decisions with the integers as in `near`, or None.
 
-        In each group that is `settled` or turns out broken, the smallest member is held at 0.
+        In each group that is `enforced` or turns out broken, the smallest member is held at 0.
         """
-        highs, groups = self._fixed(near), np.zeros(len(self._groups), dtype=bool) | settled
+        highs = self._with_integers_of(near)
+        groups = np.zeros(len(self._groups), dtype=bool) if enforced is None else enforced
         for _ in range(DIVE_ROUNDS):
-            self._hold_smallest(highs, groups, self._values(near))
+            self._hold_smallest(highs, groups, self._member_values(near))
             highs.run()
             if highs.getModelStatus() != OPTIMAL:
                 return None
@@ -155,10 +181,7 @@ class Branching:
         if not (count := len(chosen)):
             return plain
         members, constant = self._members[chosen], self._constants[chosen]
-        ends = np.where(members.data > 0, plain.high[members.indices], plain.low[members.indices])
-        largest = constant + csr_array(
-            (members.data * ends, members.indices, members.indptr), members.shape
-        ).sum(1)
+        largest = constant + _largest_values(members, plain.low, plain.high)
         if np.isinf(largest).any():
             raise SolveError(UNLIMITED)
         own, chosen_groups = np.arange(count), Groups(self._groups.sizes[groups])
@@ -176,3 +199,9 @@ class Branching:
             row_high=np.concatenate([plain.row_high, -constant, switched_on]),
             integer=np.append(plain.integer, np.ones(count, dtype=np.int32)),
         )
+
+
+def _largest_values(matrix: csr_array, low: Array, high: Array) -> Array:
+    """The most that each row of matrix @ x can be, with x between its bounds."""
+    ends = np.where(matrix.data > 0, high[matrix.indices], low[matrix.indices])
+    return np.asarray(csr_array((matrix.data * ends, matrix.indices, matrix.indptr), matrix.shape).sum(1))

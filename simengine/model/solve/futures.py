@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array, Numbers, clip, without_noise
 from simengine.model.compile.window import Problems, Window
-from simengine.model.solve.program import OPTIMAL, Program, new_solver
-from simengine.model.solve.solver import STEERED, Solver
+from simengine.model.solve.program import OPTIMAL, Program, fixed, new_solver
+from simengine.model.solve.solver import NO_PERTURBATION, Solver
 
 
 @dataclass(frozen=True)
@@ -34,21 +34,22 @@ class Hedged:
 
 
 def solve_futures(
-    solver: Solver, numbers: Array, weights: Array, central: Array, tied: Array, moves: Moves
+    solver: Solver, parameters: Array, weights: Array, central: Array, tied: Array, moves: Moves
 ) -> Hedged | None:
     """The least expected cost, with the columns `tied` equal in all futures; None if there is no optimum.
 
     Integers keep their values in `central`, so this is always an LP. It starts from the optimal basis of
     the mean future, which depends on this problem alone and on nothing that was solved before.
     """
-    window, count = solver.window, len(numbers)
-    mean = numbers[:1] + (weights[:, None] * _from_first(numbers)).sum(axis=0)
-    basis, problems = solver.basis(mean, central), window.problems(numbers)
+    window, count = solver.window, len(parameters)
+    mean = parameters[:1] + (weights[:, None] * _from_first(parameters)).sum(axis=0)
+    basis, problems = solver.basis(mean, central), window.problems(parameters)
     if basis is None:
         return None
-    low, high = (np.where(window.integer, central.round(), end) for end in (problems.low, problems.high))
+    problems = fixed(problems, window.integer, central.round())
+    low, high = problems.low, problems.high
     ties, none = np.zeros((count - 1) * len(tied)), np.zeros(len(moves.column))
-    scale = window.steered(window.problems(mean))[1][0]
+    _, (scale,) = window.steered(window.problems(mean))
     costs = weights[:, None] * (problems.cost * scale + problems.preference)
     # A move must gain more than a tie does.
     move_costs = moves.price * scale + problems.preference[0, moves.column] / 2
@@ -64,7 +65,7 @@ def solve_futures(
     )
     basis.col_status = basis.col_status * count + [highspy.HighsBasisStatus.kLower] * len(none)
     basis.row_status = basis.row_status * count + [highspy.HighsBasisStatus.kBasic] * len(ties)
-    highs = new_solver(**STEERED)
+    highs = new_solver(**NO_PERTURBATION)
     program.load(highs)
     highs.setBasis(basis)
     highs.run()
@@ -72,13 +73,15 @@ def solve_futures(
         return None
     values = without_noise(clip(np.array(highs.getSolution().col_value), program.low, program.high))
     decisions, moved = values[: low.size].reshape(low.shape), values[low.size :]
-    bills = window.objective.values(numbers, decisions)[:, 0]
+    bills = window.objective.values(parameters, decisions)[:, 0]
     return Hedged(decisions, moved, float((weights * bills).sum() + (moves.price * moved).sum()))
 
 
-def _from_first(numbers: Array) -> Array:
-    """Each future's difference from the first; 0 where both are endless or unknown."""
-    return np.subtract(numbers, numbers[:1], out=np.zeros_like(numbers), where=np.isfinite(numbers))
+def _from_first(parameters: Array) -> Array:
+    """Each future's difference from the first; 0 where both are infinite or unknown."""
+    return np.subtract(
+        parameters, parameters[:1], out=np.zeros_like(parameters), where=np.isfinite(parameters)
+    )
 
 
 def _matrix(window: Window, problems: Problems, tied: Array, moved: Array) -> csr_array:

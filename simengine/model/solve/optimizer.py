@@ -1,4 +1,4 @@
-"""From situations to set-points: compile once, and solve each distinct problem once."""
+"""From problem inputs to set-points: compile once, and solve each distinct problem once."""
 
 import hashlib
 from collections.abc import Callable, Collection, Mapping
@@ -18,7 +18,7 @@ from simengine.model.solve.solver import Solver
 from simengine.scenario.site import Site
 
 # The decisions, their cost and its bound, by a digest of the model and the problem.
-Answers = dict[bytes, tuple[Array, float, float]]
+SolvedProblems = dict[bytes, tuple[Array, float, float]]
 # Bounds the memory of one pass over a batch, in numbers per array.
 PASS_SIZE = 200_000
 # The plan that solves start from need not be good.
@@ -42,35 +42,39 @@ class Optimizer:
         self.parameters = self._model.parameters
         self._opening = opening
         self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS
-        # What a step of lost load costs at least. Whatever is as dear counts as shedding.
-        self._dear = site.time.step_hours * min(bus.lost_load_price for bus in site.bus.values())
+        # What a step of lost load costs at least. Whatever is as expensive counts as shedding.
+        self._shedding_cost = site.time.step_hours * min(bus.lost_load_price for bus in site.bus.values())
         self._solvers: dict[tuple[int, bool, int, bool], Solver] = {}
         self._opening_plan: dict[str, Array] | None = None
 
     def solve(
-        self, now: ProblemInputs, gap: float, known: Answers
+        self, now: ProblemInputs, gap: float, known: SolvedProblems
     ) -> tuple[dict[str, Array], Solution, Array, Array]:
         """Set-points and decisions (run, step), their cost (run,) and its bound. Adds to `known`."""
         solver = self.solver(now)
-        numbers = solver.window.numbers(now)
-        posed, guess = numbers, solver.window.guess(now)
+        window = solver.window
+        parameters, guess = window.numbers(now), window.guess(now)
+        identities = parameters
         if guess is not None:
-            runs = max(len(numbers), len(guess))
-            numbers, guess = (np.broadcast_to(part, (runs, part.shape[1])) for part in (numbers, guess))
-            posed = np.hstack([numbers, guess[:, solver.window.integer]])
-        keys = [hashlib.sha1(row.tobytes(), usedforsecurity=False).digest() for row in posed]
+            runs = max(len(parameters), len(guess))
+            parameters = np.broadcast_to(parameters, (runs, window.width))
+            guess = np.broadcast_to(guess, (runs, len(window.columns)))
+            identities = np.hstack([parameters, guess[:, window.integer]])
+        keys = [hashlib.sha1(row.tobytes(), usedforsecurity=False).digest() for row in identities]
+        # One run for each problem that has not been solved yet.
         new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
-        size = max(PASS_SIZE // len(solver.window.columns), 1)
-        for rows in (new[first : first + size] for first in range(0, len(new), size)):
+        size = max(PASS_SIZE // len(window.columns), 1)
+        for first in range(0, len(new), size):
+            rows = new[first : first + size]
             if guess is not None and now.held:
-                solved = solver.hold(numbers[rows], gap, guess[rows], self._dear, now.held)
+                solved = solver.hold(parameters[rows], gap, guess[rows], self._shedding_cost, now.held)
             else:
                 start = None if guess is None else guess[rows]
-                solved = solver.solve(numbers[rows], gap, start, exact=not now.committed)
+                solved = solver.solve(parameters[rows], gap, start, exact=not now.committed)
             answers = zip(*solved, strict=True)
             known.update(zip((keys[row] for row in rows), answers, strict=True))
         decisions, cost, bound = map(np.array, zip(*(known[key] for key in keys), strict=True))
-        solution = solver.window.solution(decisions)
+        solution = window.solution(decisions)
         return self.setpoints(solution, now), solution, cost, bound
 
     def setpoints(self, solution: Solution, now: ProblemInputs) -> dict[str, Array]:
@@ -81,10 +85,11 @@ class Optimizer:
         if key not in self._solvers:
             window = Window(self._model, self._model.steps - now.steps)
             reference = None if self._is_large else self._reference(now)
-            numbers = window.numbers(reference) if reference else None
-            self._solvers[key] = Solver(
-                window, numbers, window.guess(reference) if reference and now.held else None
-            )
+            if reference is None:
+                self._solvers[key] = Solver(window, None)
+            else:
+                held = window.guess(reference) if now.held else None
+                self._solvers[key] = Solver(window, window.numbers(reference), held)
         return self._solvers[key]
 
     def _reference(self, now: ProblemInputs) -> ProblemInputs | None:
@@ -112,5 +117,5 @@ class Optimizer:
             values={name: values[:, start:] for name, values in opening.values.items()},
             nominated=plan,
             day_ahead=plan,
-            states={name: (plan[name] > 0) * 1.0 for name in now.states},
+            states={name: (plan[name] > 0).astype(float) for name in now.states},
         )

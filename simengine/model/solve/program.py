@@ -1,10 +1,8 @@
 """One LP or MILP, and how HiGHS is given it."""
 
-import logging
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import highspy
 import numpy as np
@@ -12,15 +10,18 @@ from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array
 from simengine.errors import SolveError
+from simengine.model.compile.window import Problems, Window
+from simengine.model.solve.progress import ProgressLog
 from simengine.model.solve.running import new_solver as new_solver
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
-# A member of an exclusive group counts as 0, and an integer as whole, within this.
+# A member of an exclusive group counts as 0, and a value as an integer, within this.
 TOLERANCE = 1e-6
+# Money: a gap this small counts as closed, however small the objective.
+ABSOLUTE_GAP = 1e-6
 # The default edge weights are computed anew after every change, which can take longer than the solve.
 DEVEX = 1
-# A MILP says nothing of its progress for so long.
-QUIET_SECONDS = 5.0
+REFUSED = "HiGHS refused the model; look for a value that is NaN or extremely large"
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,28 @@ class Program:
     row_high: Array
     integer: Array
 
+    @classmethod
+    def of(cls, window: Window, problems: Problems, index: int = 0) -> "Program":
+        """One of a window's problems."""
+        rows = window.constraints
+        return cls(
+            cost=problems.cost[index],
+            offset=problems.offset[index],
+            low=problems.low[index],
+            high=problems.high[index],
+            matrix=rows.matrix(problems.entries[index if rows.varies else 0]),
+            row_low=problems.row_low[index],
+            row_high=problems.row_high[index],
+            integer=window.integer.astype(np.int32),
+        )
+
     def load(self, highs: Any) -> None:
         matrix, rowwise, minimise = self.matrix, 2, 1
         sizes = (matrix.shape[1], matrix.shape[0], matrix.nnz, rowwise, minimise, self.offset)
         bounds = (self.cost, self.low, self.high, self.row_low, self.row_high)
         status = highs.passModel(*sizes, *bounds, matrix.indptr, matrix.indices, matrix.data, self.integer)
         if status == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model; look for a value that is NaN or extremely large")
+            raise SolveError(REFUSED)
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros(len(self.cost), dtype=np.int32))
@@ -67,20 +83,24 @@ class Program:
         raise no_optimum(highs.modelStatusToString(highs.getModelStatus()))
 
 
+Bounded = TypeVar("Bounded", Program, Problems)
+
+
+def fixed(lp: Bounded, columns: Array, values: Array) -> Bounded:
+    """The same, with the columns of a mask fixed to their `values`. Both are (column,)."""
+    return replace(lp, low=np.where(columns, values, lp.low), high=np.where(columns, values, lp.high))
+
+
 def no_optimum(status: str) -> SolveError:
     cure = "; if a flow earns money without end, give it a finite limit" if "nbounded" in status else ""
     return SolveError(f"HiGHS found no optimum: {status}{cure}")
 
 
 def _progress() -> Callable[[Any], None]:
-    told = time.monotonic()
+    log = ProgressLog("Solving a MILP: the optimum costs %.7g to %.7g, a gap of %.2f %%", seconds=5)
 
-    def tell(event: Any) -> None:
-        nonlocal told
-        if time.monotonic() - told > QUIET_SECONDS:
-            told, found = time.monotonic(), event.data_out
-            message = "Solving a MILP: the optimum costs %.7g to %.7g, a gap of %.2f %%"
-            bounds = found.mip_dual_bound, found.mip_primal_bound, 100 * found.mip_gap
-            logging.getLogger("simengine").info(message, *bounds)
+    def report(event: Any) -> None:
+        found = event.data_out
+        log.report(found.mip_dual_bound, found.mip_primal_bound, 100 * found.mip_gap)
 
-    return tell
+    return report

@@ -14,7 +14,7 @@ NEARLY_ON, LIKELY_ON = 0.6, 0.3
 
 
 def fractions(decisions: Array, integer: Array) -> Array:
-    """The columns that should be whole, and are not."""
+    """The columns that should be integers, and are not."""
     return np.flatnonzero((abs(decisions - decisions.round()) > TOLERANCE) & integer)
 
 
@@ -35,10 +35,12 @@ def rounded(highs: Any, integer: Array) -> Array:
         parts = decisions[columns] % 1
         order = np.argsort(-parts, kind="stable")[: max((parts > NEARLY_ON).sum() // 3, 1)]
         columns, up = columns[order], parts[order] > LIKELY_ON
-        first, second = np.floor(decisions[columns]) + up, np.floor(decisions[columns]) + ~up
+        below = np.floor(decisions[columns])
+        first, second = np.where(up, below + 1, below), np.where(up, below, below + 1)
         before, cost = cost, fix(columns, first)
         if len(columns) == 1 and cost > before + 1e-4 * abs(before):
-            cost = other if (other := fix(columns, second)) < cost else fix(columns, first)
+            other_cost = fix(columns, second)
+            cost = other_cost if other_cost < cost else fix(columns, first)
         if cost == np.inf:
             break
         decisions = np.array(highs.getSolution().col_value)

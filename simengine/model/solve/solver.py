@@ -10,13 +10,13 @@ from simengine.common.arrays import Array, clip, without_noise
 from simengine.errors import SolveError
 from simengine.model.compile.window import Problems, Window
 from simengine.model.solve.branching import FINE_GAP, Branching
-from simengine.model.solve.program import OPTIMAL, TOLERANCE, Program, new_solver
-from simengine.model.solve.ties import ROUNDING
+from simengine.model.solve.program import OPTIMAL, TOLERANCE, Program, fixed, new_solver
+from simengine.model.solve.ties import COST_TOLERANCE
 
 # The decisions, their cost on the ledger, and the proven bound on it, for each problem.
 Answers = tuple[Array, Array, Array]
-# The preference already parts what HiGHS would perturb, and is finer than that.
-STEERED = {"dual_simplex_cost_perturbation_multiplier": 0.0}
+# The preference already breaks the ties that HiGHS would perturb the costs for, and is finer than that.
+NO_PERTURBATION = {"dual_simplex_cost_perturbation_multiplier": 0.0}
 
 
 class Solver:
@@ -32,79 +32,92 @@ class Solver:
         self._highs = self._basis = None
         if reference is not None:
             problems = window.problems(reference)
-            program = self._steered(problems if held is None else _holding(problems, held)).relaxed()
+            program = self.relaxation(problems if held is None else _holding(problems, held))
             try:
                 self._basis = program.solve().getBasis()
             except SolveError:  # A user's constraint may not hold in the reference; then all start cold.
                 return
-            self._highs = new_solver(**STEERED)
+            self._highs = new_solver(**NO_PERTURBATION)
             program.load(self._highs)
             # HiGHS scales a model when it first runs it. That must not be some run's problem.
             self._highs.setBasis(self._basis)
             self._highs.run()
 
-    def solve(self, numbers: Array, gap: float, guess: Array | None = None, exact: bool = False) -> Answers:
+    def solve(
+        self, parameters: Array, gap: float, guess: Array | None = None, exact: bool = False
+    ) -> Answers:
         """`guess` has integers to try first, and NaN in the other columns: (problem, column).
 
-        The preference may take a plan that is dearer by a hair. `exact` rules that out, for one more LP.
+        The preference may take a plan that costs a little more. `exact` rules that out, for one more LP.
         """
-        return self._solve(self.window.problems(numbers), gap, guess, exact)
+        return self.solve_problems(self.window.problems(parameters), gap, guess, exact)
 
-    def hold(self, numbers: Array, gap: float, guess: Array, dear: float, steps: int) -> Answers:
-        """Keep the integers of `guess`, unless the first `steps` then need a last resort that is `dear`."""
-        window, problems = self.window, self.window.problems(numbers)
-        near = window.model.step[window.columns] < window.start + steps
-        near &= window.model.roles[window.columns] == "last resort"
+    def hold(self, parameters: Array, gap: float, guess: Array, shedding_cost: float, steps: int) -> Answers:
+        """Keep the integers of `guess`, unless that sheds load in the first `steps`.
+
+        Every last resort that costs at least `shedding_cost` counts as shedding.
+        """
+        window, problems = self.window, self.window.problems(parameters)
+        is_soon = window.model.step[window.columns] < window.start + steps
+        last_resorts = is_soon & (window.model.roles[window.columns] == "last resort")
         answers = []
-        for index, own in enumerate(guess):
-            free = problems.of(index)
-            emergency = (free.cost[0] >= dear) & near
+        for index, states in enumerate(guess):
+            problem = problems.of(index)
+            shedding = last_resorts & (problem.cost[0] >= shedding_cost)
             try:
-                answer = self._solve(_holding(free, own), gap, None)
-                needed = answer[0][0, emergency].sum()
-                # What even the relaxation sheds is no reason to free the states.
-                if needed > TOLERANCE and needed > self._relaxations(free)[0][0, emergency].sum() + TOLERANCE:
-                    answer = self._solve(free, gap, own[None])
+                answer = self.solve_problems(_holding(problem, states), gap)
+                if self._sheds_needlessly(problem, answer[0], shedding):
+                    answer = self.solve_problems(problem, gap, states[None])
             except SolveError:
-                answer = self._solve(free, gap, None)
+                answer = self.solve_problems(problem, gap)
             answers.append(answer)
         decisions, cost, bound = map(np.concatenate, zip(*answers, strict=True))
         return decisions, cost, bound
 
-    def _solve(self, problems: Problems, gap: float, guess: Array | None, exact: bool = False) -> Answers:
-        window, numbers = self.window, problems.givens
-        decisions, is_dearer = self._relaxations(problems, exact or gap < FINE_GAP)
+    def _sheds_needlessly(self, problem: Problems, decisions: Array, shedding: Array) -> bool:
+        """What even the relaxation sheds is no reason to free the integers."""
+        shed = decisions[0, shedding].sum()
+        if shed <= TOLERANCE:
+            return False
+        relaxed, _ = self._relaxations(problem)
+        return bool(shed > relaxed[0, shedding].sum() + TOLERANCE)
+
+    def solve_problems(
+        self, problems: Problems, gap: float, guess: Array | None = None, exact: bool = False
+    ) -> Answers:
+        """`solve`, for problems whose costs or bounds the caller has changed."""
+        window, parameters = self.window, problems.givens
+        decisions, has_cheaper = self._relaxations(problems, exact or gap < FINE_GAP)
         integers = decisions[:, window.integer]
-        fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
-        slack = np.zeros(len(numbers))
-        for index in np.flatnonzero(is_dearer | fractional | self._broken(numbers, decisions).any(axis=1)):
+        is_fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
+        is_broken = self._broken(parameters, decisions).any(axis=1)
+        slack = np.zeros(len(parameters))
+        for index in np.flatnonzero(has_cheaper | is_fractional | is_broken):
             one = problems.of(int(index))
-            branching = Branching(self._program(one, 0), window, one.givens, self._basis)
+            branching = Branching(Program.of(window, one), window, one.givens, self._basis)
             found, bound = branching.solve(None if guess is None else guess[index], gap)
             typical = float(window.typical_price(one.cost)[0])
             decisions[index], slack[index] = branching.choose(found, bound, gap, one.preference[0], typical)
         decisions = without_noise(clip(decisions, problems.low, problems.high))
-        cost = window.objective.values(numbers, decisions)[:, 0]
+        cost = window.objective.values(parameters, decisions)[:, 0]
         return decisions, cost, cost - slack
 
-    def basis(self, numbers: Array, whole: Array) -> Any:
-        """The optimal basis of one problem whose integers are as in `whole`; None if it has no optimum."""
-        program, integer = self._steered(self.window.problems(numbers)), self.window.integer
-        low, high = (np.where(integer, whole.round(), end) for end in (program.low, program.high))
-        highs = new_solver(**STEERED)
-        replace(program, low=low, high=high).relaxed().load(highs)
+    def basis(self, parameters: Array, decisions: Array) -> Any:
+        """The optimal basis of one problem with the integers of `decisions`; None if it has no optimum."""
+        program = self.relaxation(self.window.problems(parameters))
+        highs = new_solver(**NO_PERTURBATION)
+        fixed(program, self.window.integer, decisions.round()).load(highs)
         if self._basis is not None:
             highs.setBasis(self._basis)
         highs.run()
         return highs.getBasis() if highs.getModelStatus() == OPTIMAL else None
 
-    def breaks(self, numbers: Array, decisions: Array, steps: Array) -> Array:
+    def breaks(self, parameters: Array, decisions: Array, steps: Array) -> Array:
         """Whether each problem's decisions break an exclusive group in some of the window's steps."""
         window, members = self.window, self.window.exclusive
         within = np.isin(window.model.step[window.columns[members.column]] - window.start, steps)
-        return np.asarray(
-            self._broken(numbers, decisions)[:, window.groups.of_member[members.row[within]]].any(axis=1)
-        )
+        groups = window.groups.of_member[members.row[within]]
+        return np.asarray(self._broken(parameters, decisions)[:, groups].any(axis=1))
 
     def _relaxations(self, problems: Problems, checked: bool = False) -> tuple[Array, Array]:
         """Each problem's preferred optimum without integers, and if `checked`, whether there is a cheaper."""
@@ -114,30 +127,30 @@ class Solver:
         low, high = problems.low.take(columns, 1), problems.high.take(columns, 1)
         row_low, row_high = problems.row_low.take(rows, 1), problems.row_high.take(rows, 1)
         repriced = checked or (costs != costs[0]).any()
-        decisions, is_dearer = np.empty(problems.low.shape), np.zeros(len(costs), dtype=bool)
+        decisions, has_cheaper = np.empty(problems.low.shape), np.zeros(len(costs), dtype=bool)
         # HiGHS answers with a list, which this copies several times as fast as NumPy does.
         store = Struct(f"{len(every)}d").pack_into
         for index in range(len(decisions)):
             if highs is not None:
                 if window.constraints.varies:
-                    replace(self._program(problems, index), cost=costs[index]).relaxed().load(highs)
+                    self._relaxed(problems, index, costs).load(highs)
                 else:
                     highs.clearSolver()
                     highs.changeColsBounds(len(columns), columns, low[index], high[index])
                     highs.changeRowsBounds(len(rows), rows, row_low[index], row_high[index])
-                    if repriced or not index:
+                    if repriced or index == 0:
                         highs.changeColsCost(len(every), every, costs[index])
                 highs.setBasis(basis)
                 highs.run()
             solved = highs
             if solved is None or solved.getModelStatus() != OPTIMAL:
-                solved = replace(self._program(problems, index), cost=costs[index]).relaxed().solve()
+                solved = self._relaxed(problems, index, costs).solve()
             store(decisions[index].data, 0, *solved.getSolution().col_value)
             if checked:
-                is_dearer[index] = self._finds_cheaper(
+                has_cheaper[index] = self._finds_cheaper(
                     solved, problems.cost[index] * scales[index], decisions[index]
                 )
-        return decisions, is_dearer
+        return decisions, has_cheaper
 
     def _finds_cheaper(self, highs: Any, cost: Array, decisions: Array) -> bool:
         """Whether the LP that `highs` has solved, at these costs, has an optimum below the decisions."""
@@ -146,33 +159,21 @@ class Solver:
         if not highs.getInfo().simplex_iteration_count:
             return False
         saving = cost @ (decisions - highs.getSolution().col_value)
-        return bool(saving > ROUNDING * abs(cost @ decisions))
+        return bool(saving > COST_TOLERANCE * abs(cost @ decisions))
 
-    def _steered(self, problems: Problems) -> Program:
-        return replace(self._program(problems, 0), cost=self.window.steered(problems)[0][0])
+    def relaxation(self, problems: Problems) -> Program:
+        """The first problem without integers, at costs that hold the preference."""
+        costs, _ = self.window.steered(problems)
+        return self._relaxed(problems, 0, costs)
 
-    def _broken(self, numbers: Array, decisions: Array) -> Array:
+    def _relaxed(self, problems: Problems, index: int, costs: Array) -> Program:
+        return replace(Program.of(self.window, problems, index), cost=costs[index]).relaxed()
+
+    def _broken(self, parameters: Array, decisions: Array) -> Array:
         """(problem, group)"""
-        return self.window.groups.all(self.window.exclusive.values(numbers, decisions) > TOLERANCE)
-
-    def _program(self, problems: Problems, index: int) -> Program:
-        constraints = self.window.constraints
-        return Program(
-            cost=problems.cost[index],
-            offset=problems.offset[index],
-            low=problems.low[index],
-            high=problems.high[index],
-            matrix=constraints.matrix(problems.entries[index if constraints.varies else 0]),
-            row_low=problems.row_low[index],
-            row_high=problems.row_high[index],
-            integer=self.window.integer.astype(np.int32),
-        )
+        return self.window.groups.all(self.window.exclusive.values(parameters, decisions) > TOLERANCE)
 
 
 def _holding(problems: Problems, guess: Array) -> Problems:
     """With the columns that `guess` has a value for fixed to it, as far as their bounds allow."""
-    low, high = (
-        np.where(np.isnan(guess), end, clip(guess, problems.low, problems.high))
-        for end in (problems.low, problems.high)
-    )
-    return replace(problems, low=low, high=high)
+    return fixed(problems, ~np.isnan(guess), clip(guess, problems.low, problems.high))

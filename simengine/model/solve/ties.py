@@ -8,8 +8,8 @@ from simengine.common.arrays import Array
 from simengine.model.solve.program import OPTIMAL, new_solver
 
 PRIMAL_SIMPLEX = 4
-# A dual below this share of a typical price is rounding.
-ROUNDING = 1e-9
+# A dual or a saving below this share of a price or a cost is rounding.
+COST_TOLERANCE = 1e-9
 
 
 def preferred(highs: Any, preference: Array, typical_price: float) -> Array:
@@ -23,7 +23,7 @@ def preferred(highs: Any, preference: Array, typical_price: float) -> Array:
         (chooser.changeColsBounds, solution.col_value, solution.col_dual),
         (chooser.changeRowsBounds, solution.row_value, solution.row_dual),
     ):
-        held = np.flatnonzero(np.abs(duals) > ROUNDING * typical_price).astype(np.int32)
+        held = np.flatnonzero(np.abs(duals) > COST_TOLERANCE * typical_price).astype(np.int32)
         at = np.array(values)[held]
         hold(len(held), held, at, at)
     chooser.changeColsCost(len(preference), np.arange(len(preference), dtype=np.int32), preference)

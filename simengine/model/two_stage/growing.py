@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array
 from simengine.errors import SolveError
-from simengine.model.solve.program import DEVEX, OPTIMAL, new_solver, no_optimum
+from simengine.model.solve.program import DEVEX, OPTIMAL, REFUSED, new_solver, no_optimum
 from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
 from simengine.model.solve.ties import preferred
 
@@ -35,7 +35,7 @@ class Growing:
         count = matrix.shape[0]
         entries = (matrix.nnz, matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
         if self._highs.addRows(count, *_filled(count, low, high), *entries) == highspy.HighsStatus.kError:
-            raise SolveError("HiGHS refused the model; look for a value that is NaN or extremely large")
+            raise SolveError(REFUSED)
         self.rows += count
         return np.arange(self.rows - count, self.rows)
 

@@ -10,7 +10,7 @@ from simengine.model.compile.compiled import Compiled
 from simengine.model.compile.window import Problems, Window
 from simengine.model.formulation.build import build
 from simengine.model.inputs import ProblemInputs
-from simengine.model.solve.program import TOLERANCE, Program
+from simengine.model.solve.program import TOLERANCE, Program, fixed
 from simengine.model.solve.ties import preferred
 from simengine.scenario.site import Site
 
@@ -48,7 +48,8 @@ class Stages:
         pairs = [np.concatenate([columns[forth], columns[back]]).T for forth, back in model.directions]
         # The columns of each flow's two directions in each step: (pair, 2).
         self.directions = np.concatenate([np.empty((0, 2)), *pairs]).astype(int)
-        self._ceilings = [1 + given * steps + step for given in model.ceilings for step in range(steps)]
+        # Where the big-M limits lie among a problem's parameters.
+        self.ceilings = [1 + rule * steps + step for rule in model.ceilings for step in range(steps)]
         # The rows that the second stage takes part in.
         rows = self.window.constraints
         self.later = np.bincount(rows.row, ~self.first[rows.column], rows.shape[0]) > 0
@@ -60,8 +61,8 @@ class Cases:
     def __init__(self, stages: Stages, now: ProblemInputs, extremes: Days) -> None:
         """No case that is asked for later may need larger flows than the `extremes` do."""
         self.stages, self.now = stages, now
-        self._ceilings = self._numbers(extremes)[:, stages._ceilings].max(axis=0)
-        self._ceilings = np.maximum(self._ceilings, self._numbers({})[0, stages._ceilings])
+        self._ceilings = self._numbers(extremes)[:, stages.ceilings].max(axis=0)
+        self._ceilings = np.maximum(self._ceilings, self._numbers({})[0, stages.ceilings])
         (self.forecast,) = self.programs({})
         self.preference = self.problems({}).preference[0]
         self.typical_price = float(stages.window.typical_price(self.forecast.cost[None])[0])
@@ -73,42 +74,28 @@ class Cases:
 
     def problems(self, days: Days) -> Problems:
         numbers = self._numbers(days)
-        numbers[:, self.stages._ceilings] = self._ceilings
+        numbers[:, self.stages.ceilings] = self._ceilings
         return self.stages.window.problems(numbers)
 
     def programs(self, days: Days) -> list[Program]:
-        problems, rows = self.problems(days), self.stages.window.constraints
-        return [
-            Program(
-                problems.cost[case],
-                problems.offset[case],
-                problems.low[case],
-                problems.high[case],
-                rows.matrix(problems.entries[case if rows.varies else 0]),
-                problems.row_low[case],
-                problems.row_high[case],
-                self.stages.window.integer.astype(np.int32),
-            )
-            for case in range(len(problems.cost))
-        ]
+        problems = self.problems(days)
+        return [Program.of(self.stages.window, problems, case) for case in range(len(problems.cost))]
 
     def respond(self, choice: Choice, programs: Sequence[Program]) -> Iterator[Array]:
         """All decisions in each case, given the first stage. A flow runs both ways only where that pays."""
         first, later = self.stages.first, self.stages.later
         basis = None
         for program in programs:
-            fixed = replace(
+            second_stage = replace(
                 program.relaxed(),
-                low=np.where(first, choice.values, program.low),
-                high=np.where(first, choice.values, np.where(choice.open, program.high, 0.0)),
+                high=np.where(choice.open, program.high, 0.0),
                 row_low=np.where(later, program.row_low, -np.inf),
                 row_high=np.where(later, program.row_high, np.inf),
             )
-            highs = fixed.solve(basis=basis)
+            lp = fixed(second_stage, first, choice.values)
+            highs = lp.solve(basis=basis)
             basis = highs.getBasis()
-            yield without_noise(
-                clip(preferred(highs, self.preference, self.typical_price), fixed.low, fixed.high)
-            )
+            yield without_noise(clip(preferred(highs, self.preference, self.typical_price), lp.low, lp.high))
 
     def both_ways(self, responses: Sequence[Array]) -> Array:
         """The pairs of directions that some response runs at once."""
