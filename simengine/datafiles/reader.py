@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.datafiles.formats.file_access import find_files, grids
+from simengine.datafiles.formats.file_access import first_grid
 from simengine.datafiles.intervals import advice, reading_warnings
 from simengine.datafiles.intervals.converting import converted, unit_of
 from simengine.datafiles.intervals.registers import rises
@@ -23,8 +23,7 @@ from simengine.datafiles.reference import (
     file_label,
 )
 from simengine.datafiles.rows.gathering import read_rows
-from simengine.datafiles.rows.row_set import Rows
-from simengine.datafiles.stamps import typical
+from simengine.datafiles.rows.row_set import VALID, Rows
 from simengine.datafiles.stamps.stamp_text import DAY
 from simengine.datafiles.stamps.time_columns import find_time
 from simengine.datafiles.stamps.zones import standard_offset, to_timestamp, to_wall, year_of
@@ -41,14 +40,6 @@ _TWO_TIMES = "forecast updates need a file with two columns of times; set `issue
 def _edges(time: Time, before: int = 0) -> Array:
     steps = np.arange(-before, time.steps * time.episodes + 1)
     return np.asarray(time.first.timestamp() + steps * time.step.total_seconds())
-
-
-def on_years(rows: Rows, first: float, last: float) -> Rows:
-    """With a typical year laid on all years between two times."""
-    if not rows.typical:
-        return rows
-    years = range(year_of(first - 2 * DAY), year_of(last + 2 * DAY) + 1)
-    return replace(rows, frame=typical.on_years(rows.frame, years, rows.typical, rows.at_end))
 
 
 def _timed(rows: Rows, reference: FileReference, time: Time) -> pd.DataFrame:
@@ -80,14 +71,17 @@ def _prepared(
 ) -> tuple[pd.DataFrame, Rows]:
     """Sound intervals in the scenario's units. The rows have all warnings so far."""
     edges = _edges(time, before)
-    rows = on_years(read_rows(reference, time.timezone, folder), edges[0], edges[-1])
+    years = range(year_of(edges[0] - 2 * DAY), year_of(edges[-1] + 2 * DAY) + 1)
+    rows = read_rows(reference, time.timezone, folder).on_years(years)
     skipped = _skipped_hour_warnings(rows, time)
     frame, warnings = converted(_timed(rows, reference, time), rows, reference, wanted)
     needed = frame[(frame["end"] > edges[before]) & (frame["start"] < edges[-1])]
-    for _, row in needed[needed["value"].abs() > LARGEST][:1].iterrows():
-        raise InputError(f"{rows.place(row)}: converts to over {LARGEST:g}; check `unit` and `scale`")
-    for _, row in needed[needed["fault"] != 0][:1].iterrows():
-        raise advice.fault_error(row, rows, time.timezone)
+    too_large, faulty = needed[needed["value"].abs() > LARGEST], needed[needed["fault"] != VALID]
+    if len(too_large):
+        place = rows.place(too_large.iloc[0])
+        raise InputError(f"{place}: converts to over {LARGEST:g}; check `unit` and `scale`")
+    if len(faulty):
+        raise advice.fault_error(faulty.iloc[0], rows, time.timezone)
     warnings += reading_warnings.stamp_warnings(rows, reference, time.timezone)
     warnings += reading_warnings.row_warnings(needed, rows, reference, time)
     return frame, replace(rows, warnings=[*rows.warnings, *skipped, *warnings])
@@ -211,9 +205,7 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
     # A whole typical year fits any start.
     if not rows.stamped or (rows.typical and np.ptp(rows.frame["wall"]) > 360 * DAY):
         return None
-    if rows.typical:
-        years = range(NOMINAL_START.year, NOMINAL_START.year + 1)
-        rows = replace(rows, frame=typical.on_years(rows.frame, years, rows.typical, rows.at_end))
+    rows = rows.on_years([NOMINAL_START.year])
     frame = _timed(rows, reference, time)
     starts = frame["start"][frame["value"].notna() | (frame["fault"] != 0)]
     # A blank first row is a gap to be told of, unless the file begins with many.
@@ -227,8 +219,7 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
 def value_columns(file: str) -> list[str]:
     """The names of all columns but those that say when a row is."""
     reference = FileReference(file=file)
-    path = next(iter(find_files(file, Path()).values()))
-    grid = next(grids(path, reference))
+    grid = first_grid(reference)
     body = body_below(grid, find_header(grid, reference))
     check_rows(body)
     times = find_time(body, reference, set())

@@ -289,6 +289,8 @@ class Ambiguity(InputError):
     """The file can be read in several ways, and one key says which."""
 
     def __init__(self, cause: str, key: str, choices: Sequence[str]) -> None:
-        shown = " or ".join(as_toml(choice[:80]) for choice in choices[:30]) + " …" * (len(choices) > 30)
+        shown = " or ".join(as_toml(choice[:80]) for choice in choices[:30])
+        if len(choices) > 30:
+            shown += " …"
         super().__init__(f"{cause}; set `{key}` to {shown}")
         self.key, self.choices = key, choices

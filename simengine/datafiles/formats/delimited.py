@@ -57,8 +57,7 @@ def encodings(data: bytes, given: str | None, names: Sequence[str]) -> list[str]
     for encoding in ("utf-8", *_CODE_PAGES):
         # UTF-8 with a stray byte is tried only if it alone has the names.
         start = fold(data[:_MAX_LINE].decode(encoding, "replace"))
-        score = sum(fold(name) in start for name in names)
-        found[encoding] = score - 0.5 * ("\ufffd" in start)
+        found[encoding] = (sum(fold(name) in start for name in names), "\ufffd" not in start)
     return [encoding for encoding, score in found.items() if score == max(found.values())]
 
 
@@ -103,10 +102,11 @@ def find_separator(lines: list[str], column: str | None) -> str:
         # Whole rows are searched first, which is far quicker than their cells.
         near = (row[:MAX_COLUMNS] for row in rows if name and name in fold(" ".join(row)))
         if named := [len(row) for row in near if name in map(fold, row)]:
-            return min(max(named), 2), widths.total() * (max(named) > 1), 0
+            return (2, widths.total(), 0) if max(named) > 1 else (1, 0, 0)
         # Commas may be decimal, so any other sign that splits most lines alike comes first.
-        splits_most = 2 * max(widths.values(), default=0) > sum(map(bool, rows))
-        return 0, splits_most * (1 if separator == "," else 2), widths.total()
+        if 2 * max(widths.values(), default=0) > sum(map(bool, rows)):
+            return 0, 1 if separator == "," else 2, widths.total()
+        return 0, 0, widths.total()
 
     # All that are not in the text split it alike, so the first of them stands for the others.
     text = "".join(lines)

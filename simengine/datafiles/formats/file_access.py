@@ -65,6 +65,7 @@ def _cached(key: Any, parse: Callable[[], dict[str, CellGrid]]) -> dict[str, Cel
 
 
 def _text(data: bytes, encoding: str, separator: str) -> dict[str, CellGrid]:
+    """The cache holds sheets, so text is one sheet with no name."""
     return {"": delimited.read_text(data, encoding, separator)}
 
 
@@ -95,6 +96,12 @@ def grids(path: Path, reference: FileReference) -> Iterator[CellGrid]:
         for encoding in delimited.encodings(data, reference.encoding, names):
             separator = _separator(data, digest, encoding, reference)
             yield _cached((digest, encoding, separator), partial(_text, data, encoding, separator))[""]
+
+
+def first_grid(reference: FileReference) -> CellGrid:
+    """That of the first file, from the working folder, in its likeliest encoding."""
+    paths = list(find_files(reference.file, Path()).values())
+    return next(grids(paths[0], reference))
 
 
 def _sheet(sheets: dict[str, CellGrid], column: str | None) -> CellGrid:

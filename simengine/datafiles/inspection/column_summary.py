@@ -66,5 +66,7 @@ def text_columns(tables: Sequence[Body], skip: set[int]) -> dict[str, list[str]]
             entries = entries.filter(matches(entries, ".")).unique()
             if len(entries) and not matches(entries, r"^\W*\d+[-/.:]\d+[-/.:\s]").any():
                 shown = [entry[:60] for entry in entries[:_MAX_ENTRIES].to_pylist()]
-                found[first.reference_name(column)] = shown + ["…"] * (len(entries) > _MAX_ENTRIES)
+                if len(entries) > _MAX_ENTRIES:
+                    shown.append("…")
+                found[first.reference_name(column)] = shown
     return found

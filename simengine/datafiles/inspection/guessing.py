@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.datafiles.formats.file_access import find_files, grids
+from simengine.datafiles.formats.file_access import first_grid
 from simengine.datafiles.inspection.column_summary import Column, measured_columns
 from simengine.datafiles.intervals import advice
 from simengine.datafiles.intervals.reading_warnings import likely_stamps
@@ -17,7 +17,6 @@ from simengine.datafiles.intervals.registers import looks_cumulative
 from simengine.datafiles.intervals.spacing import UnevenSpacing, intervals, one_per_time
 from simengine.datafiles.layouts import day_rows
 from simengine.datafiles.layouts.detection import open_body, plain_table
-from simengine.datafiles.reader import on_years
 from simengine.datafiles.reference import Ambiguity, FileReference, Wanted, as_toml, with_keys
 from simengine.datafiles.rows.gathering import read_rows
 from simengine.datafiles.rows.row_set import CONFLICT, Rows
@@ -56,10 +55,8 @@ class Guess:
         return read_rows(FileReference(**self.keys | keys), self.zone, Path())
 
     def intervals(self, rows: Rows) -> pd.DataFrame:
-        if rows.typical:  # In a year without a leap day.
-            middle = pd.Timestamp(f"{YEAR + 1}-07-01").timestamp()
-            rows = on_years(rows, middle, middle)
-        return intervals(rows, self.reference, self.zone, 3600)
+        # A typical year is laid on one without a leap day.
+        return intervals(rows.on_years([YEAR + 1]), self.reference, self.zone, 3600)
 
 
 def guess(keys: dict[str, Any]) -> Guess:
@@ -110,8 +107,7 @@ def _complete(found: Guess) -> None:
 
 
 def _choose_column(found: Guess) -> None:
-    path = next(iter(find_files(found.keys["file"], Path()).values()))
-    grid = next(grids(path, found.reference))
+    grid = first_grid(found.reference)
     body = open_body(grid, found.reference)
     table, reference = plain_table(body, found.reference, found.zone)
     if table.layout.name == day_rows.LAYOUT:
@@ -122,11 +118,12 @@ def _choose_column(found: Guess) -> None:
     found.keys["column"] = max(columns, key=_relevance).name
     # Under that name, the header might be looked for in another row.
     with suppress(InputError):
-        if open_body(next(grids(path, found.reference)), found.reference).names == body.names:
+        if open_body(first_grid(found.reference), found.reference).names == body.names:
             return
     if body.layout.name == "table" and body.names[0] != "#1":
-        found.keys |= {"header": len(body.above) + 1, "separator": grid.separator}
-        found.keys = {key: value for key, value in found.keys.items() if value is not None}
+        found.keys["header"] = len(body.above) + 1
+        if grid.separator:
+            found.keys["separator"] = grid.separator
 
 
 def _relevance(column: Column) -> tuple[bool, ...]:
@@ -143,13 +140,10 @@ def _choose_rows(found: Guess, rows: Rows) -> Rows:
         conflicts = times[times["fault"] == CONFLICT]
         if 4 * len(conflicts) > len(times):
             first = conflicts.iloc[0]
-            same = rows.frame[(rows.frame[["seconds", "issue"]] == first[["seconds", "issue"]]).all(axis=1)]
-            one, other = (
-                row for _, row in same.dropna(subset="value").drop_duplicates("value")[:2].iterrows()
-            )
+            same = advice.same_time(rows, first)
             if (rows.frame["wall"] % DAY == 0).all() and len(same) >= 23:
                 raise advice.fault_error(first, rows, found.zone)
-            differing = advice.difference(rows, one, other)
+            differing = advice.difference(rows, *advice.conflicting(same))
         else:
             differing = _meter(found, rows)
         issued = [at for at in rows.others() if re.search(r"(?i)issue|publish", rows.tables[0].names[at])]
@@ -233,12 +227,14 @@ def _find_summer_time(found: Guess, rows: Rows) -> Rows:
     ):
         cure = 'set `timezone` to the file\'s own, like "UTC" or "Etc/GMT-1" for UTC+1'
         found.notes.append(f"Its clock has no summer time. If the scenario's has, {cure}.")
-    for zone in _SUMMER_TIME_ZONES if irregularities else ():
+    if not irregularities:
+        return rows
+    for zone in _SUMMER_TIME_ZONES:
         found.zone = zone
         with suppress(InputError):
-            if (
-                count := _irregularities(found, local := found.rows())
-            ) < irregularities and not local.skipped:
+            local = found.rows()
+            count = _irregularities(found, local)
+            if count < irregularities and not local.skipped:
                 best, irregularities, rows = zone, count, local
     found.zone = best
     if best != NO_ZONE:

@@ -16,12 +16,10 @@ from simengine.datafiles.reference import FileReference, as_toml, column_names, 
 from simengine.datafiles.rows.row_set import AMBIGUOUS_TIME, NOT_A_NUMBER, Rows, not_a_number
 from simengine.datafiles.stamps.stamp_text import DAY
 from simengine.datafiles.stamps.zones import (
-    fixed_zone,
-    standard_offset,
+    fixed_zone_cure,
     to_timestamp,
     to_unix,
     to_wall,
-    year_of,
 )
 from simengine.errors import InputError
 from simengine.tables.values import duration_text
@@ -60,20 +58,35 @@ def uneven_cure(rows: Rows) -> str:
     return cure
 
 
+def _stamp(row: Any) -> float:
+    """The time that the file gives a row, before a middle is moved to its start."""
+    return float(row.get("stamp", row.get("seconds", row.get("start"))))
+
+
+def same_time(rows: Rows, row: Any) -> pd.DataFrame:
+    """All rows of the file that were merged into this one."""
+    frame = rows.frame
+    return frame[
+        (frame["seconds"] == _stamp(row)) & (frame["issue"] == row["issue"]) & (frame["part"] == row["part"])
+    ]
+
+
+def conflicting(same: pd.DataFrame) -> tuple[Any, Any]:
+    """The first two of them that differ."""
+    different = same.dropna(subset="value").drop_duplicates("value")
+    return different.iloc[0], different.iloc[1]
+
+
 def fault_error(row: Any, rows: Rows, zone: str) -> InputError:
-    stamp = row.get("stamp", row.get("seconds", row.get("start")))
-    when, same = to_timestamp(stamp, zone), rows.frame
-    if rows.stamped:
-        same = same[
-            (same["seconds"] == stamp) & (same["issue"] == row["issue"]) & (same["part"] == row["part"])
-        ]
+    when = to_timestamp(_stamp(row), zone)
+    same = same_time(rows, row) if rows.stamped else rows.frame
     if row["fault"] == NOT_A_NUMBER:
         row = same[same["fault"] == NOT_A_NUMBER].iloc[0] if rows.stamped else row
         return InputError(f"{rows.place(row)}, {when}: {not_a_number(rows.cell(row), rows.column)}")
     if row["fault"] == AMBIGUOUS_TIME:
         cause = f"the hour of {when} comes twice as the clocks change, and the rows are in no order"
         return InputError(f"{rows.place(row)}: {cause}; sort them, or set `time` to a column in UTC")
-    one, other = (found for _, found in same.dropna(subset="value").drop_duplicates("value")[:2].iterrows())
+    one, other = conflicting(same)
     cause = f"{when} comes twice, with {rows.cell(one)} here and {rows.cell(other)} in {rows.place(other)}"
     return InputError(f"{rows.place(one)}: {cause}; {_conflict_cure(rows, one, other, len(same))}")
 
@@ -164,8 +177,7 @@ def _gap_cure(
         return "it holds only a part of a typical year, so change time.start or time.episodes"
     clock = reference.timezone or zone
     if rows.zone == clock and not rows.typical and end - begin <= 3600 and _is_repeated(begin, clock):
-        fixed = fixed_zone(standard_offset(clock, year_of(begin)))
-        cure = f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
+        cure = fixed_zone_cure(clock, begin)
         return f"the clocks go back then, and it has that hour only once; {cure}; if it is local, {fill}"
     wall = to_wall(np.array([begin]), clock)[0]
     # A local clock that is read as a fixed one lacks an hour in spring, and its register falls in autumn.
@@ -195,7 +207,7 @@ def other_registers(rows: Rows, reference: FileReference, reread: Reread) -> dic
     is_filled = np.isin(body.rows, own["row"][own["value"].notna()])
     is_blank = np.isin(body.rows, own["row"]) & ~is_filled
     names = []
-    for column in rows.others() if is_blank.any() and column_names(reference) else ():
+    for column in rows.others() if is_blank.any() and reference.column else ():
         has_number = matches(body.text(column), r"^[-+]?[\d.,]+(e0)?$")
         if _alternate(np.flatnonzero(is_filled), np.flatnonzero(has_number & (is_filled | is_blank))):
             names.append(body.reference_name(column))

@@ -40,7 +40,7 @@ def one_per_time(frame: pd.DataFrame, rule: str | None) -> pd.DataFrame:
     return merged
 
 
-def _added(frame: pd.DataFrame) -> pd.DataFrame:
+def _sum_of_parts(frame: pd.DataFrame) -> pd.DataFrame:
     """The sum of the parts at each time, with how many of them had a value."""
     if frame["part"].min() == frame["part"].max():
         return frame
@@ -57,38 +57,50 @@ def intervals(rows: Rows, reference: FileReference, zone: str, step: int) -> pd.
         raise InputError("has no rows with a time; add them")
     if reference.cumulative:
         return rises(frame)
-    frame = _added(frame)
+    frame = _sum_of_parts(frame)
     if reference.stamps == "middle" and rows.layout != day_rows.LAYOUT and frame["span"].isna().all():
         frame = frame.assign(seconds=_from_middles(frame, reference, zone, step), stamp=frame["seconds"])
-    sign = -1 if rows.at_end else 1
-    # Stamps at the end are stamps at the start with time reversed.
-    seconds, issue = frame["seconds"].to_numpy()[::sign], frame["issue"].to_numpy()[::sign]
-    span = frame["span"].to_numpy()[::sign]
-    to_next = np.r_[np.where(np.diff(issue) == 0, sign * np.diff(seconds), np.inf), np.inf]
-    for at in np.flatnonzero(to_next <= 0)[:1]:
-        cause = f"{rows.place(frame.iloc[at])}: the rows are too unevenly spaced to be stamped in the middle"
-        raise InputError(f"{cause}; check `stamps`, or set `interval`")
+        is_out_of_order = (np.diff(frame["seconds"]) <= 0) & (np.diff(frame["issue"]) == 0)
+        if is_out_of_order.any():
+            place = rows.place(frame.iloc[is_out_of_order.argmax()])
+            cause = "the rows are too unevenly spaced to be stamped in the middle"
+            raise InputError(f"{place}: {cause}; check `stamps`, or set `interval`")
+    if not rows.at_end:
+        length = _lengths(frame, rows, reference, zone, step)
+        return frame.assign(start=frame["seconds"], end=frame["seconds"] + length)
+    length = _lengths(frame.iloc[::-1], rows, reference, zone, step)[::-1]
+    return frame.assign(start=frame["seconds"] - length, end=frame["seconds"])
+
+
+def _to_next(frame: pd.DataFrame) -> Array:
+    """Seconds from each row to the next of its issue; infinite for the last."""
+    is_same_issue = np.diff(frame["issue"]) == 0
+    return np.append(np.where(is_same_issue, np.abs(np.diff(frame["seconds"])), np.inf), np.inf)
+
+
+def _lengths(frame: pd.DataFrame, rows: Rows, reference: FileReference, zone: str, step: int) -> Array:
+    """How long each row lasts. Rows that are stamped at their end come last first."""
+    seconds, span, to_next = frame["seconds"].to_numpy(), frame["span"].to_numpy(), _to_next(frame)
     if reference.interval:
-        length = np.full(len(frame), reference.interval.total_seconds())
-    elif np.isinf(to_next).all():
-        lone = np.diff(np.unique(seconds))
-        length = np.where(span > 0, span, lone.min() if len(lone) else step)
-    else:
-        calendar = _by_calendar(seconds, to_next, reference.timezone or zone, sign)
-        length = _by_spacing(to_next) if calendar is None else calendar
-        if calendar is None:
-            known = np.flatnonzero(np.isfinite(to_next))
-            for at in known[to_next[known] % length.min() != 0][:1]:
-                cause = f"{rows.place(frame.iloc[::sign].iloc[at])}: the rows are unevenly spaced"
-                raise UnevenSpacing(f"{cause}, as at {to_timestamp(seconds[at], zone)}; {uneven_cure(rows)}")
-        length = np.where((span > 0) & (2 * span <= length), span, length)
-    other = (seconds + sign * np.minimum(length, to_next))[::sign]
-    return frame.assign(start=np.minimum(frame["seconds"], other), end=np.maximum(frame["seconds"], other))
+        return np.asarray(np.minimum(reference.interval.total_seconds(), to_next))
+    if np.isinf(to_next).all():
+        between_issues = np.diff(np.unique(seconds))
+        return np.where(span > 0, span, between_issues.min() if len(between_issues) else step)
+    length = _by_calendar(seconds, to_next, reference.timezone or zone, -1 if rows.at_end else 1)
+    if length is None:
+        length = _by_spacing(to_next)
+        known = np.flatnonzero(np.isfinite(to_next))
+        uneven = known[to_next[known] % length.min() != 0]
+        if len(uneven):
+            cause = f"{rows.place(frame.iloc[uneven[0]])}: the rows are unevenly spaced"
+            raise UnevenSpacing(
+                f"{cause}, as at {to_timestamp(seconds[uneven[0]], zone)}; {uneven_cure(rows)}"
+            )
+    return np.asarray(np.minimum(np.where((span > 0) & (2 * span <= length), span, length), to_next))
 
 
 def _from_middles(frame: pd.DataFrame, reference: FileReference, zone: str, step: int) -> Array:
-    seconds = frame["seconds"].to_numpy()
-    to_next = np.r_[np.where(np.diff(frame["issue"]) == 0, np.diff(seconds), np.inf), np.inf]
+    seconds, to_next = frame["seconds"].to_numpy(), _to_next(frame)
     if reference.interval or np.isinf(to_next).all():
         half = np.full(len(seconds), (reference.interval.total_seconds() if reference.interval else step) / 2)
     else:

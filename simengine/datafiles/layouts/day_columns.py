@@ -66,7 +66,8 @@ def day_columns(names: tuple[str, ...]) -> list[DayColumns]:
                 columns = _numbered(name, places, values)
             else:
                 columns = _by_clock(name, places, values, kind == "range")
-            found += [columns] if columns else []
+            if columns:
+                found.append(columns)
     return found
 
 
@@ -76,7 +77,7 @@ def _label(name: str) -> tuple[str, str, int] | None:
     for kind, pattern in (("range", _RANGE), ("clock", _CLOCK)):
         if match := pattern.search(text):
             hour, minute, half = match.groups()[:3] if kind == "range" else match.groups()[1:]
-            hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+            hours = int(hour) % 12 + (12 if half == "p" else 0) if half else int(hour)
             rest = re.sub(r"\d", "", f"{text[: match.start()]} {text[match.end() :]}")
             return kind, rest, hours * 3600 + int(minute or 0) * 60
     if match := _NUMBER.search(text):
@@ -92,11 +93,11 @@ def _numbered(name: str, places: list[int], numbers: Array) -> DayColumns | None
             _by_clock(name, places, numbers // 100 * 3600 + numbers % 100 * 60, False) if is_clock else None
         )
     # There may be room for the hour more of the day on which the clocks go back.
-    for count in (count for count in _COUNTS if len(places) in (count, count * 25 // 24)):
-        length, first = DAY // count, numbers[0]
-        return DayColumns(
-            name, places, numbers * length, length, "end" if first else "start", is_counted=True
-        )
+    for count in _COUNTS:
+        if len(places) in (count, count * 25 // 24):
+            length = DAY // count
+            marks: Literal["start", "end"] = "end" if numbers[0] else "start"
+            return DayColumns(name, places, numbers * length, length, marks, is_counted=True)
     return None
 
 
@@ -106,11 +107,11 @@ def _by_clock(name: str, places: list[int], seconds: Array, is_range: bool) -> D
     if length <= 0 or DAY % length:
         return None
     if length > 60:  # An end may be written 00:29, or 23:59.
-        seconds += 60 * ((seconds + 60) % length == 0)
+        seconds[(seconds + 60) % length == 0] += 60
     # The last end may be written 00:00, and a gas day runs on past midnight.
-    for at in np.flatnonzero(np.diff(seconds) < -DAY / 2 - 3600 * 10)[:1]:
-        if seconds[at + 1] <= length:
-            seconds[at + 1 :] += DAY
+    falls = np.flatnonzero(np.diff(seconds) < -22 * 3600) + 1
+    if len(falls) and seconds[falls[0]] <= length:
+        seconds[falls[0] :] += DAY
     different = np.unique(seconds)
     # Only the hour that the clocks repeat may come twice.
     if (np.diff(different) != length).any() or (len(seconds) - len(different)) * length > 3600:

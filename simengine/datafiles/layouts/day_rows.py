@@ -25,7 +25,7 @@ from simengine.datafiles.reference import Ambiguity, FileReference, column_names
 from simengine.datafiles.stamps.row_times import date_text, file_clock
 from simengine.datafiles.stamps.stamp_text import DAY, clock_text, parse_stamps
 from simengine.datafiles.stamps.time_columns import find_date, find_time
-from simengine.datafiles.stamps.zones import to_unix
+from simengine.datafiles.stamps.zones import day_lengths
 from simengine.datafiles.table.body import Body, Layout
 from simengine.errors import InputError
 
@@ -56,10 +56,10 @@ def read_across(body: Body, reference: FileReference, zone: str) -> Body | None:
     """None if the table is not of this kind, or the reference names another column, such as a total."""
     if len(body.names) <= MIN_INTERVALS or body.layout.name != "table":
         return None
-    sets = day_columns(tuple(body.names)) or ([] if column_names(reference) else _unnamed(body, reference))
+    sets = day_columns(tuple(body.names)) or ([] if reference.column else _unnamed(body, reference))
     skip = {place for columns in sets for place in columns.places}
     sets = [columns for columns in sets if _holds_numbers(body, columns)]
-    if column_names(reference):
+    if reference.column:
         _refuse_one_interval(body, sets, reference)
         is_own = fold(column_names(reference)[0]) in map(fold, body.names) or len(column_names(reference)) > 1
         sets = [
@@ -109,10 +109,10 @@ def _refuse_one_interval(body: Body, sets: list[DayColumns], reference: FileRefe
             )
             if dates and all(len(body.text(clock).unique()) <= 2 for clock in clocks):
                 cause = f"has a row for each day, of which {name!r} is only one interval"
-                other = (
-                    '; if it is truly a value for the whole day, set `interval = "24h"`' * columns.is_counted
-                )
-                raise InputError(f"{cause}; remove `column` to read all {len(columns.places)} across{other}")
+                cure = f"remove `column` to read all {len(columns.places)} across"
+                if columns.is_counted:
+                    cure += '; if it is truly a value for the whole day, set `interval = "24h"`'
+                raise InputError(f"{cause}; {cure}")
 
 
 def _stacked(
@@ -135,12 +135,12 @@ def _stacked(
     clock = file_clock(body, dates, reference)
     hours = _hours(days, reference, "UTC" if clock.offset is not None else clock.zone or zone)
     kept = np.flatnonzero(~_padding(values, columns, starts, hours, reference))
-    # A register that is read at the end of an interval belongs to the start of the next.
-    times = starts + columns.length * bool(is_closing and reference.cumulative and not columns.is_counted)
     if columns.is_counted:
-        labels = [str(start // columns.length + is_closing) for start in starts.tolist()]
+        labels = [str(start // columns.length + (1 if is_closing else 0)) for start in starts.tolist()]
     else:
-        labels = [clock_text(second) for second in times.tolist()]
+        # A register that is read at the end of an interval belongs to the start of the next.
+        shift = columns.length if is_closing and reference.cumulative else 0
+        labels = [clock_text(start + shift) for start in starts.tolist()]
     cells = [
         *(texts[at].take(row[kept]) for at in others),
         pa.array(labels).take(slot[kept]),
@@ -191,8 +191,7 @@ def _hours(days: Body, reference: FileReference, zone: str) -> Array:
     text, _, is_typical = date_text(days, list(range(len(days.names))), is_date=True)
     midnight = parse_stamps(text, reference.date_order, within_days=True).wall
     midnight = np.nan_to_num(midnight)
-    day_start, day_end = (to_unix(wall, zone, skipped="shift_forward") for wall in (midnight, midnight + DAY))
-    return np.full(len(midnight), 24.0) if is_typical else (day_end - day_start) / 3600
+    return np.full(len(midnight), 24.0) if is_typical else day_lengths(midnight, zone) / 3600
 
 
 def _padding(

@@ -42,13 +42,10 @@ def is_nem12(grid: CellGrid) -> bool:
     return bool(re.fullmatch(r"[A-Za-z]\w", records[kinds.index("200")][_SUFFIX]))
 
 
-def channels(grid: CellGrid) -> list[str]:
-    return list(grid.columns[_SUFFIX].filter(pc.equal(grid.columns[0], "200")).unique().to_pylist())
-
-
 def read_nem12(grid: CellGrid, reference: FileReference) -> Body:
-    known = {fold(name): name for name in channels(grid)}
-    if not column_names(reference):
+    channels = grid.columns[_SUFFIX].filter(pc.equal(grid.columns[0], "200")).unique().to_pylist()
+    known = {fold(name): name for name in channels}
+    if not reference.column:
         raise Ambiguity("is a NEM12 file, which is read by channel", "column", list(known.values()))
     for name in column_names(reference):
         if fold(name) not in known:
@@ -93,7 +90,8 @@ def _days(grid: CellGrid, names: list[str]) -> _Days:
         is_odd = (
             matches(last, "^[A-Z]") | matches(flag, r"^[-\d.]") | (len(grid.columns) < _FIRST_VALUE + count)
         )
-        for row in rows[alike & is_odd][:1]:
+        if (alike & is_odd).any():
+            row = rows[alike & is_odd][0]
             raise InputError(f"row {row + 1}: does not have {count} values of {length} minutes; mend it")
     return _Days(rows, heads[rows], counts)
 
@@ -110,9 +108,9 @@ def _null(grid: CellGrid, days: _Days, firsts: Array) -> Array:
         is_null |= (days.counts == count) & matches(flags, "^N")
     is_null = np.repeat(is_null, days.counts)
     is_event = matches(grid.columns[0], "^400$")
-    file_of_row = np.maximum.accumulate(np.where(is_event, -1, np.arange(len(is_event))))
-    for row in np.flatnonzero(is_event & matches(grid.columns[3], "^N") & np.isin(file_of_row, days.rows)):
-        day = np.searchsorted(days.rows, file_of_row[row])
+    day_of_record = np.maximum.accumulate(np.where(is_event, -1, np.arange(len(is_event))))
+    for row in np.flatnonzero(is_event & matches(grid.columns[3], "^N") & np.isin(day_of_record, days.rows)):
+        day = np.searchsorted(days.rows, day_of_record[row])
         first, last = (grid.columns[column][row].as_py() for column in (1, 2))
         if not re.fullmatch(r"[1-9]\d{0,3} \d{1,4}", f"{first} {last}", re.ASCII):
             raise InputError(f"row {row + 1}: does not give the numbers of two intervals; mend it")

@@ -15,20 +15,19 @@ from simengine.datafiles.formats.file_access import find_files, grids
 from simengine.datafiles.layouts.detection import open_body, plain_table
 from simengine.datafiles.reference import SERIES, Ambiguity, FileReference, with_keys
 from simengine.datafiles.rows.joining import alike, joined
-from simengine.datafiles.rows.row_set import AMBIGUOUS_TIME, NOT_A_NUMBER, Rows
+from simengine.datafiles.rows.pandas_series import series_rows
+from simengine.datafiles.rows.row_set import Rows
 from simengine.datafiles.rows.table_rows import table_rows
 from simengine.datafiles.stamps.stamp_text import DAY
-from simengine.datafiles.stamps.zones import localise
 from simengine.datafiles.table.body import Body
 from simengine.errors import InputError
-from simengine.tables.values import LARGEST
 
 T = TypeVar("T")
 
 
 def read_rows(reference: FileReference, zone: str, folder: Path) -> Rows:
     if isinstance(reference.file, pd.Series):
-        return _from_series(reference.file, reference, reference.timezone or zone)
+        return series_rows(reference.file, reference, reference.timezone or zone)
     if reference.file == SERIES:
         raise InputError("its values were given in Python and are not here; give them again")
     paths = find_files(reference.file, folder)
@@ -39,7 +38,7 @@ def read_rows(reference: FileReference, zone: str, folder: Path) -> Rows:
         for name, path in paths.items()
     }
     readers = [partial(_from_alike, group, paths, zone=zone) for group in alike(bodies, reference)]
-    return _added(_in_one_order(readers, reference))
+    return _concatenated(_in_one_order(readers, reference))
 
 
 def _in_one_order(readers: Sequence[Callable[[FileReference], Rows]], reference: FileReference) -> list[Rows]:
@@ -104,7 +103,7 @@ def _one_by_one(paths: Mapping[str, Path], reference: FileReference, zone: str) 
             lambda grid: _from_body(open_body(grid, reference), [name], reference, zone),
         )
 
-    return _added([read(name, path) for name, path in paths.items()])
+    return _concatenated([read(name, path) for name, path in paths.items()])
 
 
 def _from_alike(
@@ -141,15 +140,13 @@ def _is_uniform(rows: Rows) -> bool:
     return not rows.counted or bool((first == 0).all() and (last <= 7200).all())
 
 
-def _added(parts: list[Rows]) -> Rows:
+def _concatenated(parts: list[Rows]) -> Rows:
     first = parts[0]
     if len(parts) == 1:
         return first
     for part in parts[1:]:
-        if not (first.stamped and part.stamped) or (part.at_end, part.typical) != (
-            first.at_end,
-            first.typical,
-        ):
+        is_alike = part.at_end == first.at_end and part.typical == first.typical
+        if not (first.stamped and part.stamped and is_alike):
             cause = f"{first.files[0]} and {part.files[0]} are not stamped alike, so they cannot be joined"
             raise InputError(f"{cause}; narrow the pattern, or set `time` and `stamps`")
     before = np.cumsum([0, *(len(part.tables) for part in parts)])
@@ -175,34 +172,3 @@ def _named(body: Body, file: str) -> Body:
     if body.file_of_row is not None:
         return body
     return replace(body, file_of_row=np.zeros(len(body.grid.columns[0]), np.int8), files=[file])
-
-
-def _from_series(series: pd.Series, reference: FileReference, zone: str) -> Rows:
-    try:
-        if series.dtype.kind in "mMc":
-            raise TypeError(f"they are {series.dtype}")
-        values = series.to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"its values are not all numbers ({error}); convert them") from None
-    frame = pd.DataFrame({"value": values, "fault": (np.abs(values) > LARGEST) * NOT_A_NUMBER})
-    frame = frame.assign(row=frame.index, table=0, column=0, part=0)
-    rows = Rows(frame, [SERIES], column=None if series.name is None else str(series.name))
-    index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
-    if not isinstance(index, pd.DatetimeIndex):
-        if index.inferred_type in ("datetime", "date", "string", "mixed") and reference.time != ():
-            cure = "convert it with `pd.to_datetime`, or pass `.to_numpy()` to go by position"
-            raise InputError(f"its index is neither a DatetimeIndex nor numbers; {cure}")
-        return rows
-    if index.hasnans or not len(index) or index.min().year < 1900 or index.max().year >= 2200:
-        raise InputError(
-            "its index is empty, or has times that are missing or not from 1900 to 2199; mend it"
-        )
-    seconds, wall = (each.as_unit("s").asi8.astype(float) for each in (index, index.tz_localize(None)))
-    rows.time, rows.zone, rows.at_end = "index", str(index.tz or zone), reference.stamps == "end"
-    if index.tz is None:
-        seconds, ambiguous = localise(seconds, zone, rows.at_end)
-        frame.loc[ambiguous, "fault"] = AMBIGUOUS_TIME
-        for row in np.flatnonzero(np.isnan(seconds) & np.isfinite(values))[:1]:
-            raise InputError(f"{index[row]} does not exist in {zone}; set `timezone`, or give the index one")
-    rows.frame = frame.assign(seconds=seconds, wall=wall, span=np.nan, issue=0.0).dropna(subset=["seconds"])
-    return rows

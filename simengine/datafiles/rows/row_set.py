@@ -1,11 +1,13 @@
 """The rows that a reference names: a time and a value each, and where they came from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from simengine.datafiles.reference import ReadingWarning
+from simengine.datafiles.stamps import typical
 from simengine.datafiles.table.body import Body
 from simengine.datafiles.units.stated_units import StatedUnits
 from simengine.tables.table import brief
@@ -58,6 +60,12 @@ class Rows:
     def layout(self) -> str:
         name = self.tables[0].layout.name if self.tables else "table"
         return "typical year" if self.typical and name == "table" else name
+
+    def on_years(self, years: Sequence[int]) -> "Rows":
+        """With a typical year laid on each of these."""
+        if not self.typical:
+            return self
+        return replace(self, frame=typical.on_years(self.frame, years, self.typical, self.at_end))
 
     def place(self, row: Any) -> str:
         if not self.tables:

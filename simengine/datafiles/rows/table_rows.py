@@ -11,10 +11,17 @@ import pyarrow as pa
 from simengine.common.arrays import Array
 from simengine.datafiles.formats.cell_grid import MAX_ROWS, fold, matches
 from simengine.datafiles.reference import FileReference, as_toml, column_names
-from simengine.datafiles.rows.row_set import AMBIGUOUS_TIME, NOT_A_NUMBER, Rows, SkippedTime, not_a_number
+from simengine.datafiles.rows.row_set import (
+    AMBIGUOUS_TIME,
+    NOT_A_NUMBER,
+    VALID,
+    Rows,
+    SkippedTime,
+    not_a_number,
+)
 from simengine.datafiles.stamps.row_times import Timing, check_stamps, find_timing, issue_times
 from simengine.datafiles.stamps.time_columns import find_time
-from simengine.datafiles.stamps.zones import fixed_zone, standard_offset, year_of
+from simengine.datafiles.stamps.zones import fixed_zone_cure
 from simengine.datafiles.table.body import Body
 from simengine.datafiles.table.filtering import parts
 from simengine.datafiles.table.numbers import Numbers, evident_decimal_marks, parse_numbers
@@ -52,7 +59,7 @@ def table_rows(body: Body, reference: FileReference, zone: str) -> Rows:
     shared = _times(rows, times, part, reference, zone, values)
     frames = [
         shared.assign(value=own, column=column, part=part * len(columns) + at).assign(
-            fault=np.maximum(shared["fault"], is_broken * NOT_A_NUMBER)
+            fault=np.maximum(shared["fault"], np.where(is_broken, NOT_A_NUMBER, VALID))
         )
         for at, (column, own, is_broken) in enumerate(zip(columns, values, broken, strict=True))
     ]
@@ -61,7 +68,7 @@ def table_rows(body: Body, reference: FileReference, zone: str) -> Rows:
 
 
 def _columns(body: Body, reference: FileReference) -> list[int]:
-    if not column_names(reference):
+    if not reference.column:
         names = ", ".join(name[:80] for name in body.names[:30] if name)
         raise InputError(
             f"`column` is needed, as it has no column for each interval of a day; it has {names}"
@@ -122,8 +129,12 @@ def _times(
     if reference.cumulative and timing.stamps.closing:
         seconds = seconds + timing.span
     shared = pd.DataFrame({"seconds": seconds, "wall": timing.wall, "span": timing.span, "row": body.rows})
-    shared = shared.assign(issue=keys["issue"], fault=timing.ambiguous * AMBIGUOUS_TIME, table=0)
-    for row in np.flatnonzero(shared["issue"].isna() & shared["seconds"].notna() & has_value)[:1]:
+    shared = shared.assign(
+        issue=keys["issue"], fault=np.where(timing.ambiguous, AMBIGUOUS_TIME, VALID), table=0
+    )
+    lacks_issue = (shared["issue"].isna() & shared["seconds"].notna()).to_numpy() & has_value
+    if lacks_issue.any():
+        row = int(lacks_issue.argmax())
         cell = body.text(body.find(reference.issued or ""))[row].as_py()
         raise body.fault(row, f"{brief(cell)} is not a time of issue; mend it")
     rows.skipped = _skipped(body, timing, np.nansum(np.abs(values), axis=0), has_value, reference)
@@ -163,9 +174,8 @@ def _skipped(
     if is_zero and (reference.timezone or sizes[beside].all()):
         return []
     row = found[np.argmin(timing.wall[found])]
-    fixed = fixed_zone(standard_offset(timing.zone, year_of(timing.wall[row])))
     cause = f"{timing.text[row].as_py()[:60]} does not exist in {timing.zone}, as the clocks change"
-    cure = f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
+    cure = fixed_zone_cure(timing.zone, timing.wall[row])
     other = (
         f"set `timezone = {as_toml(timing.zone)}` to drop that hour's zeros" if is_zero else "mend that row"
     )
@@ -176,15 +186,18 @@ def _skipped(
 def _add_unstamped(rows: Rows, columns: list[int], values: Array, broken: Array) -> None:
     body = rows.tables[0]
     total = pd.DataFrame(values.T).sum(axis=1, min_count=1).to_numpy()
-    frame = pd.DataFrame({"value": total, "fault": broken.any(axis=0) * NOT_A_NUMBER, "row": body.rows})
+    fault = np.where(broken.any(axis=0), NOT_A_NUMBER, VALID)
+    frame = pd.DataFrame({"value": total, "fault": fault, "row": body.rows})
     frame = frame.assign(table=0, part=0, column=np.array(columns)[broken.argmax(axis=0)])
-    listed = _listed(body, columns[0], total)
+    listed = _data_rows(body, columns[0], total)
     rows.frame = frame[listed]
-    for _, row in frame[~listed & np.isnan(total)][:1].iterrows():
+    ignored = frame[~listed & np.isnan(total)]
+    if len(ignored):
+        row = ignored.iloc[0]
         rows.ignored_cell = f"{rows.cell(row)} in {rows.place(row)}"
 
 
-def _listed(body: Body, column: int, values: Array) -> Array:
+def _data_rows(body: Body, column: int, values: Array) -> Array:
     """The rows of a table without stamps, less its units, totals and notes."""
     keep = ~np.any([matches(body.text(other), _TOTAL) for other in range(len(body.names))], axis=0)
     keep &= ~np.asarray(body.text(column).to_numpy(zero_copy_only=False) == body.names[column])

@@ -33,19 +33,19 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
 
 
-def day_number(year: int, month: int, day: int) -> float:
+def _day_number(year: int, month: int, day: int) -> float:
     try:
         return date(year, month, day).toordinal() - _EPOCH if 1900 <= year < 2200 else np.nan
     except (ValueError, OverflowError):
         return np.nan
 
 
-def month_number(word: str) -> int | None:
+def _month_number(word: str) -> int | None:
     found = [n for n, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names.split())]
     return found[0] if len(found) == 1 and len(word) >= 3 else None
 
 
-def readings(text: str) -> list[float]:
+def _in_each_order(text: str) -> list[float]:
     """The day that a text means in each order of day, month and year; NaN where it means none."""
     nothing = [np.nan] * 3
     if len(text) > 60:
@@ -54,7 +54,7 @@ def readings(text: str) -> list[float]:
     parts, words = re.findall(r"[0-9]+", text), re.findall(r"[^\W\d_]+", text)
     if len(parts) == 1 and len(parts[0]) == 8 and not words:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    if len(words) == 1 and len(parts) == 2 and (month := month_number(words[0])):
+    if len(words) == 1 and len(parts) == 2 and (month := _month_number(words[0])):
         day, year = parts[::-1] if len(parts[0]) == 4 else parts
         return [_day(year, str(month), day)] * 3
     if words or len(parts) != 3:
@@ -69,7 +69,7 @@ def _day(year: str, month: str, day: str) -> float:
     if len(year) not in (2, 4) or len(day) > 2:
         return np.nan
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    return day_number(century + int(year), int(month), int(day))
+    return _day_number(century + int(year), int(month), int(day))
 
 
 def parse_dates(texts: Sequence[str], order: str | None, within_days: bool) -> Array:
@@ -77,7 +77,7 @@ def parse_dates(texts: Sequence[str], order: str | None, within_days: bool) -> A
 
     `within_days` says that there are several rows a day, and so that days will follow one another.
     """
-    table = np.array([readings(text) for text in texts]).reshape(-1, 3).T
+    table = np.array([_in_each_order(text) for text in texts]).reshape(-1, 3).T
     if order:
         return np.asarray(table[_ORDERS.index(order)])
     counts = np.isfinite(table).sum(axis=1)

@@ -9,7 +9,7 @@ from simengine.datafiles.formats.cell_grid import words
 from simengine.datafiles.reference import Ambiguity, FileReference
 from simengine.datafiles.stamps.stamp_text import DAY, Stamps
 from simengine.datafiles.stamps.time_columns import names_the_end, part_of, whole_numbers
-from simengine.datafiles.stamps.zones import to_unix
+from simengine.datafiles.stamps.zones import day_lengths, to_unix
 from simengine.datafiles.table.body import Body
 from simengine.errors import InputError
 
@@ -28,7 +28,7 @@ def count_from(days: Array, body: Body, columns: list[int], reference: FileRefer
     if len(columns) > 1 and part_of(body.names[columns[1]]) == "minute":
         minutes = whole_numbers(body, columns[1])
         # Weather files count hours from 1, and end each with minute 60.
-        hours = count - (least == 1 and most == 24 and 60 in minutes)
+        hours = count - 1 if least == 1 and most == 24 and 60 in minutes else count
         return Stamps(
             np.where((count <= 24) & (minutes <= 60), days + hours * 3600 + minutes * 60, unset), unset
         )
@@ -36,11 +36,12 @@ def count_from(days: Array, body: Body, columns: list[int], reference: FileRefer
         first = known[0] % 24 if known[0] % 24 < 2 else np.nan
         count, least, most = (count - first) % 24 + first, first, first + 23
     if part_of(name) == "period":
-        if not reference.interval and int(most + (least == 0)) not in _LENGTHS:
+        per_day = int(most) + 1 if least == 0 else int(most)
+        if not reference.interval and per_day not in _LENGTHS:
             raise InputError(f'{name!r} does not show how long a period is; set `interval`, like "30min"')
-        length = reference.interval.total_seconds() if reference.interval else _LENGTHS[most + (least == 0)]
-        count, ends = count - (least > 0), True
-        if (most - (least > 0)) * length >= DAY + 3600:
+        length = reference.interval.total_seconds() if reference.interval else _LENGTHS[per_day]
+        count, ends = count if least == 0 else count - 1, True
+        if (per_day - 1) * length >= DAY + 3600:
             raise InputError(f"{most:g} periods in {name!r} do not fit in a day; check `interval` and `time`")
     elif most > 25:
         cure = 'if it numbers the periods of a day, name it "period"; if it is a clock, write it like 01:30'
@@ -55,7 +56,8 @@ def count_from(days: Array, body: Body, columns: list[int], reference: FileRefer
         if not (reference.stamps or ends or least == 0 or "beginning" in words(name)):
             cause = f"hour 1 in {name!r} may start at 01:00, or end then"
             raise Ambiguity(cause, "stamps", ["start", "end"])
-        count = count - ends
+        if ends:
+            count = count - 1
         if len(columns) > 1:  # Periods within the hour.
             within = whole_numbers(body, columns[1])
             if (parts := np.nanmax(within, initial=0)) not in (1, 2, 4, 6, 12) or (within == 0).any():
@@ -68,16 +70,11 @@ def _on_days(days: Array, elapsed: Array, length: float, zone: str) -> Stamps:
     """On a day when the clocks change, periods count elapsed time if their number fits that day."""
     valid = np.isfinite(days + elapsed)
     dates, codes = np.unique(days[valid], return_inverse=True)
-    day_start, day_end = (
-        to_unix(midnight, zone, skipped="shift_forward") for midnight in (dates, dates + DAY)
-    )
+    lengths = day_lengths(dates, zone)
     reach = np.zeros(len(dates))
     np.maximum.at(reach, codes, elapsed[valid] + length)
-    counted = (
-        (day_end - day_start != DAY)
-        & (reach <= day_end - day_start)
-        & ((reach != DAY) | (day_end - day_start < DAY))
-    )
+    counted = (lengths != DAY) & (reach <= lengths) & ((reach != DAY) | (lengths < DAY))
+    day_start = to_unix(dates, zone, skipped="shift_forward")
     offset = np.full(len(days), np.nan)
     offset[valid] = np.where(counted, dates - day_start, np.nan)[codes]
     return Stamps(days + elapsed, offset, np.full(len(days), float(length)))

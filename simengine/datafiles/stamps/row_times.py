@@ -90,7 +90,8 @@ def find_timing(
     at_end = stamps.span is None and _at_end(wall[found], text, name, reference, is_typical)
     if is_typical:
         wall = typical.in_one_year(wall, at_end)
-        offset = offset * np.nan if stamps.counted else offset
+        if stamps.counted:
+            offset = np.full(len(wall), np.nan)
     local = found & np.isnan(offset)
     clock, warnings = (
         resolve_clock(stated, zone, year_of(wall[found][0])) if local.any() else ("as stamped", [])
@@ -116,7 +117,7 @@ def _with_late_midnights(wall: Array) -> Array:
         return wall
     back, on = -np.diff(wall, prepend=wall[0]), np.diff(wall, append=np.inf)
     is_late = (wall % DAY == 0) & (back >= DAY - 3600) & (back < DAY) & (on > DAY)
-    return np.asarray(wall + DAY * is_late)
+    return np.where(is_late, wall + DAY, wall)
 
 
 def runs_from_end_to_end(wall: Array) -> bool:
@@ -140,10 +141,13 @@ def _at_end(wall: Array, text: Text, name: str, reference: FileReference, is_typ
 
 def check_stamps(body: Body, timing: Timing, has_value: Array) -> None:
     unread = np.isnan(timing.wall) & has_value
-    if unread.any():
-        for row in np.flatnonzero(unread & matches(timing.text, r"^\W*\d+\D+\d"))[:1]:
-            cause = f"{brief(timing.text[row].as_py())} is not a time like the others"
-            raise body.fault(row, f"{cause}; mend it, or check `time` and `date_order`")
+    if not unread.any():
+        return
+    is_like_a_time = unread & matches(timing.text, r"^\W*\d+\D+\d")
+    if is_like_a_time.any():
+        row = int(is_like_a_time.argmax())
+        cause = f"{brief(timing.text[row].as_py())} is not a time like the others"
+        raise body.fault(row, f"{cause}; mend it, or check `time` and `date_order`")
 
 
 def issue_times(

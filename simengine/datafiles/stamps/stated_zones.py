@@ -147,7 +147,10 @@ def resolve_clock(clock: Clock, zone: str, year: int) -> tuple[str | float, list
         cure = f'if its clock has summer time, set `timezone` to its zone, like "{clock.zone or zone}"'
         return clock.offset, [ReadingWarning("timezone", f"{cause}; {cure}")]
     # Winter is compared with winter, as one zone's summer time is its neighbour's winter time.
-    winters = [parse_offset(n.lower()) - 3600 * bool(re.fullmatch(_SUMMER, n)) for n in clock.short_names]
+    winters = [
+        parse_offset(name.lower()) - (3600 if re.fullmatch(_SUMMER, name) else 0)
+        for name in clock.short_names
+    ]
     if winters and winter not in winters:
         cause = f"its times are in {'/'.join(clock.short_names)}, and the scenario's in {zone}"
         cure = 'set `timezone` to the zone of its place, like "America/New_York"'

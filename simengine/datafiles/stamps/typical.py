@@ -1,5 +1,7 @@
 """Typical years: rows with a month, a day and a time that belong to no year, laid on the scenario's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -56,7 +58,7 @@ def in_one_year(wall: Array, at_end: bool) -> Array:
     return moved
 
 
-def on_years(frame: pd.DataFrame, years: range, zone: str, at_end: bool) -> pd.DataFrame:
+def on_years(frame: pd.DataFrame, years: Sequence[int], zone: str, at_end: bool) -> pd.DataFrame:
     """The rows once for each year, in the zone's standard time."""
     check_size(len(frame) * len(years), 1)
     day = (frame["wall"] - at_end - _NEW_YEAR) // DAY

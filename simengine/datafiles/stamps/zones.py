@@ -17,8 +17,15 @@ def to_unix(wall: Array, zone: str, summer: bool = True, skipped: str = "NaT") -
 
 
 def to_wall(seconds: Array, zone: str) -> Array:
+    """Wall time: seconds since 1970 as the zone's clock shows them."""
     index = pd.DatetimeIndex(seconds.astype("int64").astype("datetime64[s]"), tz="UTC")
     return np.asarray(index.tz_convert(zone).tz_localize(None).as_unit("s").asi8)
+
+
+def day_lengths(midnights: Array, zone: str) -> Array:
+    """In seconds, of the days that begin at these wall times."""
+    start, end = (to_unix(wall, zone, skipped="shift_forward") for wall in (midnights, midnights + DAY))
+    return np.asarray(end - start)
 
 
 def to_timestamp(seconds: float, zone: str) -> pd.Timestamp:
@@ -44,6 +51,12 @@ def fixed_zone(offset: float) -> str:
     if offset % 3600:
         return f"a zone that is always at {offset_text(offset)}"
     return f'"Etc/GMT{-offset / 3600:+.0f}" ({offset_text(offset)})' if offset else '"UTC"'
+
+
+def fixed_zone_cure(zone: str, seconds: float) -> str:
+    """The advice for a file that does not follow the zone's change of the clocks at that time."""
+    fixed = fixed_zone(standard_offset(zone, year_of(seconds)))
+    return f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
 
 
 def localise(wall: Array, zone: str, at_end: bool = False, group: Array | None = None) -> tuple[Array, Array]:

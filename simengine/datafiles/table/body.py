@@ -160,6 +160,7 @@ def check_rows(body: Body) -> None:
     # An unquoted comma in a number moves the cells after it, and would be misread.
     last = max((place for place, name in enumerate(body.names) if name), default=0)
     for column in range(last + 1, len(body.names)):
-        for row in np.flatnonzero(matches(body.text(column), r"^[-+]?[\d.]+$"))[:1]:
+        is_number = matches(body.text(column), r"^[-+]?[\d.]+$")
+        if is_number.any():
             cure = "quote numbers that hold a comma, or name the column if it truly is one"
-            raise body.fault(row, f"has more cells than the header; {cure}")
+            raise body.fault(int(is_number.argmax()), f"has more cells than the header; {cure}")

@@ -73,16 +73,18 @@ def parse_numbers(
     if decimal is None:
         points, commas = (fits["."] & ~fits[","] & ~exact).sum(), (fits[","] & ~fits["."]).sum()
         decimal = "," if commas > points else "."
-        if bool(points) == bool(commas):
-            for row in np.flatnonzero(matches(text, _EITHER))[:1]:
-                if points or not (decimal := hint()):
-                    cause = f"in {cells[row].as_py()!r} the mark may be decimal or group the thousands"
-                    raise Ambiguity(f"row {rows[row] + 1}: {cause}", "decimal", [".", ","])
+        is_open = matches(text, _EITHER)
+        if bool(points) == bool(commas) and is_open.any():
+            decimal = None if points else hint()
+            if decimal is None:
+                row = int(is_open.argmax())
+                cause = f"in {cells[row].as_py()!r} the mark may be decimal or group the thousands"
+                raise Ambiguity(f"row {rows[row] + 1}: {cause}", "decimal", [".", ","])
     if decimal == ",":
         plain = pc.if_else(exact, text, pc.replace_substring(pc.replace_substring(text, ".", ""), ",", "."))
     else:
         plain = pc.replace_substring(text, ",", "")
-    values = pc.if_else(fits[decimal or "."] | exact, plain, "nan").cast(pa.float64()).to_numpy()
+    values = pc.if_else(fits[decimal] | exact, plain, "nan").cast(pa.float64()).to_numpy()
     values = np.where(np.abs(values) <= LARGEST, values, np.nan)
     return Numbers(
         values, np.isnan(values) & matches(cells, r"\p{Nd}|(?i)^[-+]?inf") & ~matches(cells, "^#"), labels
