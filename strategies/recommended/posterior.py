@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from simengine import ErrorModel, Site
 
 Array = NDArray[Any]
-# Something seen of the standardised error: its step, and the share of its variance that stayed hidden.
-Sighting = tuple[int, float]
+# An observation of the standardised error: its step, and the share of its variance that stayed hidden.
+Observation = tuple[int, float]
 
 
 def hidden_shares(error: ErrorModel, reach: int) -> Array:
@@ -21,16 +21,18 @@ def hidden_shares(error: ErrorModel, reach: int) -> Array:
 
 
 @lru_cache(maxsize=512)
-def posterior(memory: float, sightings: tuple[Sighting, ...], steps: int) -> tuple[Array, Array]:
-    """For the errors of the steps from 0 on: the sightings' weights, and a root of the covariance left.
+def posterior(
+    autocorrelation: float, observations: tuple[Observation, ...], steps: int
+) -> tuple[Array, Array]:
+    """For the errors of the steps from 0 on: the observations' weights, and a root of the covariance.
 
     The error is autoregressive. A release shows it through noise that is as persistent as itself.
     """
-    when = np.array([*(step for step, _ in sightings), *range(steps)])
-    hidden = np.array([*(share for _, share in sightings), *[0.0] * steps])
+    when = np.array([*(step for step, _ in observations), *range(steps)])
+    hidden = np.append([share for _, share in observations], np.zeros(steps))
     signal, noise = 1 - hidden, np.sqrt(hidden * (1 - hidden))
-    joint = memory ** abs(when[:, None] - when) * (np.outer(signal, signal) + np.outer(noise, noise))
-    seen = len(sightings)
+    joint = autocorrelation ** abs(when[:, None] - when) * (np.outer(signal, signal) + np.outer(noise, noise))
+    seen = len(observations)
     # The ridge keeps a release that its step's measurement contradicts, through clipping, from counting much.
     weights = np.linalg.solve(
         joint[:seen, :seen] + np.diag(1e-9 + 0.01 * hidden[:seen]), joint[:seen, seen:]
@@ -48,12 +50,12 @@ def shocks(site: Site, count: int, steps: int) -> Mapping[str, Array]:
             column = list(errors).index(other)
             stated[row, column] = stated[column, row] = correlation
     root = np.linalg.cholesky(stated + 1e-5 * np.eye(len(errors)))
-    return dict(zip(errors, np.tensordot(root, _design(len(errors), count, steps), 1), strict=True))
+    return dict(zip(errors, np.tensordot(root, _latin_hypercube(len(errors), count, steps), 1), strict=True))
 
 
 @lru_cache(maxsize=512)
-def _design(series: int, count: int, steps: int) -> Array:
-    """A Latin hypercube of mirrored pairs, so that even a few draws have the right mean and variance."""
+def _latin_hypercube(series: int, count: int, steps: int) -> Array:
+    """(series, count, step) in antithetic pairs, so that a few draws have the right mean and variance."""
     from scipy.special import ndtri
 
     if count < 2:

@@ -6,16 +6,16 @@ import numpy as np
 
 from simengine import Plan, Strategy, View, hedge
 
-from .experience import Array, Track, alike
+from .experience import Array, History, similar_origins
 from .posterior import hidden_shares, posterior, shocks
 
 # A season: long enough to learn from, and short enough to be like today.
 HISTORY_DAYS = 90
 FUTURES = {"plan": 12, "revise": 16, "act": 6}
-# Fewer similar situations than this say nothing about the spread.
-FEWEST = 4
+# Fewer similar origins than this say nothing about the spread.
+MIN_SIMILAR = 4
 # The most set-points, over all steps and futures, in one solve. Large models get fewer futures.
-LARGEST = 20_000
+MAX_SETPOINTS = 20_000
 
 
 class Recommended(Strategy):
@@ -44,7 +44,7 @@ class Recommended(Strategy):
         return self._days[view.step - view.step % view.scenario.time.steps_per_day]
 
     def _decide(self, view: View, hook: str) -> Plan:
-        affordable = LARGEST // (view.horizon * len(view.scenario.setpoints))
+        affordable = MAX_SETPOINTS // (view.horizon * len(view.scenario.setpoints))
         count = max(min(FUTURES[hook], affordable) // 2 * 2, 1)
         return hedge(view, self._today(view).futures(view, hook, count))
 
@@ -66,16 +66,15 @@ class _Day:
             name: np.hstack([forecast[name], view.forecast[name]]) for name in (*recorded, *self._synthetic)
         }
         self._leads = view.horizon + self._delay + time.count(site.forecast.gate_closure)
-        self._tracks = [
-            {
-                name: Track(self._forecast[name][row], past[row], self._day, self._memory(name), self._leads)
-                for name, past in earlier.items()
-            }
-            for earlier in [{name: actual[name] for name in recorded}]
+        self._histories = [
+            {name: self._history(name, row, actual[name][row]) for name in recorded}
             for row in range(len(view.run))
         ]
         # The latest short-term release: its step, and the forecasts from there on.
         self.release: tuple[int, Mapping[str, Array]] | None = None
+
+    def _history(self, name: str, row: int, actual: Array) -> History:
+        return History(self._forecast[name][row], actual, self._day, self._autocorrelation(name), self._leads)
 
     def futures(self, view: View, hook: str, count: int) -> dict[str, Array]:
         """(run, future, step) for each uncertain series."""
@@ -87,86 +86,96 @@ class _Day:
         if hook == "act" and not self._delay:
             measured = {name: np.c_[values, view.actual[name]] for name, values in measured.items()}
         futures = {name: np.empty((len(view.run), count, view.horizon)) for name in self._forecast}
-        for row, tracks in enumerate(self._tracks):
+        for row, histories in enumerate(self._histories):
             for name in self._synthetic:
-                futures[name][row] = self._drawn(name, row, steps, first, measured[name][row], draws[name])
-            for name, track in tracks.items():
-                track.measure(first, measured[name][row])
-            for name, values in self._recalled(tracks, steps, count, draws).items():
+                futures[name][row] = self._from_error_model(
+                    name, row, steps, first, measured[name][row], draws[name]
+                )
+            for name, history in histories.items():
+                history.measure(first, measured[name][row])
+            for name, values in self._from_history(histories, steps, count, draws).items():
                 updated = self._site.series[name].updated
-                futures[name][row] = self._heeding(name, row, steps, values) if updated else values
+                futures[name][row] = self._apply_update(name, row, steps, values) if updated else values
         return futures
 
-    def _drawn(self, name: str, row: int, steps: Array, first: int, measured: Array, draws: Array) -> Array:
+    def _from_error_model(
+        self, name: str, row: int, steps: Array, first: int, measured: Array, draws: Array
+    ) -> Array:
         """Futures from the error model, given the latest release and the measurements around it."""
         error, now = self._site.series[name].error, int(steps[0])
         assert error
         forecast = self._forecast[name][row]
         centre, spread = error.centre(forecast), error.spread(forecast)
         known = first + np.flatnonzero(np.isfinite(measured) & (spread[first : first + len(measured)] > 0))
+        # Each observation's step, the share of the error's variance that it leaves hidden, and its value.
         start, seen = now, []
         if self.release:
             start, released = self.release[0] + self._shift, self.release[1][name][row]
-            leads = zip(hidden_shares(error, self._reach), released, strict=False)
-            seen = [
-                (step, *lead) for step, lead in enumerate(leads, start) if spread[step] > 0 and lead[0] < 1
-            ]
+            shares = hidden_shares(error, self._reach)
+            for step, (hidden, value) in enumerate(zip(shares, released, strict=False), start):
+                if spread[step] > 0 and hidden < 1:
+                    seen.append((step, hidden, value))
         # Of the measurements before the release, the last tells all.
         known = known[max(np.searchsorted(known, start) - 1, 0) :]
         seen += [(step, 0.0, measured[step - first]) for step in known.tolist()]
-        sightings = tuple((step - now, hidden) for step, hidden, _ in seen)
-        weights, root = posterior(self._memory(name), sightings, len(steps))
+        observations = tuple((step - now, hidden) for step, hidden, _ in seen)
+        weights, root = posterior(self._autocorrelation(name), observations, len(steps))
         scores = np.array([(value - centre[step]) / spread[step] for step, _, value in seen])
         deviations = spread[steps] * ((weights * scores).sum(axis=1) + draws @ root.T)
         if (reach := error.reach(forecast[steps])) is not None:
             deviations = np.clip(deviations, -reach, reach)
         return np.asarray(centre[steps] + deviations)
 
-    def _recalled(
-        self, tracks: Mapping[str, Track], steps: Array, count: int, draws: Mapping[str, Array]
+    def _from_history(
+        self, histories: Mapping[str, History], steps: Array, count: int, draws: Mapping[str, Array]
     ) -> dict[str, Array]:
-        """Futures of the recorded series: what is expected, plus the surprises of similar situations."""
-        if not tracks:
+        """Futures of the recorded series: what is expected, plus the residuals of similar origins."""
+        if not histories:
             return {}
-        measured = np.flatnonzero(np.all([np.isfinite(track.actual) for track in tracks.values()], axis=0))
+        measured = np.flatnonzero(
+            np.all([np.isfinite(history.actual) for history in histories.values()], axis=0)
+        )
         origin = max(int(measured[-1]) if len(measured) else 0, int(steps[-1]) - self._leads)
         leads = np.maximum(steps - origin, 1)
-        similar = alike(list(tracks.values()), self._sway(tracks), origin, int(leads[-1]), self._day, count)
-        enough, futures = len(similar) >= min(count, FEWEST), {}
-        similar = np.resize(similar, count * enough)
-        for name, track in tracks.items():
-            expected, surprises = track.outlook(origin, similar, leads)
+        weights = self._feature_weights(histories)
+        similar = similar_origins(list(histories.values()), weights, origin, int(leads[-1]), self._day, count)
+        enough, futures = len(similar) >= min(count, MIN_SIMILAR), {}
+        similar = np.resize(similar, count if enough else 0)
+        for name, history in histories.items():
+            expected, residuals = history.predict(origin, similar, leads)
             if enough:
-                futures[name] = track.values(steps, expected + surprises - surprises.mean(axis=0))
+                futures[name] = history.values(steps, expected + residuals - residuals.mean(axis=0))
                 continue
-            futures[name] = track.values(steps, expected)[None]
+            futures[name] = history.values(steps, expected)[None]
             if error := self._site.series[name].error:
-                _, root = posterior(self._memory(name), ((origin - int(steps[0]), 0.0),), len(steps))
-                futures[name] = futures[name] + error.spread(track.forecast[steps]) * (draws[name] @ root.T)
+                _, root = posterior(self._autocorrelation(name), ((origin - int(steps[0]), 0.0),), len(steps))
+                futures[name] = futures[name] + error.spread(history.forecast[steps]) * (draws[name] @ root.T)
         return futures
 
-    def _heeding(self, name: str, row: int, steps: Array, futures: Array) -> Array:
+    def _apply_update(self, name: str, row: int, steps: Array, futures: Array) -> Array:
         """Centre futures on a recorded update as far as it reaches, as it knows what no past error can."""
         if not self.release:
             return futures
-        track, start = self._tracks[row][name], self.release[0] + self._shift
+        history, start = self._histories[row][name], self.release[0] + self._shift
         released = self.release[1][name][row][: self._reach]
         covered = start + np.arange(len(released))
-        news = released != track.forecast[covered]
-        misses = track.actual[covered] - released
-        if (seen := np.flatnonzero(np.isfinite(misses) & news)).size:
-            released = released + misses[seen[-1]] * self._memory(name) ** abs(covered - covered[seen[-1]])
-        ahead = news & (covered >= steps[0])
+        is_updated = released != history.forecast[covered]
+        errors = history.actual[covered] - released
+        if (seen := np.flatnonzero(np.isfinite(errors) & is_updated)).size:
+            released = released + errors[seen[-1]] * self._autocorrelation(name) ** abs(
+                covered - covered[seen[-1]]
+            )
+        ahead = is_updated & (covered >= steps[0])
         columns, futures = covered[ahead] - steps[0], futures.copy()
         futures[:, columns] += released[ahead] - futures[:, columns].mean(axis=0)
         return futures
 
-    def _sway(self, tracks: Mapping[str, Track]) -> Array:
-        """Each series' say in which situations are alike. Series of power share theirs by error variance."""
-        power = np.array([self._site.series[name].is_power for name in tracks])
-        variance = np.array([track.size**2 for track in tracks.values()]) * power
-        return np.where(power, variance / (variance.sum() or 1.0), 1 / len(tracks))
+    def _feature_weights(self, histories: Mapping[str, History]) -> Array:
+        """Each series' weight in the search for similar origins. Powers share theirs by error variance."""
+        power = np.array([self._site.series[name].is_power for name in histories])
+        variance = np.where(power, [history.size**2 for history in histories.values()], 0.0)
+        return np.where(power, variance / (variance.sum() or 1.0), 1 / len(histories))
 
-    def _memory(self, name: str) -> float:
+    def _autocorrelation(self, name: str) -> float:
         """The error's correlation from one step to the next."""
         return float(self._site.series[name].autocorrelation ** self._site.time.step_hours)

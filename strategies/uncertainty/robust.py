@@ -113,11 +113,11 @@ def _checked_budget(budget: Budget) -> Budget:
 
 
 def _tell_of_the_set(scenario: Site, budget: Budget) -> None:
-    covered, tell = scenario.check_budget(budget), logging.getLogger("simengine").warning
+    covered, warn = scenario.check_budget(budget), logging.getLogger("simengine").warning
     if not covered:
-        tell("A robust plan is deterministic here; give a demand, availability or capacity an `error`.")
+        warn("A robust plan is deterministic here; give a demand, availability or capacity an `error`.")
     if held := [name for name, s in scenario.series.items() if s.kind != "certain" and name not in covered]:
-        tell(
+        warn(
             "A robust plan takes prices and efficiencies at their forecast, and so %s.",
             ", ".join(map(repr, held)),
         )
