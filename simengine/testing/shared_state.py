@@ -7,12 +7,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from simengine.common.bytecode import names_in
 from simengine.runtime.strategy import Strategy
 
 _MISSING = object()
@@ -90,19 +91,19 @@ def _places_of(value: Any) -> Iterator[tuple[Any, str, Place]]:
     if isinstance(value, type) and _is_own(value.__module__):
         # With the names in its code, as a hook may add an attribute to its class.
         methods = [entry for entry in vars(value).values() if isinstance(entry, FunctionType)]
-        for key in sorted({*vars(value), *(name for method in methods for name in _names(method.__code__))}):
+        for key in sorted(
+            {*vars(value), *(name for method in methods for name in names_in(method.__code__))}
+        ):
             if not key.startswith(("__", "_abc_")):
                 yield value, key, _attribute(f"the class attribute {value.__name__}.{key}", value, key)
     elif isinstance(value, FunctionType) and _is_own(value.__module__):
-        names, space = sorted(_names(value.__code__)), value.__globals__
+        names, space = sorted(names_in(value.__code__)), value.__globals__
         modules = [space[name] for name in names if isinstance(space.get(name), ModuleType)]
         for home in (space, *(vars(module) for module in modules if _is_own(module.__name__))):
             yield from ((home, key, _entry(f"the global {key}", home, key)) for key in names)
         for key, cell in zip(value.__code__.co_freevars, value.__closure__ or (), strict=True):
-            read, write = (
-                partial(getattr, cell, "cell_contents", None),
-                partial(setattr, cell, "cell_contents"),
-            )
+            read = partial(getattr, cell, "cell_contents", None)
+            write = partial(setattr, cell, "cell_contents")
             with suppress(ValueError):  # The cell is empty.
                 yield cell, key, Place(f"the closure variable {key}", read, write)
         for default in (*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()):
@@ -111,23 +112,23 @@ def _places_of(value: Any) -> Iterator[tuple[Any, str, Place]]:
 
 def _attribute(name: str, kind: type, key: str) -> Place:
     def write(value: Any) -> None:
-        delattr(kind, key) if value is _MISSING else setattr(kind, key, value)
+        if value is _MISSING:
+            delattr(kind, key)
+        else:
+            setattr(kind, key, value)
 
     return Place(name, lambda: vars(kind).get(key, _MISSING), write)
 
 
 def _entry(name: str, space: dict[str, Any], key: str) -> Place:
     def write(value: Any) -> None:
-        space.pop(key) if value is _MISSING else space.update({key: value})
+        if value is _MISSING:
+            del space[key]
+        else:
+            space[key] = value
 
     return Place(name, lambda: space.get(key, _MISSING), write)
 
 
 def _is_own(module: str | None) -> bool:
     return (module or "").partition(".")[0] not in _LIBRARIES
-
-
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(
-        *(_names(inner) for inner in code.co_consts if isinstance(inner, CodeType))
-    )

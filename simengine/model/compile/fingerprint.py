@@ -4,8 +4,7 @@ A fingerprint holds the function's code and the values that this code names: def
 only those attributes of `self` that it reads. So a strategy may change its other state for free.
 """
 
-import dis
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache, partial
 from itertools import pairwise
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -14,6 +13,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from simengine.common.bytecode import closure_of, globals_in, instructions
+
 # The attributes that code takes from a variable; None if it also uses the variable in another way.
 Uses = frozenset[str] | None
 
@@ -21,10 +22,10 @@ Uses = frozenset[str] | None
 def fingerprint(function: Any, key: Any = None) -> Hashable:
     """`key` stands for whatever else the function depends on."""
     is_object = not isinstance(function, FunctionType | MethodType | partial)
-    return _Reader().whole((function.__call__ if is_object else function, key))
+    return _Fingerprinter().whole((function.__call__ if is_object else function, key))
 
 
-class _Reader:
+class _Fingerprinter:
     def __init__(self) -> None:
         self._seen: set[tuple[int, int]] = set()
         self._home: dict[str, Any] | None = None
@@ -54,7 +55,7 @@ class _Reader:
         if (id(function), id(owner)) in self._seen:
             return code
         self._seen.add((id(function), id(owner)))
-        variables = dict(zip(code.co_freevars, map(_contents, function.__closure__ or ()), strict=True))
+        variables = dict.fromkeys(code.co_freevars) | closure_of(function)
         if owner is not None:
             if not code.co_argcount:  # A decorator's wrapper, which passes `self` on in *args.
                 return self._function(function, None), self.whole(owner)
@@ -63,7 +64,7 @@ class _Reader:
             self._home = function.__globals__
         # The globals of other modules' functions would lead through whole libraries.
         if function.__globals__ is self._home or owner is not None:
-            variables |= {name: function.__globals__.get(name) for name in _globals(code)}
+            variables |= {name: function.__globals__.get(name) for name in globals_in(code)}
         read = tuple(self._part(value, _uses(code, name)) for name, value in variables.items())
         return code, self.whole((function.__defaults__, function.__kwdefaults__)), read
 
@@ -78,29 +79,10 @@ class _Reader:
         return tuple(self.whole(getattr(value, name, None)) for name in sorted(uses))
 
 
-def _contents(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _instructions(inner)
-
-
-@cache
-def _globals(code: CodeType) -> list[str]:
-    return sorted({step.argval for step in _instructions(code) if step.opname == "LOAD_GLOBAL"})
-
-
 @cache
 def _uses(code: CodeType, variable: str) -> Uses:
     attributes = set()
-    for step, following in pairwise(_instructions(code)):
+    for step, following in pairwise(instructions(code)):
         if step.opname == "LOAD_SUPER_ATTR" or step.argval == "super":
             return None
         if not any(load in step.opname for load in ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL")):

@@ -1,6 +1,5 @@
 """Texts that are the same for equal values and code in any process, which a pickle or a repr is not."""
 
-import dis
 import hashlib
 import inspect
 import os
@@ -18,9 +17,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simengine.common.bytecode import closure_of, globals_in, names_in
 from simengine.errors import InputError
 from simengine.results.results import Results
-from simengine.study.checkpoint.user_modules import Sources, holders, is_installed, within
+from simengine.study.checkpoint.user_modules import Sources, holders, is_installed
 
 # A longer text is stored as its hash, which begins with this mark.
 LONGEST, HASHED = 80, "#"
@@ -127,10 +127,9 @@ class Describer:
         code, module, scope = function.__code__, _home_of(function), function.__globals__
         self.sources.add_module(module)
         self.sources.add_imports(code, scope.get("__package__") or "")
-        names = list(dict.fromkeys(name for part in within(code) for name in part.co_names))
-        used = [self._used(name, scope[name], module, names) for name in _globals(code) if name in scope]
-        cells = zip(code.co_freevars, function.__closure__ or (), strict=True)
-        bound = {name: cell.cell_contents for name, cell in cells if cell != type(cell)()}
+        names, bound = names_in(code), closure_of(function)
+        read = [name for name in globals_in(code) if name in scope and not name.startswith("__")]
+        used = [self._used(name, scope[name], module, names) for name in read]
         positional = reversed(code.co_varnames[: code.co_argcount])
         bound |= dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
         for name, value in (bound | (function.__kwdefaults__ or {})).items():
@@ -182,13 +181,6 @@ def is_study(path: Path) -> bool:
     except InputError:
         return False
     return True
-
-
-def _globals(code: CodeType) -> list[str]:
-    """Not `co_names`, which has attributes too: `view.step` is not the script's `step`."""
-    steps = (step for part in within(code) for step in dis.get_instructions(part))
-    names = dict.fromkeys(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
-    return [name for name in names if not name.startswith("__")]
 
 
 def _home_of(function: FunctionType) -> ModuleType | None:

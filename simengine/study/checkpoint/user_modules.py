@@ -1,6 +1,5 @@
 """The user's own Python files behind a strategy. They are found without running any of them."""
 
-import dis
 import importlib.util
 import sys
 import sysconfig
@@ -9,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, ModuleType
+
+from simengine.common.bytecode import instructions, nested
 
 _IMPORTERS = {"import_module", "__import__"}
 
@@ -61,22 +62,15 @@ def holders(value: object) -> list[ModuleType]:
     return [module for module in having if not is_installed(module)]
 
 
-def within(code: CodeType) -> Iterator[CodeType]:
-    """Some code, and that of the functions and classes in it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from within(constant)
-
-
 def _imported(code: CodeType) -> Iterator[str]:
-    """Names that may be modules. From the bytecode, as a notebook's functions have no file."""
-    for part in within(code):
-        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
-        for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
-            if step.opname == "IMPORT_NAME":
-                yield (name := "." * level.argval + step.argval)
-                yield from (f"{name}{'.' * bool(step.argval)}{member}" for member in members.argval or ())
+    """Names that may be modules."""
+    steps = instructions(code)
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            yield (name := "." * level.argval + step.argval)
+            prefix = f"{name}." if step.argval else name
+            yield from (prefix + member for member in members.argval or ())
+    for part in nested(code):
         if not _IMPORTERS.isdisjoint(part.co_names):
             yield from (constant for constant in part.co_consts if isinstance(constant, str))
 
