@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from simengine.common.arrays import Array
 from simengine.results.statistics import Days, estimate
-from simengine.results.verdict import race
+from simengine.results.verdict import rank
 
 # Draws days with a true mean of 0, in the shape (sample, day).
 Draw = Callable[[np.random.Generator, tuple[int, int]], Array]
@@ -56,7 +56,7 @@ def coverage(draw: Draw, consecutive: bool, days: int, trials: int) -> float:
 def false_winners(draw: Draw, consecutive: bool, days: int, strategies: int, trials: int) -> float:
     rng, played = np.random.default_rng(2), Days(np.arange(days), consecutive)
     studies = ({str(i): cost for i, cost in enumerate(draw(rng, (strategies, days)))} for _ in range(trials))
-    return sum(not race(costs, played).scenario_warnings for costs in studies) / trials
+    return sum(not rank(costs, played).unsettled for costs in studies) / trials
 
 
 def _row(name: str, shares: list[float]) -> None:

@@ -160,4 +160,5 @@ def plan(
     for key, value in made.info.items():
         if isinstance(value, int | float | str):
             text = figure(value, decimals_for([value], 6)) if isinstance(value, float) else value
-            say(f"{key}: {text} {system.currency * (key in ('objective', 'bound', 'cvar'))}")
+            unit = system.currency if key in ("objective", "bound", "cvar") else ""
+            say(f"{key}: {text} {unit}")

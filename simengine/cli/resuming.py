@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from simengine import Results
 
 FOLDER = Path("runs")
-# Each costs a look at its note, and the building of the strategies.
+# Each costs a look at its manifest, and the building of the strategies.
 MOST_TRIED = 10
 
 
@@ -35,7 +35,10 @@ def play_somewhere(
     from simengine.study.checkpoint.journal import OtherStudy
 
     def attempt(path: Path) -> "tuple[Results, Path]":
-        with _telling_how_to_resume(["--resume"] * (not resume) + ["--out", str(path)] * (not out)):
+        added = [] if resume else ["--resume"]
+        if not out:
+            added += ["--out", str(path)]
+        with _telling_how_to_resume(added):
             return play(path), path
 
     if out:

@@ -16,7 +16,19 @@ _POWER = 0.8
 
 @dataclass(frozen=True)
 class Comparison:
-    """The cost of `a` less that of `b`, on the days that both finished. Negative means `a` is cheaper."""
+    """The cost of `a` less that of `b`, on the days that both finished. Negative means `a` is cheaper.
+
+    Attributes:
+        a: The label of the first strategy.
+        b: The label that it is measured from.
+        difference: The mean difference for a run, in the scenario's currency.
+        low: The lower end of its 95 % confidence interval.
+        high: The upper end.
+        share_won: The share of days, from 0 to 1, on which `a` was cheaper.
+        share_tied: The share on which they cost the same.
+        days: How many distinct days were compared.
+        runs_needed: How many would show a true difference of this size four times in five, if that is known.
+    """
 
     a: str
     b: str

@@ -1,7 +1,7 @@
 """How many digits a number is shown with."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 def decimals_for(values: Iterable[float], digits: int) -> int:
@@ -12,3 +12,12 @@ def decimals_for(values: Iterable[float], digits: int) -> int:
 
 def figure(value: float, decimals: int, sign: str = "") -> str:
     return f"{value:{sign}z,.{decimals}f}" if math.isfinite(value) else "–"
+
+
+def runs_text(count: int) -> str:
+    return "1 run" if count == 1 else f"{count:,} runs"
+
+
+def listed(texts: Sequence[str]) -> str:
+    """Like "a, b and c"."""
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]

@@ -30,11 +30,31 @@ if TYPE_CHECKING:
 
 
 def load_results(file: str | PathLike[str]) -> "Results":
-    """Open a results file. It is read as it is asked for, and nothing in it is run."""
+    """Open a results file. It is read as it is asked for, and nothing in it is run.
+
+    Args:
+        file: The HDF5 file that `simulate`, `sweep` or a command wrote.
+
+    Raises:
+        InputError: The file is missing, unfinished, damaged or not a study.
+    """
     return Results(Path(file))
 
 
 class Results:
+    """What a study's strategies cost and did. `simulate`, `sweep` and `load_results` make one.
+
+    Money is in the scenario's `currency`, power in its `power_unit`, energy in that unit times hours, and
+    emissions in its `mass_unit`. Once the file is replaced or resumed, reading raises an InputError.
+
+    Attributes:
+        path: The results file, or None if the study is in memory.
+        seed: The seed that picked the weather.
+        runs: How many runs each strategy played.
+        kept: How many of the first runs have trajectories and plans. The others have only totals.
+        versions: The versions of Python, simengine and its libraries that wrote the file.
+    """
+
     def __init__(self, source: Path | io.BytesIO) -> None:
         self._reader = reader = Reader(source)
         self.path, self.versions = reader.path, reader.versions
@@ -45,10 +65,12 @@ class Results:
 
     @property
     def labels(self) -> list[str]:
+        """The strategies' names, in order; in a sweep, one for each point, like "mpc @ capacity=80"."""
         return list(self._reader.strategies)
 
     @property
     def specs(self) -> dict[str, str]:
+        """Each label's spec; for a strategy that was made in Python, the name of its class."""
         return {label: saved.spec for label, saved in self._reader.strategies.items()}
 
     @property
@@ -62,17 +84,29 @@ class Results:
         return self._reader.scenario()
 
     def scenario_of(self, label: str) -> Scenario:
-        """The scenario that this label played."""
+        """The scenario that a strategy played. Only in a sweep does it differ from `scenario`.
+
+        Args:
+            label: One of `labels`.
+        """
         return self._reader.scenario(self._reader.variant_of(label))
 
     def costs(self) -> pd.DataFrame:
-        """A row per run, a column per label. A failed run's cost is NaN."""
+        """A row per run, a column per label, in the scenario's currency. A failed run's cost is NaN."""
         with self._reader.open() as file:
             costs = {label: self._reader.cost(file, label) for label in self.labels}
         return pd.DataFrame(costs).rename_axis("run")
 
     def totals(self, label: str) -> pd.DataFrame:
-        """A row per run: its cost, each ledger line, energy curtailed, unserved and spilled, emissions."""
+        """One strategy's sums over each run.
+
+        Args:
+            label: One of `labels`.
+
+        Returns:
+            A row per run: `cost` and each `cost.LINE` in money; `curtailed`, `unserved` and `spilled` in
+            energy; and each `emissions.POLLUTANT` in mass.
+        """
         with self._reader.open() as file:
             columns = _read(self._reader.group(file, label), "totals", ())
             if missing := {"cost", "curtailed", "unserved"} - columns.keys():
@@ -92,7 +126,12 @@ class Results:
         return table.assign(clairvoyant=[saved.clairvoyant for saved in self._reader.strategies.values()])
 
     def compare(self, a: str, b: str) -> Comparison:
-        """The cost of `a` less that of `b`, paired by day, with its 95 % interval."""
+        """The cost of `a` less that of `b`, paired by day, with its 95 % interval.
+
+        Args:
+            a: One of `labels`. The difference is negative if it is the cheaper.
+            b: The label to measure it from.
+        """
         with self._reader.open() as file:
             first, second = (self._reader.cost(file, label) for label in (a, b))
         return compare(a, b, first, second, self._reader.days())
@@ -109,7 +148,16 @@ class Results:
         return f"{verdict(racing, days, currency)} {gain(racing, self._reader.grid, days, currency)}".strip()
 
     def trajectory(self, label: str, run: int = 0) -> pd.DataFrame:
-        """A row per step."""
+        """All that happened in one run.
+
+        Args:
+            label: One of `labels`.
+            run: The run's number, from 0. It must be below `kept`.
+
+        Returns:
+            A row per step, and columns like "battery.level". Flows are mean power over the step, and
+            levels are energy at its end. docs/results.md lists the columns.
+        """
         with self._reader.open() as file:
             run = self._reader.check_kept(run)
             columns = _read(self._reader.home(file, label), "series", run)
@@ -117,7 +165,12 @@ class Results:
         return pd.DataFrame(columns).rename_axis("step")
 
     def trajectories(self, label: str, column: str) -> pd.DataFrame:
-        """One trajectory column of all kept runs: a row per run, a column per step."""
+        """One trajectory column of all kept runs: a row per run, a column per step.
+
+        Args:
+            label: One of `labels`.
+            column: A column of `trajectory`, like "battery.level". It has the same unit.
+        """
         with self._reader.open() as file:
             found = datasets(self._reader.home(file, label), "series")
             found |= datasets(self._reader.group(file, label), "trajectories")
@@ -142,14 +195,24 @@ class Results:
         return dataset.assign_attrs(scenario=self._reader.name, seed=str(self.seed))
 
     def times(self, run: int = 0) -> pd.DatetimeIndex:
-        """The local start of each step of a run."""
+        """The local start of each step of a run.
+
+        Args:
+            run: The run's number, from 0. It picks the episode.
+        """
         time = self.scenario.time
         return time.stamps(run % time.episodes).rename("time")
 
     def releases(self, series: str, run: int = 0, label: str | None = None) -> pd.DataFrame:
-        """A series' short-term forecasts, a row for each step that a release covers.
+        """A series' short-term forecasts, in its own unit.
 
-        In a sweep, `label` picks the point; by default the first.
+        Args:
+            series: The name of an uncertain series.
+            run: The run's number, from 0. It must be below `kept`.
+            label: In a sweep, it picks the point; by default the first.
+
+        Returns:
+            A row for each step that a release covers: the step `released`, the `step` and its `forecast`.
         """
         with self._reader.open() as file:
             home = file if label is None else self._reader.home(file, label)
@@ -165,7 +228,15 @@ class Results:
         )
 
     def plans(self, label: str, run: int = 0) -> list[Plan]:
-        """The plan in force after each `plan` and `revise`. `info` adds the `hook` and its `step`."""
+        """The plan in force after each call of `plan` and `revise`.
+
+        Args:
+            label: One of `labels`.
+            run: The run's number, from 0. It must be below `kept`.
+
+        Returns:
+            The plans in order of time, with set-points from their step on. `info` adds `hook` and `step`.
+        """
         time, found = self.scenario.time, []
         reach = time.count(self.scenario_of(label).forecast.day_ahead_horizon)
         with self._reader.open() as file:
@@ -182,7 +253,16 @@ class Results:
         return sorted(found, key=lambda plan: plan.info["step"])
 
     def events(self, label: str, run: int = 0) -> pd.DataFrame:
-        """Each set-point that was `clipped` and each `trip`, with its amount of power; and a `failure`."""
+        """Where the plant did not do as it was asked in one run.
+
+        Args:
+            label: One of `labels`.
+            run: The run's number, from 0. It must be below `kept`.
+
+        Returns:
+            A row with `step`, `event`, `device` and `amount` (power) for each set-point that was "clipped",
+            each "trip", and a "failure".
+        """
         trajectory, events = self.trajectory(label, run), []
         for column, amounts in trajectory.items():
             device, _, event = column.rpartition(".")

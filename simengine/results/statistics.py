@@ -62,7 +62,7 @@ def estimate(sample: Array, consecutive: bool = False, level: float = 0.95) -> E
 
 
 def cvar(sample: Array, level: float = 0.95) -> float:
-    """The mean of the dearest days beyond `level`. The day on the border counts in part."""
+    """The mean of the most expensive days beyond `level`. The day on the border counts in part."""
     if not len(sample):
         return np.nan
     border = np.quantile(sample, level, method="inverted_cdf")

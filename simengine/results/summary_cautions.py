@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from simengine.results.bound import guarded_pipes, undercuts
-from simengine.results.digits import decimals_for, figure
+from simengine.results.digits import decimals_for, figure, listed, runs_text
 from simengine.results.results import Results, reader_of
 from simengine.results.unset_prices import LINES, UnsetPrice, unset_prices
 from simengine.scenario.scenario import site_of
@@ -46,7 +46,7 @@ def _beaten(results: Results) -> Iterator[str]:
     found = sorted(undercuts(results), key=lambda undercut: -undercut.most)
     if not found:
         return
-    currency, runs = results.scenario.currency, f"{results.runs:,} run{'s' * (results.runs != 1)}"
+    currency, runs = results.scenario.currency, runs_text(results.runs)
     parts = [
         f"{each.label} ({each.runs:,} of {runs}, by up to "
         f"{figure(each.most, decimals_for([each.most], 3))} {currency})"
@@ -79,4 +79,4 @@ def _some(texts: Iterable[str], before_count: str = "") -> str:
     named = list(dict.fromkeys(texts))
     if len(named) > MOST_NAMED + 1:
         named[MOST_NAMED:] = [f"{before_count}{len(named) - MOST_NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(named[:-1]), named[-1]]))
+    return listed(named)

@@ -1,36 +1,38 @@
 """Which strategy is cheapest, by how much and how surely, in words."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.results.comparison import Comparison, compare
+from simengine.results.digits import listed
 from simengine.results.statistics import FEWEST_FOR_BLOCKS, Days, mean
 from simengine.results.sweep_grid import Grid, point_text
 
 
 @dataclass(frozen=True)
-class Race:
+class Ranking:
     """The label with the lowest mean and any that match it in every run, against the rest, closest first."""
 
     leaders: list[str]
     rivals: list[Comparison]
 
     @property
-    def scenario_warnings(self) -> list[Comparison]:
+    def unsettled(self) -> list[Comparison]:
+        """The rivals that may be as cheap as the leaders."""
         return [rival for rival in self.rivals if not rival.high < 0]
 
 
-def race(costs: Mapping[str, Array], days: Days) -> Race:
+def rank(costs: Mapping[str, Array], days: Days) -> Ranking:
     best, *others = sorted(costs, key=lambda label: mean(days.means(costs[label])))
     # Bonferroni: the leader's comparisons share the 5 %.
     level = 1 - 0.05 / max(len(others), 1)
     pairs = [compare(best, other, costs[best], costs[other], days, level) for other in others]
     leaders = {best, *(pair.b for pair in pairs if pair.share_tied == 1)}
-    return Race(
+    return Ranking(
         [label for label in costs if label in leaders], [pair for pair in pairs if pair.b not in leaders]
     )
 
@@ -39,18 +41,18 @@ def verdict(costs: Mapping[str, Array], days: Days, currency: str) -> str:
     """`costs` holds the strategies that are not clairvoyant."""
     if not costs:
         return "There is no winner: clairvoyant strategies are left out of the race, and no other was played."
-    # The runs that fail may be the dear ones, so a mean without them proves nothing.
+    # The runs that fail may be the expensive ones, so a mean without them proves nothing.
     failed = [label for label, cost in costs.items() if np.isnan(cost).any()]
     whole = {label: cost for label, cost in costs.items() if label not in failed}
     if not whole:
-        return f"There is no winner: {_listed(failed)} had failed runs."
+        return f"There is no winner: {listed(failed)} had failed runs."
     if len(whole) == 1:
         ((label, cost),) = whole.items()
         amount = f"{_figure(mean(days.means(cost)))} {currency} a run"
         text = f"There is no winner: only {label} is in the race, at {amount}."
     else:
-        text = _outcome(race(whole, days), whole, days, currency)
-    return f"{text} Left out for failed runs: {_listed(failed)}." if failed else text
+        text = _outcome(rank(whole, days), whole, days, currency)
+    return f"{text} Left out for failed runs: {listed(failed)}." if failed else text
 
 
 def gain(costs: Mapping[str, Array], grid: Grid, days: Days, currency: str) -> str:
@@ -58,24 +60,24 @@ def gain(costs: Mapping[str, Array], grid: Grid, days: Days, currency: str) -> s
     whole = {label: cost for label, cost in costs.items() if not np.isnan(cost).any()}
     if len(whole) < 3:
         return ""
-    found = race(whole, days)
+    found = rank(whole, days)
     best = found.leaders[0]
     first, others = grid.references[best], [rival.b for rival in found.rivals]
-    if first not in others or first == (found.scenario_warnings or found.rivals)[0].b:
+    if first not in others or first == (found.unsettled or found.rivals)[0].b:
         return ""
     pair, own = found.rivals[others.index(first)], grid.places[first]
     against = (
         point_text(grid.dimensions, own.point) if own.contender == grid.places[best].contender else first
     )
-    interval = f" ({_figure(-pair.high)} to {_figure(-pair.low)}, on the same terms)" * (pair.days > 1)
+    interval = f" ({_figure(-pair.high)} to {_figure(-pair.low)}, on the same terms)" if pair.days > 1 else ""
     return f"Against {against}, {best} saves {_figure(-pair.difference)} {currency} a run{interval}."
 
 
-def _outcome(found: Race, costs: Mapping[str, Array], days: Days, currency: str) -> str:
-    leaders, alone = _listed(found.leaders), len(found.leaders) == 1
+def _outcome(found: Ranking, costs: Mapping[str, Array], days: Days, currency: str) -> str:
+    leaders, alone = listed(found.leaders), len(found.leaders) == 1
     if not found.rivals:
         return f"There is no winner: {leaders} cost the same in every run."
-    rival = (found.scenario_warnings or found.rivals)[0]
+    rival = (found.unsettled or found.rivals)[0]
     saving, base = abs(rival.difference), mean(days.means(costs[rival.b]))
     share = f" ({_figure(100 * saving / base, 2)} %)" if base > saving else ""
     gap = f"{_figure(saving)} {currency} a run{share} below {rival.b}"
@@ -85,11 +87,11 @@ def _outcome(found: Race, costs: Mapping[str, Array], days: Days, currency: str)
 
     interval = f"{_figure(-rival.high)} to {_figure(-rival.low)} {currency}"
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""
-    if found.scenario_warnings:
+    if found.unsettled:
         if rival.runs_needed is None:
             return f"There is no clear winner: {leaders} and {rival.b} cost the same on average."
         lead = f"{leaders} {'is' if alone else 'are'} {gap}"
-        needed = max(warning.runs_needed or 0 for warning in found.scenario_warnings)
+        needed = max(each.runs_needed or 0 for each in found.unsettled)
         unit = 10 ** max(0, len(str(needed)) - 2)  # It is rough, so two digits, rounded up.
         more = f"{math.ceil(needed / unit) * unit:,} {'recorded days' if days.consecutive else 'runs'}"
         return (
@@ -103,10 +105,6 @@ def _outcome(found: Race, costs: Mapping[str, Array], days: Days, currency: str)
         f"{cheapest}: {gap}, and cheaper on {won}. "
         f"The saving is {interval} with 95 % confidence{allowing}{caution}."
     )
-
-
-def _listed(labels: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
 
 
 def _figure(value: float, digits: int = 3) -> str:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from simengine.results.digits import decimals_for, figure
+from simengine.results.digits import decimals_for, figure, runs_text
 from simengine.results.results import Results, reader_of
 from simengine.tables.values import duration_text
 
@@ -14,8 +14,8 @@ _SCALES = ((1e11, 1e9, "G"), (1e8, 1e6, "M"), (1e5, 1e3, "k"), (0.0, 1.0, ""))
 
 def extent(results: Results) -> str:
     length = duration_text(results.scenario.time.length)
-    varying = f", varying {' and '.join(results.varied)}" * bool(results.varied)
-    return f"{results.runs:,} run{'s' * (results.runs != 1)} of {length}, seed {results.seed}{varying}"
+    varying = f", varying {' and '.join(results.varied)}" if results.varied else ""
+    return f"{runs_text(results.runs)} of {length}, seed {results.seed}{varying}"
 
 
 def notes(results: Results, summary: pd.DataFrame) -> list[str]:
@@ -60,7 +60,7 @@ def _references(results: Results) -> str:
     if set(grid.references.values()) == {first}:
         return first
     alone = any(grid.places[a].contender != grid.places[b].contender for a, b in grid.references.items())
-    return "each strategy's first point" + f", or if it has only one, with {first}" * alone
+    return "each strategy's first point" + (f", or if it has only one, with {first}" if alone else "")
 
 
 def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict[str, list[str]]:
@@ -80,7 +80,7 @@ def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict
             for mean, half in zip(means, halves, strict=True)
         ]
 
-    marks = ["*" * clairvoyant for clairvoyant in summary["clairvoyant"]]
+    marks = ["*" if clairvoyant else "" for clairvoyant in summary["clairvoyant"]]
     grid = reader_of(results).grid
     places = [grid.places[label] for label in summary.index]
     cells = {"strategy": [place.contender + mark for place, mark in zip(places, marks, strict=True)]}
@@ -91,9 +91,9 @@ def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict
         ]
     cells[f"cost\n{unit}"] = with_interval("mean", decimals, "")
     if len(summary) > 1:
-        finer = decimals + (decimals < decimals_for(money["difference"], 3))
+        finer = decimals + 1 if decimals < decimals_for(money["difference"], 3) else decimals
         cells[f"difference\n{unit}"] = [
-            cell * (grid.references[label] != label)
+            "" if grid.references[label] == label else cell
             for label, cell in zip(summary.index, with_interval("difference", finer, "+"), strict=True)
         ]
     if not all(map(math.isnan, summary["regret_share"])):

@@ -68,6 +68,14 @@ def build(spec: str, folder: Path) -> Strategy:
     return strategy
 
 
+def settings_of(strategy: Strategy) -> dict[str, object]:
+    """A strategy's own state, without what this module notes on it."""
+    state = strategy.__getstate__()
+    if not isinstance(state, dict):
+        return {"the state": state}
+    return {key: value for key, value in state.items() if key not in ("_spec", "_spec_folder")}
+
+
 def folder_of(strategy: Strategy) -> Path | None:
     """Where the paths in a strategy's spec start from; None if its spec would not rebuild it."""
     joined = type(strategy) is Stack and "_spec" not in vars(strategy)

@@ -21,7 +21,7 @@ from simengine.scenario.scenario import Scenario
 Played = list[tuple[str | int, Outcome]]
 
 
-class Done(NamedTuple):
+class BatchResult(NamedTuple):
     runs: range
     played: Played
     seconds: float
@@ -45,7 +45,7 @@ class Study:
     runs: int
     kept: int
 
-    def parcel(self) -> bytes:
+    def pickled(self) -> bytes:
         """Pickled for workers: with the plans that all runs share, and without the compiled models."""
         variants = [
             replace(variant, model_cache=ModelCache(variant.model_cache.plans)) for variant in self.variants
@@ -55,9 +55,9 @@ class Study:
         except Exception as error:
             raise InputError(f"a strategy cannot be sent to workers: {error}; use one worker") from None
 
-    def timed(self, runs: range) -> Done:
+    def timed(self, runs: range) -> BatchResult:
         began = time.perf_counter()
-        return Done(runs, self.play(runs), time.perf_counter() - began)
+        return BatchResult(runs, self.play(runs), time.perf_counter() - began)
 
     def play(self, runs: range) -> Played:
         played: Played = []
@@ -67,11 +67,12 @@ class Study:
             with variant.model_cache.open():
                 for label, strategy in variant.strategies.items():
                     played += [
-                        (label, each) for each in self._isolating(variant.scenario, strategy, realisations)
+                        (label, each)
+                        for each in self._play_isolating_failures(variant.scenario, strategy, realisations)
                     ]
         return played
 
-    def _isolating(
+    def _play_isolating_failures(
         self, scenario: Scenario, strategy: Strategy, realisations: Realisations
     ) -> Iterator[Outcome]:
         """If a batched hook fails, play each half again, until the runs to blame stand alone."""
@@ -82,7 +83,9 @@ class Study:
         except BatchFailed:
             pass
         for half in (runs[: len(runs) // 2], runs[len(runs) // 2 :]):
-            yield from self._isolating(scenario, strategy, Realisations(scenario, self.seed, half))
+            yield from self._play_isolating_failures(
+                scenario, strategy, Realisations(scenario, self.seed, half)
+            )
 
     def _kept_of(self, runs: range) -> int:
         return len(range(runs.start, min(runs.stop, self.kept)))

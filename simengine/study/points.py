@@ -123,8 +123,9 @@ class _Arguments:
         for key in self.values:
             if (name := key.partition(".")[0]) not in self._names:
                 cause = unknown("scenario key or strategy", name, [*self._names, *Scenario.model_fields])
-                rule = "To vary an argument, play its strategy, given as a spec"
-                raise InputError(f"{cause}{'.' * (cause[-1] != '?')} {rule}", file=f"cannot vary {key}")
+                sentence = cause if cause.endswith("?") else f"{cause}."
+                cure = "To vary an argument, play its strategy, given as a spec"
+                raise InputError(f"{sentence} {cure}", file=f"cannot vary {key}")
 
 
 def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | None) -> dict[str, list[Any]]:

@@ -21,7 +21,17 @@ from simengine.study.contenders import StrategyLike, contenders
 
 @dataclass(frozen=True)
 class Replay:
-    """One run played again. Costs are NaN where it failed; `difference` is the first from the file."""
+    """One run played again.
+
+    Attributes:
+        label: The strategy's label in the study.
+        run: The run's number, from 0.
+        cost: What it costs now, in the scenario's currency; NaN if it fails.
+        saved_cost: What it cost in the study.
+        difference: The first difference from the file, in words, or None.
+        failure: The step, message and traceback of a failure, or None.
+        trajectory: A row per step, as in `Results.trajectory`.
+    """
 
     label: str
     run: int
@@ -33,6 +43,7 @@ class Replay:
 
     @property
     def matches(self) -> bool:
+        """Whether the run came out as in the file, to nine digits."""
         return self.difference is None
 
 
@@ -51,10 +62,16 @@ def replay(
 ) -> Replay:
     """Play one run of a study again, here, so that breakpoints work.
 
-    `label` defaults to the first strategy that is the user's own, or else the first; `run` to its first
-    failed run, or else its dearest. `strategy`, an instance or a spec, is played in place of the saved spec,
-    which may name Python files only with `allow_code`. A strategy's exception is raised as it is, for a
-    debugger, unless `raise_errors` is false.
+    Args:
+        results: A study, or its file.
+        label: The strategy. By default the first that is the user's own, or else the first.
+        run: The run's number, from 0. By default the first that failed, or else the most expensive.
+        strategy: An instance or a spec to play in place of the saved spec.
+        allow_code: Run the Python files that the saved spec names.
+        raise_errors: Raise a strategy's exception as it is, for a debugger. If false, it is the `failure`.
+
+    Returns:
+        The run as it is now, and how it differs from the file.
     """
     results = results if isinstance(results, Results) else load_results(results)
     reader = reader_of(results)
@@ -162,12 +179,12 @@ def _difference(results: Results, label: str, run: int, outcome: Outcome, now: p
         found, saved = now.align(results.trajectory(label, run), join="inner", axis=1)
         if len(differing := np.argwhere(~_same(found.to_numpy(), saved.to_numpy()))):
             step, column = differing[0]
-            return _told(
+            return _mismatch(
                 f"at step {step}, {found.columns[column]}", found.iat[step, column], saved.iat[step, column]
             )
     for name, saved_total in results.totals(label).iloc[run].items():
         if not _same(total := outcome.blocks["totals", str(name)].values[0], saved_total):
-            return _told(f"total {name}", total, saved_total)
+            return _mismatch(f"total {name}", total, saved_total)
     return None
 
 
@@ -175,5 +192,5 @@ def _same(found: object, saved: object) -> np.ndarray:
     return np.asarray(np.isclose(np.asarray(found), np.asarray(saved), rtol=1e-9, atol=1e-9, equal_nan=True))
 
 
-def _told(what: str, found: object, saved: object) -> str:
+def _mismatch(what: str, found: object, saved: object) -> str:
     return f"{what} is {found:.10g}, but the file has {saved:.10g}"

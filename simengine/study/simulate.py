@@ -28,7 +28,7 @@ from simengine.study.points import lay_out
 from simengine.study.recorder import Recorder
 from simengine.study.reproducibility import check_reproducible
 from simengine.study.study_options import StudyOptions
-from simengine.study.until import Goal
+from simengine.study.until import StoppingRule
 from simengine.tables.limits import MOST_RUNS, check_limit
 from simengine.tables.table import brief
 from simengine.tables.values import whole
@@ -151,18 +151,20 @@ def play_study(
 
     with journal_for(out, identity, options.force, options.resume) as journal, watching(saved):
         usual = max(map(_default_runs, layout.scenarios))
-        goal = Goal(float(options.until), layout, journal, options.runs, usual) if options.until else None
-        runs = goal.cap if goal else options.runs or journal.asked or usual
+        rule = None
+        if options.until:
+            rule = StoppingRule(float(options.until), layout, journal, options.runs, usual)
+        runs = rule.cap if rule else options.runs or journal.asked or usual
         check_limit(runs, MOST_RUNS, "runs", "split the study by seed", "runs")
         kept = runs if keep is None else min(keep, runs)
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
         check_reproducible(journal, study, partial(pool.play, study, options))
         recorder = Recorder(journal, layout, inputs, study, options.progress)
-        if goal:
-            recorder.record(goal.watching(pool.play_stages(study, options, goal.stages())))
-            goal.tell()
-            return recorder.finish(goal.runs)
+        if rule:
+            recorder.record(rule.watching(pool.play_stages(study, options, rule.stages())))
+            rule.log_outcome()
+            return recorder.finish(rule.runs)
         recorder.record(pool.play(study, options, journal.missing(runs)))
         return recorder.finish(runs)
 

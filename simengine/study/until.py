@@ -13,6 +13,7 @@ from contextlib import closing
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.results.digits import runs_text
 from simengine.results.statistics import Days, estimate, mean, repeats_days
 from simengine.scenario.scenario import site_of
 from simengine.study.batch import Played
@@ -21,14 +22,14 @@ from simengine.study.execution.workers import Batches
 from simengine.study.points import Layout
 
 DEFAULT_CAP = 10_000
-# Times 1, 10, 100 and so on. Fewer runs than the first may well have met no dear day yet.
+# Times 1, 10, 100 and so on. Fewer runs than the first may well have met no expensive day yet.
 CHECKPOINTS = (100, 150, 200, 300, 500, 700)
 # Drawn runs that a difference needs, where others failed.
 FEWEST_FINISHED = 30
 
 
-class Goal:
-    """`runs` is the cap that the user gave, and `usual` the size of the study without a goal."""
+class StoppingRule:
+    """`runs` is the cap that the user gave, and `usual` the size of the study without `until`."""
 
     def __init__(self, share: float, layout: Layout, journal: Journal, runs: int | None, usual: int) -> None:
         self._share, self._references, self._journal = share, layout.grid.references, journal
@@ -104,13 +105,15 @@ class Goal:
             return math.inf
         found, level = estimate(daily, days.consecutive), abs(mean(days.means(cost)))
         half = found.high - found.mean
-        return half / level if level else math.inf if half else 0.0
+        if not level:
+            return math.inf if half else 0.0
+        return half / level
 
-    def tell(self) -> None:
+    def log_outcome(self) -> None:
         """Say whether the study got there."""
         widths, logger = self._widths(), logging.getLogger("simengine")
         goal, widest = f"±{100 * self._share:g}% of the cost", max(widths.values(), default=math.inf)
-        after = f"after {self.runs:,} run{'s' * (self.runs != 1)}"
+        after = f"after {runs_text(self.runs)}"
         if widest <= self._share:
             failed = [label for label, cost in self._costs.items() if np.isnan(cost[: self.runs]).all()]
             without = f" Every run failed for {', '.join(failed)}." if failed else ""

@@ -6,16 +6,15 @@ import mmap
 import zlib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
+from simengine.study.batch import Played
 
-# Outcomes by label; the weather, which a variant's strategies share, is under the variant's number.
-Played: TypeAlias = list[tuple[str | int, Outcome]]
 _MAGIC = b"simengine batch 1 %08x\n"
 _FIRST_LINE = len(_MAGIC % 0)
 

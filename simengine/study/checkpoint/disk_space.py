@@ -9,7 +9,8 @@ from pathlib import Path
 from simengine.errors import InputError
 from simengine.plant.ledger import LINES
 from simengine.scenario.scenario import Scenario, site_of
-from simengine.study.checkpoint.batch_files import Played, distinct_rows
+from simengine.study.batch import Played
+from simengine.study.checkpoint.batch_files import distinct_rows
 
 WORTH_TELLING_BYTES = 1e9
 
@@ -34,7 +35,7 @@ def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
         drawn = uncertain * (time.steps + releases * min(time.count(site.forecast.horizon), time.steps))
         size.run += 8 * (1 + strategies * (len(LINES) + 4))
         size.kept += 8 * (drawn + time.steps * (len(site.series) + strategies * len(site.setpoints)))
-        size.batch_run += 8 * strategies * bool(uncertain)
+        size.batch_run += 8 * strategies if uncertain else 0
         size.batch_kept += 8 * drawn
     return size
 
@@ -44,8 +45,8 @@ def measured(runs: range, kept: int, played: Played) -> Size:
     for _, outcome in played:
         for (group, _), block in outcome.blocks.items():
             stored = distinct_rows(block.values)
-            in_file = block.values.size * 8 * bool((stored != block.fill).any())
-            in_batch = stored.size * 8 * (len(stored) > 1)
+            in_file = block.values.size * 8 if (stored != block.fill).any() else 0
+            in_batch = stored.size * 8 if len(stored) > 1 else 0
             if group == "totals":
                 size.run += in_file / len(runs)
                 size.batch_run += in_batch / len(runs)

@@ -12,7 +12,7 @@ from simengine.results.read_errors import parsing
 from simengine.results.results import Results, reader_of
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
-from simengine.study.checkpoint.batch_files import Played
+from simengine.study.batch import Played
 
 # The axes after the run axis, by group.
 WEATHER_AXES = {"series": ("step",), "releases": ("release", "short_lead")}
@@ -27,7 +27,7 @@ STRATEGY_AXES = {
 PIECE_NUMBERS = 4_000_000
 
 
-class Finished:
+class FinishedStudy:
     def __init__(self, path: Path) -> None:
         self._results = Results(path)
         self.runs = self._results.runs

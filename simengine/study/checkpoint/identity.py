@@ -11,7 +11,7 @@ from typing import Any
 from simengine.results.layout import plain
 from simengine.results.sweep_grid import Grid
 from simengine.results.writer import version
-from simengine.runtime.specs import spec_of
+from simengine.runtime.specs import settings_of, spec_of
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.study.checkpoint.describing import HASHED, Describer, hashed, short
@@ -132,10 +132,7 @@ def _strategy(name: str, strategy: Strategy) -> Identity:
     for number, part in enumerate(parts, 1):
         whose = name if len(parts) == 1 else f"part {number} of {name}"
         code[f"{_CODE}{whose}"] = hashed(describer.text(type(part)))
-        state = part.__getstate__()
-        for key, value in state.items() if isinstance(state, dict) else [("the state", state)]:
-            if key not in ("_spec", "_spec_folder"):
-                found[f"{key} of {whose}"] = describer.text(value)
+        found |= {f"{key} of {whose}": describer.text(value) for key, value in settings_of(part).items()}
     for role, paths in (("the text of ", describer.sources.paths), (_DATA_FILE, describer.files)):
         for path in paths:
             key = f"{role}{path.name} in {name}"

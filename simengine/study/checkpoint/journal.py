@@ -17,10 +17,11 @@ from typing import Any
 from simengine.errors import InputError, RunError
 from simengine.results.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
-from simengine.study.checkpoint.batch_files import Played, read_batch, runs_in, write_batch
-from simengine.study.checkpoint.finished import Finished
+from simengine.study.batch import Played
+from simengine.study.checkpoint.batch_files import read_batch, runs_in, write_batch
+from simengine.study.checkpoint.finished import FinishedStudy
 from simengine.study.checkpoint.identity import ENGINE, Identity, changes
-from simengine.study.checkpoint.lock import Taken, locked
+from simengine.study.checkpoint.lock import LockHeld, locked
 
 # A longer study waits for its file to reach the disk before its batches go.
 WORTH_SYNCING_SECONDS = 60
@@ -96,7 +97,7 @@ class FolderJournal(Journal):
         self.identity: Identity = identity
         self._began, self._finished = time.monotonic(), None
         files = sorted(self._folder.glob("*.batch"))
-        stopped = self._read_note() if resume else {}
+        stopped = self._read_manifest() if resume else {}
         if stopped and not files and changes(stopped["identity"], identity):
             stopped = {}  # Another study, which saved nothing.
         self._replace = force or bool(stopped.get("replace"))
@@ -108,27 +109,32 @@ class FolderJournal(Journal):
                 refuse_read_only(out)
                 cure = f"choose another name, add runs to it with {_RESUME}, or overwrite it with {_FORCE}"
                 raise InputError(f"already exists; {cure}", file=str(out))
-            self._finished = Finished(out)
+            self._finished = FinishedStudy(out)
             self.asked = self.finished_runs = self._finished.runs
             self._compare(self._finished.identity, identity)
         if stopped:
             self._compare(stopped["identity"], identity)
             self.asked = stopped["runs"]
-        self._mark = stopped["mark"] if stopped else _mark_of(self.identity)
+        self._digest = stopped["mark"] if stopped else _digest_of(self.identity)
         self._resume = resume
         end = self.finished_runs
         for path in files if resume else ():
-            if (runs := runs_in(path, self._mark)) and runs.start >= end and path == self._path(runs):
+            if (runs := runs_in(path, self._digest)) and runs.start >= end and path == self._path(runs):
                 self._saved[runs], end = path, runs.stop
 
-    def _read_note(self) -> dict[str, Any]:
-        """If it is torn, nothing is lost: each batch bears the mark of its study."""
+    def _read_manifest(self) -> dict[str, Any]:
+        """If it is torn, nothing is lost: each batch bears the digest of its study."""
         with suppress(OSError, ValueError, KeyError, TypeError):
-            note = json.loads((self._folder / "study.json").read_bytes())
-            identity = {name: str(text) for name, text in dict(note["identity"]).items()}
-            # An older note has no mark of its own.
-            mark = str(note.get("mark") or _mark_of(dict(sorted(identity.items()))))
-            return {"identity": identity, "mark": mark, "runs": int(note["runs"]), "replace": note["replace"]}
+            manifest = json.loads((self._folder / "study.json").read_bytes())
+            identity = {name: str(text) for name, text in dict(manifest["identity"]).items()}
+            # An older manifest has no digest of its own.
+            mark = str(manifest.get("mark") or _digest_of(dict(sorted(identity.items()))))
+            return {
+                "identity": identity,
+                "mark": mark,
+                "runs": int(manifest["runs"]),
+                "replace": manifest["replace"],
+            }
         return {}
 
     def _compare(self, old: Identity, new: Identity) -> None:
@@ -149,13 +155,13 @@ class FolderJournal(Journal):
             raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
         if runs != self.finished_runs and not self._replace:
             refuse_read_only(self._out)
-        note = {"identity": self.identity, "mark": self._mark, "runs": runs, "replace": self._replace}
+        manifest = {"identity": self.identity, "mark": self._digest, "runs": runs, "replace": self._replace}
         with self._writing():
             self._remove("*.draft")
             self._hide_like_target()
             for path in {*self._folder.glob("*.batch")} - {*self._saved.values()}:
                 path.unlink()
-            (draft := self._folder / "study.draft").write_text(json.dumps(note), "ascii")
+            (draft := self._folder / "study.draft").write_text(json.dumps(manifest), "ascii")
             draft.replace(self._folder / "study.json")
 
     def _hide_like_target(self) -> None:
@@ -166,7 +172,7 @@ class FolderJournal(Journal):
 
     def save(self, runs: range, played: Played) -> None:
         with self._writing():
-            write_batch(self._path(runs), self._mark, runs, played)
+            write_batch(self._path(runs), self._digest, runs, played)
         self._saved[runs] = self._path(runs)
 
     def batches(self) -> Iterator[Played]:
@@ -219,7 +225,7 @@ class FolderJournal(Journal):
             raise RunError(f"{self._out}: cannot be written: {cause}") from error
 
 
-def _mark_of(identity: Identity) -> str:
+def _digest_of(identity: Identity) -> str:
     return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
 
 
@@ -244,7 +250,7 @@ def journal_for(
             if os.path.lexists(target) and not target.is_file():
                 raise InputError("is not an ordinary file; name one, like runs/study.h5", file=str(out))
             stack.enter_context(locked(folder_of(target)))
-        except Taken:
+        except LockHeld:
             cause = "another study is writing it now; wait for that one, stop it, or choose another name"
             raise OtherStudy(cause, file=str(out)) from None
         except OSError as error:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 
-class Taken(Exception):
+class LockHeld(Exception):
     """A living process holds the lock."""
 
 
@@ -60,4 +60,4 @@ def _lock(handle: int) -> None:
 
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
-        raise Taken from None
+        raise LockHeld from None

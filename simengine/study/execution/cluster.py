@@ -16,13 +16,13 @@ import cloudpickle
 
 from simengine.common.importing import is_library
 from simengine.errors import InputError, RunError
-from simengine.study.batch import Done, Study
+from simengine.study.batch import BatchResult, Study
 from simengine.study.execution import remote
 from simengine.tables.table import brief
 
 # How long to wait for the scheduler and for a first worker, and for new workers once all are lost.
 CONNECT_SECONDS = 5.0
-DESERTED_SECONDS = 600.0
+NO_WORKERS_SECONDS = 600.0
 # How often to count the workers, which come and go.
 COUNT_SECONDS = 2.0
 
@@ -33,7 +33,7 @@ class Cluster:
         self._is_ours = self._client is not cluster
         self._address = self._client.scheduler.address
         self._name = secrets.token_hex(8)
-        self._parcel: Any = None
+        self._payload: Any = None
         self._running: dict[Any, tuple[range, str]] = {}
         self._load: Counter[str] = Counter()
         self._finished: SimpleQueue[Any] = SimpleQueue()
@@ -42,7 +42,7 @@ class Cluster:
         except BaseException:
             self.close()
             raise
-        self._counted = self._manned = time.monotonic()
+        self._counted = self._had_workers = time.monotonic()
 
     def _check_workers(self) -> None:
         deadline = time.monotonic() + CONNECT_SECONDS
@@ -69,9 +69,9 @@ class Cluster:
 
     def start(self, study: Study) -> None:
         with _own_modules_by_value():
-            parcel = study.parcel()
+            payload = study.pickled()
         # Unlike scattered data, a task's result is made again if the workers that hold it are lost.
-        self._parcel = self._client.submit(bytes, parcel, key=f"simengine-study-{self._name}")
+        self._payload = self._client.submit(bytes, payload, key=f"simengine-study-{self._name}")
         self._task = _tasks()[1]
 
     def submit(self, batch: range) -> None:
@@ -80,12 +80,12 @@ class Cluster:
         worker = min(self._threads, key=lambda worker: self._load[worker] / self._threads[worker])
         place = {"key": key, "workers": [worker], "allow_other_workers": True}
         with self._explaining(batch):
-            future = self._client.submit(self._task, self._parcel, batch.start, batch.stop, **place)
+            future = self._client.submit(self._task, self._payload, batch.start, batch.stop, **place)
         self._running[future] = batch, worker
         self._load[worker] += 1
         future.add_done_callback(self._finished.put)
 
-    def collect(self) -> Done:
+    def collect(self) -> BatchResult:
         while True:
             with self._explaining():
                 self._count_workers()
@@ -95,7 +95,7 @@ class Cluster:
         batch, worker = self._running.pop(future)
         self._load[worker] -= 1
         with self._explaining(batch):
-            done: Done | str = future.result()
+            done: BatchResult | str = future.result()
         future.release()
         if isinstance(done, str):
             raise RunError(f"a worker of the cluster {done}")
@@ -106,16 +106,17 @@ class Cluster:
             return
         if self._client.status != "running":
             raise ConnectionError
-        had_some = self._manned == self._counted
+        had_some = self._had_workers == self._counted
         self._counted = now
         if threads := self._client.nthreads():
-            self._threads, self.cores, self._manned = threads, sum(threads.values()), now
+            self._threads, self.cores, self._had_workers = threads, sum(threads.values()), now
         elif had_some:
-            self._manned = now - COUNT_SECONDS
+            self._had_workers = now - COUNT_SECONDS
             logging.getLogger("simengine").warning(
-                "The cluster has lost all its workers; waiting %.0f minutes for more.", DESERTED_SECONDS / 60
+                "The cluster has lost all its workers; waiting %.0f minutes for more.",
+                NO_WORKERS_SECONDS / 60,
             )
-        elif now > self._manned + DESERTED_SECONDS:
+        elif now > self._had_workers + NO_WORKERS_SECONDS:
             raise RunError(f"{self._address} has lost all its workers; start new ones")
 
     @contextmanager
@@ -145,7 +146,7 @@ class Cluster:
             finally:
                 logger.disabled = was_disabled
             return
-        for future in (*self._running, self._parcel):
+        for future in (*self._running, self._payload):
             if future is not None:
                 future.release()
 
@@ -170,7 +171,7 @@ def _connect(cluster: Any) -> Any:
         raise InputError(f"no Dask scheduler answers at {brief(address)}; {cure}", "cluster") from error
 
 
-def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], Done | str]]:
+def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], BatchResult | str]]:
     """Inner functions travel by value, so they can tell what is wrong where simengine is missing."""
     wanted = remote.installed()
 
@@ -187,13 +188,13 @@ def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], Done | str]
                 return f"has {name} {found.get(name)}, not {version}; {cure}"
         return ""
 
-    def batch(parcel: bytes, start: int, stop: int) -> Any:
+    def batch(payload: bytes, start: int, stop: int) -> Any:
         if problem := fault():  # Workers may join at any time.
             return problem
         from simengine.study.execution.remote import play
 
         try:
-            return play(parcel, range(start, stop))
+            return play(payload, range(start, stop))
         except (ImportError, OSError) as error:
             return f"cannot load a strategy: {error}; install there what it needs"
 

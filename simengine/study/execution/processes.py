@@ -24,7 +24,7 @@ from simengine.common.importing import folders_to_guard, guard_folders, safe_hel
 from simengine.errors import RunError
 
 if TYPE_CHECKING:
-    from simengine.study.batch import Done, Study
+    from simengine.study.batch import BatchResult, Study
 
 TRIES = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -38,17 +38,23 @@ _study: Study
 class Processes:
     def __init__(self, cores: int) -> None:
         self.cores = cores
-        self._running: dict[Future[Done], range] = {}
+        self._running: dict[Future[BatchResult], range] = {}
         self._deaths: Counter[range] = Counter()
 
     def start(self, study: Study) -> None:
-        self._parcel = study.parcel()
+        self._payload = study.pickled()
         # Nothing is ever sent. The system closes our end however this process ends, and workers see that.
-        self._lifeline, self._our_end = Pipe(duplex=False)
+        self._workers_end, self._our_end = Pipe(duplex=False)
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:
-        given = (self._parcel, self._lifeline, _prints_to_stderr(), folders_to_guard(), os.getenv(_SAFE_PATH))
+        given = (
+            self._payload,
+            self._workers_end,
+            _prints_to_stderr(),
+            folders_to_guard(),
+            os.getenv(_SAFE_PATH),
+        )
         env = _ONE_THREAD | {_SAFE_PATH: "1"}
         with safe_helpers():
             return ProcessPoolExecutor(self.cores, initializer=_receive, initargs=given, env=env)
@@ -62,7 +68,7 @@ class Processes:
             future.set_exception(error)
         self._running[future] = batch
 
-    def collect(self) -> Done:
+    def collect(self) -> BatchResult:
         while True:
             for future in wait(self._running, return_when=FIRST_COMPLETED).done:
                 if not _is_lost(future):
@@ -89,12 +95,12 @@ class Processes:
 
     def close(self) -> None:
         if hasattr(self, "_pool"):
-            with self._lifeline, self._our_end:
+            with self._workers_end, self._our_end:
                 # A killed worker leaves its semaphores behind, and Python then warns of them.
                 self._pool.shutdown(kill_workers=bool(self._running))
 
 
-def _is_lost(future: Future[Done]) -> bool:
+def _is_lost(future: Future[BatchResult]) -> bool:
     return isinstance(future.exception(), BrokenProcessPool)
 
 
@@ -106,8 +112,8 @@ def _prints_to_stderr() -> bool:
 
 
 def _receive(
-    parcel: bytes,
-    lifeline: Connection,
+    payload: bytes,
+    parent: Connection,
     print_to_stderr: bool,
     folders: dict[str, list[str]],
     safe_path: str | None,
@@ -115,7 +121,7 @@ def _receive(
     global _study
     # Ctrl-C is the main process's to answer: it ends the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     if print_to_stderr:
         # Not `sys.stdout = sys.stderr`, with which Pyomo's solvers hang.
         os.dup2(2, 1)
@@ -124,16 +130,16 @@ def _receive(
     guard_folders(folders)
     if not safe_path:  # A script that a strategy starts must find the modules beside it.
         del os.environ[_SAFE_PATH]
-    _study = pickle.loads(parcel)
+    _study = pickle.loads(payload)
 
 
-def _end_with(lifeline: Connection) -> None:
+def _end_with(parent: Connection) -> None:
     with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
+        parent.recv_bytes()
     os._exit(1)
 
 
-def _play(runs: range) -> Done:
+def _play(runs: range) -> BatchResult:
     try:
         return _study.timed(runs)
     finally:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simengine.study.batch import Done, Study
+    from simengine.study.batch import BatchResult, Study
 
 # Other versions of these may change a result's last digits.
 _LIBRARIES = ("numpy", "scipy", "highspy")
@@ -32,17 +32,17 @@ def installed() -> dict[str, str]:
     return {"simengine": ours} | {name: version(name) for name in _LIBRARIES}
 
 
-def play(parcel: bytes, runs: range) -> "Done":
+def play(payload: bytes, runs: range) -> "BatchResult":
     # Each thread has its own copy, as a compiled model and its solver serve one batch at a time.
     if not hasattr(_thread, "unpack"):
         _thread.unpack = lru_cache(maxsize=2)(_unpack)
-    study: Study = _thread.unpack(parcel)
+    study: Study = _thread.unpack(payload)
     return study.timed(runs)
 
 
-def _unpack(parcel: bytes) -> "Study":
+def _unpack(payload: bytes) -> "Study":
     # Threads that import a package with cycles, like Pyomo, at the same time can see it half made.
     with _unpacking:
         import_module("simengine.model.solve.optimizer")
-        study: Study = pickle.loads(parcel)
+        study: Study = pickle.loads(payload)
     return study

@@ -1,4 +1,4 @@
-"""Cutting runs into batches: large ones are faster, and small ones lose less when a study is killed."""
+"""Dividing runs into batches: large ones are faster, and small ones lose less when a study is killed."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ class BatchSizer:
     """Hands out the runs still to play, and learns from each batch how many take a second."""
 
     def __init__(self, study: Study, batch_size: int | None) -> None:
-        self._fixed, self._kept, self._fitting = batch_size, study.kept, _fitting(study)
+        self._fixed, self._kept, self._most_runs = batch_size, study.kept, _most_runs(study)
         self._todo: deque[range] = deque()
         self._runs = self.left = self.runs_per_second = 0
 
@@ -43,9 +43,9 @@ class BatchSizer:
         if at_once > 1:  # Smaller towards the end, so that the workers finish together.
             size = min(size, self.left // at_once)
         size, ahead = max(size, self.runs_per_second, 1), self._todo[0]
-        if len(ahead) < 1.25 * size:  # Leave no crumb.
+        if len(ahead) < 1.25 * size:  # Leave no tiny last batch.
             size = len(ahead)
-        return min(size, self._fitting * (1 if ahead.start < self._kept else UNKEPT_FOR_ONE))
+        return min(size, self._most_runs * (1 if ahead.start < self._kept else UNKEPT_FOR_ONE))
 
     def take(self, size: int) -> range:
         runs = self._todo.popleft()
@@ -55,7 +55,7 @@ class BatchSizer:
         return runs[:size]
 
 
-def _fitting(study: Study) -> int:
+def _most_runs(study: Study) -> int:
     """How many runs with their trajectories one batch has memory for."""
     logs = [
         variant.scenario.time.steps * 10 * len(site_of(variant.scenario).setpoints)

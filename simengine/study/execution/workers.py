@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any, Protocol
 
 from simengine.runtime.strategy import Strategy, parts_of
-from simengine.study.batch import Done, Played, Study
+from simengine.study.batch import BatchResult, Played, Study
 from simengine.study.execution.sizing import BatchSizer
 from simengine.study.study_options import StudyOptions
 
@@ -27,7 +27,7 @@ class Executor(Protocol):
 
     def submit(self, batch: range) -> None: ...
 
-    def collect(self) -> Done:
+    def collect(self) -> BatchResult:
         """Wait for any one batch. That of a lost worker is played again."""
 
     def close(self) -> None: ...
@@ -60,7 +60,7 @@ class _Dispatcher:
         # The seconds that each batch took which was played here.
         self._here: list[float] = []
 
-    def play(self) -> Iterator[Done]:
+    def play(self) -> Iterator[BatchResult]:
         while self._sizer.left:
             if self._executor and not self._started and self._is_time_for_workers():
                 self._executor.cores = min(self._executor.cores, self._study.runs)
@@ -81,7 +81,7 @@ class _Dispatcher:
         rate = max(self._sizer.runs_per_second, 1 / self._here[-1])
         return self._sizer.left > max(1, rate * WORTH_WORKERS_SECONDS)
 
-    def _play_here(self) -> Done:
+    def _play_here(self) -> BatchResult:
         size = self._sizer.size()
         if self._executor:
             size = min(size, max(TRIAL_RUNS, self._sizer.runs_per_second * 2)) if self._here else 1
@@ -90,16 +90,16 @@ class _Dispatcher:
         self._here.append(done.seconds)
         return done
 
-    def _play_in(self, executor: Executor) -> Iterator[Done]:
-        under_way = self._top_up(executor, 0)
+    def _play_in(self, executor: Executor) -> Iterator[BatchResult]:
+        under_way = self._fill_queue(executor, 0)
         while under_way:
             done = executor.collect()
             self._sizer.record(done.runs, done.seconds)
-            under_way = self._top_up(executor, under_way - 1)
+            under_way = self._fill_queue(executor, under_way - 1)
             yield done
             del done
 
-    def _top_up(self, executor: Executor, under_way: int) -> int:
+    def _fill_queue(self, executor: Executor, under_way: int) -> int:
         """A few batches wait, so that workers go on while one is saved, yet finished ones never pile up."""
         at_once = executor.cores + (executor.cores + 1) // 2
         while under_way < at_once and self._sizer.left:

@@ -216,9 +216,9 @@ def test_a_study_of_another_version_goes_on_only_if_its_numbers_are_the_same(
 
 
 def test_the_batches_of_a_note_without_a_mark_are_used(monkeypatch):
-    real, seen = journal._mark_of, []
+    real, seen = journal._digest_of, []
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(journal, "_mark_of", lambda found: real(dict(sorted(found.items()))))
+        patch.setattr(journal, "_digest_of", lambda found: real(dict(sorted(found.items()))))
         play("hold", 4, batch_size=2, progress=stop_after(2))
     note = Path("a.h5.partial/study.json")
     note.write_text(json.dumps(json.loads(note.read_text()) | {"mark": None}))

@@ -111,7 +111,7 @@ def test_a_cluster_gives_the_same_bits_without_the_user_s_files_and_despite_a_de
             os._exit(1)
 
     monkeypatch.setattr(cluster, "COUNT_SECONDS", 0.1)
-    monkeypatch.setattr(cluster, "DESERTED_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "NO_WORKERS_SECONDS", 0.3)
     with pytest.raises(RunError, match="lost all its workers"):
         simulate(system, Fatal(), runs=1, cluster=client)
 
