@@ -35,7 +35,8 @@ def find_files(pattern: str, folder: Path) -> dict[str, Path]:
     paths = {name: folder / name for name in found if not Path(name).name.startswith("~$")}
     if not paths:
         raise InputError("no file matches this pattern; check the path")
-    if len(paths) > MAX_FILES or sum(p.stat().st_size for p in paths.values() if p.is_file()) > 4 * MAX_BYTES:
+    size = sum(path.stat().st_size for path in paths.values() if path.is_file())
+    if len(paths) > MAX_FILES or size > 4 * MAX_BYTES:
         limit = f"{MAX_FILES:,} files or {4 * MAX_BYTES // 10**6} MB"
         raise InputError(f"matches over {limit}, which is the limit; narrow the pattern")
     return paths

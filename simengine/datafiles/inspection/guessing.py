@@ -15,13 +15,15 @@ from simengine.datafiles.intervals import advice
 from simengine.datafiles.intervals.reading_warnings import likely_stamps
 from simengine.datafiles.intervals.registers import looks_cumulative
 from simengine.datafiles.intervals.spacing import UnevenSpacing, intervals, one_per_time
+from simengine.datafiles.intervals.tariffs import other_registers, tariff_columns
 from simengine.datafiles.layouts import day_rows
 from simengine.datafiles.layouts.detection import open_body, plain_table
 from simengine.datafiles.reference import Ambiguity, FileReference, Wanted, as_toml, with_keys
 from simengine.datafiles.rows.gathering import read_rows
 from simengine.datafiles.rows.row_set import CONFLICT, Rows
 from simengine.datafiles.stamps.stamp_text import DAY
-from simengine.datafiles.stamps.time_columns import find_time
+from simengine.datafiles.stamps.stated_zones import ForeignZone
+from simengine.datafiles.stamps.time_columns import find_time, part_of
 from simengine.datafiles.stamps.typical import YEAR
 from simengine.datafiles.units import unit_factors
 from simengine.datafiles.units.stated_units import unit_in
@@ -35,6 +37,7 @@ _SUMMER_TIME_ZONES = (
     *("America/New_York", "Australia/Sydney", "Pacific/Auckland"),
 )
 _MAX_CHOICES = 6
+_ADDED = "Its registers take turns, as for day and night, so they are added."
 
 
 @dataclass
@@ -66,6 +69,8 @@ def guess(keys: dict[str, Any]) -> Guess:
         found = Guess(keys | {key: options[0] for key, options in choices.items()}, choices=choices)
         try:
             _complete(found)
+        except ForeignZone as error:
+            choices["timezone"] = error.choices
         except Ambiguity as error:
             if error.key in keys or error.key in choices:
                 raise
@@ -77,7 +82,8 @@ def guess(keys: dict[str, Any]) -> Guess:
 
 
 def _complete(found: Guess) -> None:
-    if "column" not in found.keys:
+    is_free = "column" not in found.keys
+    if is_free:
         _choose_column(found)
     rows = found.rows()
     if not rows.stamped:
@@ -91,19 +97,37 @@ def _complete(found: Guess) -> None:
         )
         return
     rows = _choose_rows(found, rows)
-    if keys := advice.other_registers(
-        rows, found.reference, lambda other: read_rows(other, found.zone, Path())
-    ):
-        found.keys |= keys
-        found.notes.append("Two registers take turns, as for day and night, so they are added.")
-        rows = found.rows()
+    rows = _add_registers(found, rows)
     _add_unit(found, rows)
     _add_spacing(found, rows)
+    if others := tariff_columns(rows, found.reference) if is_free else []:
+        found.keys["column"] = [found.keys["column"], *others]
+        found.notes.append(_ADDED)
+        rows = found.rows()
+    if rows.frame["value"].min() < 0 and rows.frame["value"].max() <= 0 and "scale" not in found.keys:
+        found.notes.append("None of its values is above 0. To read them as a power, add `scale = -1`.")
+    if rows.skipped and "timezone" in found.choices:  # It has the hour that summer time skips.
+        found.choices["timezone"].reverse()
+        found.keys["timezone"] = found.choices["timezone"][0]
+        rows = found.rows()
     if rows.zone == NO_ZONE and not rows.typical:
         rows = _find_summer_time(found, rows)
     if marks := likely_stamps(rows, found.reference, found.zone):
         found.keys["stamps"] = marks
         found.choices["stamps"] = [marks, "start"]
+
+
+def _add_registers(found: Guess, rows: Rows) -> Rows:
+    """Those that have values just when the chosen ones have none."""
+    for _ in range(_MAX_CHOICES):
+        keys = other_registers(rows, found.reference, lambda other: read_rows(other, found.zone, Path()))
+        if not keys:
+            break
+        found.keys |= keys
+        rows = found.rows()
+        if _ADDED not in found.notes:
+            found.notes.append(_ADDED)
+    return rows
 
 
 def _choose_column(found: Guess) -> None:
@@ -129,6 +153,7 @@ def _choose_column(found: Guess) -> None:
 def _relevance(column: Column) -> tuple[bool, ...]:
     """How likely it is to be the one that is wanted."""
     is_count = bool(re.search(r"(?i)\b(id|step|index|no|nr|number)\b", column.name.replace("_", " ")))
+    is_count = is_count or bool(part_of(column.name) or re.match(r"(?i)(day|hour).of.year", column.name))
     is_sun = column.name == "Global Horizontal Radiation" or column.name.startswith(("GHI", "G(h)"))
     return not is_count, column.unit is not None, column.min < column.max, is_sun
 

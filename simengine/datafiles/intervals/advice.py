@@ -1,18 +1,16 @@
 """Refusals whose cure depends on what else the file holds. Following a cure must never misread it."""
 
 import re
-from collections.abc import Callable, Iterable
 from datetime import timedelta
-from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simengine.common.arrays import Array
 from simengine.datafiles.formats.cell_grid import matches
 from simengine.datafiles.intervals.registers import looks_cumulative
-from simengine.datafiles.reference import FileReference, as_toml, column_names, listed, with_keys
+from simengine.datafiles.intervals.tariffs import Reread, other_registers
+from simengine.datafiles.reference import FileReference, as_toml
 from simengine.datafiles.rows.row_set import AMBIGUOUS_TIME, NOT_A_NUMBER, Rows, not_a_number
 from simengine.datafiles.stamps.stamp_text import DAY
 from simengine.datafiles.stamps.zones import (
@@ -26,8 +24,6 @@ from simengine.tables.values import duration_text
 
 # A straight line is a fair guess for so long, or for two rows.
 _SHORT_GAP = 3 * 3600
-# Reads the file again, with other keys.
-Reread = Callable[[FileReference], Rows]
 
 
 def length_text(seconds: float) -> str:
@@ -187,9 +183,12 @@ def _gap_cure(
     ends, starts = good["end"].to_numpy()[:-1], good["start"].to_numpy()[1:]
     days = (good["end"].iloc[-1] - good["start"].iloc[0]) / DAY
     alike = (starts > ends) & ((wall - to_wall(ends, clock)) % DAY < starts - ends)
+    is_short = end - begin <= max(_SHORT_GAP, 2 * (last["end"] - last["start"]))
+    if reference.cumulative and is_short:  # No value can be written for a reset.
+        return fill
     if alike.sum() > max(days / 2, 1):
         return "it lacks that time on most days, so write the values there, with 0 where there was none"
-    if end - begin <= max(_SHORT_GAP, 2 * (last["end"] - last["start"])):
+    if is_short:
         return f"mend the gap of {length}, or {fill}"
     return f"mend the gap of {length}, or play other days; `fill` would only draw a straight line through it"
 
@@ -197,45 +196,3 @@ def _gap_cure(
 def _is_repeated(second: float, zone: str) -> bool:
     wall = to_wall(np.array([second]), zone)
     return bool(to_unix(wall, zone)[0] != to_unix(wall, zone, summer=False)[0])
-
-
-def other_registers(rows: Rows, reference: FileReference, reread: Reread) -> dict[str, Any]:
-    """The key that adds a column, or an entry of `where`, which has values just when the chosen has none."""
-    if not (rows.tables and rows.stamped) or reference.cumulative:
-        return {}
-    body, own = rows.tables[0], rows.frame[rows.frame["table"] == 0]
-    is_filled = np.isin(body.rows, own["row"][own["value"].notna()])
-    is_blank = np.isin(body.rows, own["row"]) & ~is_filled
-    names = []
-    for column in rows.others() if is_blank.any() and reference.column else ():
-        has_number = matches(body.text(column), r"^[-+]?[\d.,]+(e0)?$")
-        if _alternate(np.flatnonzero(is_filled), np.flatnonzero(has_number & (is_filled | is_blank))):
-            names.append(body.reference_name(column))
-    if names:
-        return {"column": [*column_names(reference), _by_similarity(names, column_names(reference)[0])[0]]}
-    times = rows.frame["seconds"][rows.frame["value"].notna()].unique()
-    for name, wanted in reference.where.items():
-        entries = body.grid.columns[body.find(name)].unique()[:1000].to_pylist()
-        for entry in _by_similarity(set(entries) - {"", name, *listed(wanted)}, listed(wanted)[0])[:3]:
-            try:
-                other = reread(with_keys(reference, where={**reference.where, name: entry})).frame
-            except InputError:
-                continue
-            theirs = other["seconds"][other["value"].notna()].unique() if "seconds" in other else times
-            if _alternate(times, theirs):
-                return {"where": {**reference.where, name: [*listed(wanted), entry]}}
-    return {}
-
-
-def _alternate(mine: Array, theirs: Array) -> bool:
-    """Whether two sets of times hardly meet, and each runs for a while, unlike two loggers side by side."""
-    turns = np.diff(np.isin(np.union1d(mine, theirs), mine)).sum()
-    shared = np.isin(theirs, mine).sum()
-    return bool(
-        len(theirs) > 1 and 10 * shared <= len(theirs) and 2 * turns <= min(len(mine), len(theirs)) + 2
-    )
-
-
-def _by_similarity(names: Iterable[str], to: str) -> list[str]:
-    """So that "Import night" comes before "Export night" as the other half of "Import day"."""
-    return sorted(names, key=lambda name: (-SequenceMatcher(None, name[:80], to[:80]).ratio(), name))

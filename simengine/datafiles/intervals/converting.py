@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from simengine.datafiles.intervals.registers import looks_cumulative
+from simengine.datafiles.layouts import day_rows
 from simengine.datafiles.reference import FileReference, ReadingWarning, Wanted
 from simengine.datafiles.rows.row_set import Rows
 from simengine.datafiles.units import unit_factors
@@ -37,15 +38,39 @@ def converted(
     if not is_stated(reference, "scale"):
         unit_factors.check_currency((sign for sign in rows.labels if not set(sign) & set("Wm")), wanted)
         if not unit:
-            unit_factors.check_unstated(stated, wanted, bool(reference.cumulative or (hours == 1).all()))
-            if rows.units.possible and not stated and wanted.quantity == "power":
-                cause = f"the W of {rows.column!r} may stand for watts, but it is read in {wanted.power_unit}"
-                warnings.append(ReadingWarning("unit", f"{cause}; set `unit` to say which"))
-    if unit and "mbtu" in unit.lower().replace("mmbtu", ""):
-        cause = "MBtu is read as a million Btu, though it often means a thousand"
-        warnings.append(ReadingWarning("unit", f'{cause}; write "MMBtu" or "kBtu" in `unit` to say which'))
+            is_hourly = bool(reference.cumulative or (hours == 1).all())
+            unit_factors.check_unstated(stated, wanted, is_hourly)
+            if not stated:
+                warnings += _possible_unit_warnings(rows, wanted, is_hourly)
+    warnings += _prefix_warnings(unit or "")
     value = frame["value"].where(frame["fault"] == 0) * (found.factor * reference.scale)
     return frame.assign(value=value / hours if found.per_row else value), warnings
+
+
+def _possible_unit_warnings(rows: Rows, wanted: Wanted, is_hourly: bool) -> list[ReadingWarning]:
+    possible = rows.units.possible
+    if not possible and wanted.quantity == "power" and rows.layout == day_rows.LAYOUT and not is_hourly:
+        cause = f"it states no unit, and is read in {wanted.power_unit}, but such files mostly hold energy"
+        return [ReadingWarning("unit", f'{cause}; set `unit`, like "kWh" or "{wanted.power_unit}"')]
+
+    if not possible or wanted.quantity != (
+        "price" if possible.lower() in unit_factors.KNOWN_MONEY else "power"
+    ):
+        return []
+    own = wanted.power_unit if wanted.quantity == "power" else f"{wanted.currency}/{wanted.power_unit}h"
+    cause = f"the {possible} of {rows.column!r} may be its unit, but it is read in {own}"
+    return [ReadingWarning("unit", f"{cause}; set `unit`, and `scale` for a multiple, to say which")]
+
+
+def _prefix_warnings(unit: str) -> list[ReadingWarning]:
+    """An M or an m that may not mean a million."""
+    if "mbtu" in unit.lower().replace("mmbtu", ""):
+        cause = "MBtu is read as a million Btu, though it often means a thousand"
+        return [ReadingWarning("unit", f'{cause}; write "MMBtu" or "kBtu" in `unit` to say which')]
+    if unit.startswith("mW"):
+        cure = f'write "M{unit[1:]}" in `unit`, or for milliwatts "{unit[1:]}" with `scale = 0.001`'
+        return [ReadingWarning("unit", f"{unit} is read as M{unit[1:]}; {cure}")]
+    return []
 
 
 def _stated(rows: Rows, wanted: Wanted) -> list[str]:

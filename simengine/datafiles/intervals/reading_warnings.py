@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.datafiles.intervals.advice import length_text
+from simengine.datafiles.intervals.advice import length_text, meter
 from simengine.datafiles.layouts import day_rows
-from simengine.datafiles.reference import FileReference, ReadingWarning
+from simengine.datafiles.reference import FileReference, ReadingWarning, as_toml
 from simengine.datafiles.rows.row_set import Rows
-from simengine.datafiles.stamps.row_times import runs_from_end_to_end
+from simengine.datafiles.stamps.row_times import is_last_minute, runs_from_end_to_end
 from simengine.datafiles.stamps.stamp_text import DAY
 from simengine.datafiles.stamps.zones import to_timestamp, to_wall
 from simengine.tables.clock import Time
@@ -39,7 +39,7 @@ def likely_stamps(rows: Rows, reference: FileReference, zone: str) -> Literal["m
     if len(wall) < 3:
         return None
     # Whole days in UTC begin at 01:00 on some local clocks.
-    if runs_from_end_to_end(wall) or (wall[0] % DAY and runs_from_end_to_end(local)):
+    if is_last_minute(wall) or runs_from_end_to_end(wall) or (wall[0] % DAY and runs_from_end_to_end(local)):
         return "end"
     length = float(np.median(np.diff(wall)))
     is_off = [np.mean(2 * (clock % length) == length) > 0.9 for clock in (wall, local)]
@@ -52,6 +52,8 @@ def stamp_warnings(rows: Rows, reference: FileReference, zone: str) -> Iterator[
             "end": "its stamps run from just after midnight to midnight, so they probably mark ends",
             "middle": "its stamps lie half an interval off the clock, so they probably mark middles",
         }[marks]
+        if is_last_minute(rows.frame["wall"].to_numpy()):
+            cause = "its stamps are like 00:59, the last moment of an interval, so they probably mark ends"
         yield ReadingWarning("stamps", f'{cause}; set `stamps = "{marks}"`, or "start" if they do not')
 
 
@@ -66,6 +68,14 @@ def row_warnings(
         start = to_timestamp(frame["start"].iloc[lengths.argmax()], time.timezone)
         cause = f"it has no reading for {length_text(lengths.max())} from {start}"
         yield ReadingWarning("register", f"{cause}, so that energy is spread evenly; add the readings")
+    elif (
+        reference.interval
+        and lengths.mean() < 0.9 * reference.interval.total_seconds()
+        and (found := meter(rows))
+    ):
+        cause = f"its rows differ in {as_toml(found[0])}, and are read as one series"
+        cure = f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`"
+        yield ReadingWarning("rows", f"{cause}; {cure}")
     elif "added" in frame and len(added := frame["added"][frame["added"] > 0]):
         # Day and night registers take turns, but two meters should both have a value.
         lacking = added < added.median()

@@ -39,13 +39,15 @@ def _between(readings: pd.DataFrame) -> pd.DataFrame:
     """Each interval has the row of the reading that ends it. A blank is only a reading less."""
     readings = readings[readings["value"].notna() | (readings["fault"] != 0)]
     seconds, fault = readings["seconds"].to_numpy(), readings["fault"].to_numpy()
-    rise = np.diff(readings["value"].to_numpy())
+    sign = _sign(readings["value"].dropna().to_numpy())
+    rise = sign * np.diff(readings["value"].to_numpy())
     falls = int((rise < 0).sum())
     if falls > 3 and 3 * falls > (rise > 0).sum():
         cause = f"its readings fall {falls:,} times, so they are not those of one register"
-        raise InputError(f"{cause}; if it holds several, choose one with `where`; else remove `cumulative`")
+        other = "if each row is the amount of its own interval, remove `cumulative`"
+        raise InputError(f"{cause}; if it holds several, choose one with `where`; {other}")
     rise = np.where((rise < 0) | _is_glitch(rise), np.nan, rise)
-    found = readings.iloc[1:].assign(start=seconds[:-1], end=seconds[1:], value=rise)
+    found = readings.iloc[1:].assign(start=seconds[:-1], end=seconds[1:], value=sign * rise)
     # A faulty reading spoils the interval that it begins, too.
     spoilt = np.flatnonzero((fault[:-1] != 0) & (fault[1:] == 0))
     for key in ("fault", "seconds", "table", "row", "column"):
@@ -53,6 +55,11 @@ def _between(readings: pd.DataFrame) -> pd.DataFrame:
         column[spoilt] = readings[key].to_numpy()[spoilt]
         found[key] = column
     return found
+
+
+def _sign(values: Array) -> int:
+    """A register of exported energy may count down from 0."""
+    return -1 if len(values) and values.max() <= 0 and values[-1] < values[0] else 1
 
 
 def _is_glitch(rise: Array) -> Array:
@@ -77,6 +84,7 @@ def looks_cumulative(frame: pd.DataFrame) -> Literal["surely", "probably"] | Non
 
 
 def _looks_cumulative(values: Array) -> Literal["surely", "probably"] | None:
+    values = _sign(values) * values
     change = np.diff(values)
     up, down = change[change > 0], np.flatnonzero(change < 0)
     if len(up) < 3 or values.min() < 0:

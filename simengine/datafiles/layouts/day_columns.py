@@ -11,7 +11,7 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.datafiles.formats.cell_grid import fold
-from simengine.datafiles.stamps.stamp_text import DAY
+from simengine.datafiles.stamps.stamp_text import DAY, clock_text
 
 MIN_INTERVALS = 12
 _COUNTS = (24, 48, 96, 144, 288, 1440)
@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"(?<!\d)\d{1,4}(?=\D*$)", re.ASCII)
 # Beside other words, such as "meter 1" to "meter 24", numbers are more likely those of things.
 _OF_INTERVALS = (
     r"(h|hh|he|hr|hour|hour ending|ora|hora|heure|stunde|p|sp|tp|period[eo]?|interval|int|slot|q|qh|t|v|val"
-    r"|value|reading|[km]?wh?|ea|)"
+    r"|value|reading|[km]?wh?|e|ea|usage|consumption|energy|wert|verbrauch|valore|consumo|quarto|valeur|)"
 )
 
 
@@ -48,7 +48,7 @@ class DayColumns:
 def day_columns(names: tuple[str, ...]) -> list[DayColumns]:
     """Each set of columns that divides a day. There may be several, such as values and their flags."""
     alike: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
-    for place, name in enumerate(names):
+    for place, name in enumerate(_as_clock_times(names)):
         if label := _label(name):
             kind, rest, value = label
             alike[kind, rest].append((place, value))
@@ -69,6 +69,29 @@ def day_columns(names: tuple[str, ...]) -> list[DayColumns]:
             if columns:
                 found.append(columns)
     return found
+
+
+def is_day_zero(name: str) -> bool:
+    """Whether it has the date that a spreadsheet gives a bare time of day."""
+    return bool(re.search(r"\b(1899|1900)\b", name[:10]) and ":" in name)
+
+
+def _as_clock_times(names: Sequence[str]) -> list[str]:
+    """With 00:30 in place of a spreadsheet's 1899-12-30 00:30 or 0.0208, and of the hour 0.5."""
+    names = [name.partition(" ")[2] if is_day_zero(name) else name for name in names]
+    numbers = {
+        place: float(name.replace(",", "."))
+        for place, name in enumerate(names)
+        if re.fullmatch(r"\d\d?([.,]\d{1,20}(e0)?)?", name, re.ASCII)
+    }
+    if len(numbers) < 24 or all(number.is_integer() for number in numbers.values()):
+        return names
+    per_unit = 1440 if max(numbers.values()) <= 1 else 60
+    minutes = np.round(np.array(list(numbers.values())) * per_unit).astype(int)
+    if (np.diff(minutes) * len(minutes) == 1440).all():
+        for place, minute in zip(numbers, minutes.tolist(), strict=True):
+            names[place] = clock_text(60 * minute)
+    return names
 
 
 def _label(name: str) -> tuple[str, str, int] | None:

@@ -20,7 +20,7 @@ from simengine.datafiles.formats.cell_grid import (
     matches,
 )
 from simengine.datafiles.formats.unpacked_size import check_unpacked
-from simengine.datafiles.layouts.day_columns import MIN_INTERVALS, DayColumns, day_columns
+from simengine.datafiles.layouts.day_columns import MIN_INTERVALS, DayColumns, day_columns, is_day_zero
 from simengine.datafiles.reference import Ambiguity, FileReference, column_names, first_column
 from simengine.datafiles.stamps.row_times import date_text, file_clock
 from simengine.datafiles.stamps.stamp_text import DAY, clock_text, parse_stamps
@@ -41,7 +41,7 @@ def find_header(grid: CellGrid, reference: FileReference) -> int | None:
     head, name = grid.head(HEADER_SEARCH_ROWS), fold(first_column(reference) or "")
     wide = ((at, row) for at, row in enumerate(head) if sum(map(bool, row)) >= MIN_INTERVALS)
     for at, row in islice(wide, 5):
-        if any(_DATE.search(cell[:40]) for cell in row[:MIN_INTERVALS]):
+        if any(_DATE.search(cell[:40]) and not is_day_zero(cell) for cell in row[:MIN_INTERVALS]):
             break
         # There must be room for a date, and a row that only numbers the columns names none.
         if (sets := day_columns(tuple(row))) and len(sets[0].places) < len(row):
@@ -133,7 +133,9 @@ def _stacked(
     starts, is_closing = _starts(columns, reference)
     days = Body(CellGrid([texts[at] for at in dates]), [body.names[at] for at in dates], np.arange(count))
     clock = file_clock(body, dates, reference)
-    hours = _hours(days, reference, "UTC" if clock.offset is not None else clock.zone or zone)
+    hours = _hours(
+        days, reference, "UTC" if clock.offset is not None or clock.is_standard else clock.zone or zone
+    )
     kept = np.flatnonzero(~_padding(values, columns, starts, hours, reference))
     if columns.is_counted:
         labels = [str(start // columns.length + (1 if is_closing else 0)) for start in starts.tolist()]

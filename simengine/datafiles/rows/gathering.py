@@ -145,8 +145,10 @@ def _concatenated(parts: list[Rows]) -> Rows:
     if len(parts) == 1:
         return first
     for part in parts[1:]:
-        is_alike = part.at_end == first.at_end and part.typical == first.typical
-        if not (first.stamped and part.stamped and is_alike):
+        if not (first.stamped or part.stamped):
+            cause = f"{first.files[0]} and {part.files[0]} have no stamps, so they cannot be joined"
+            raise InputError(f"{cause}; add a column of dates and times, or put their rows in one file")
+        if (part.stamped, part.at_end, part.typical) != (first.stamped, first.at_end, first.typical):
             cause = f"{first.files[0]} and {part.files[0]} are not stamped alike, so they cannot be joined"
             raise InputError(f"{cause}; narrow the pattern, or set `time` and `stamps`")
     before = np.cumsum([0, *(len(part.tables) for part in parts)])

@@ -75,12 +75,16 @@ def find_timing(
     """`group` tells apart the runs of rows that each have an order of their own."""
     stated = file_clock(body, columns, reference)
     text, rest, is_typical = date_text(body, columns)
-    is_fixed = stated.offset is not None and not stated.is_loose
-    stamps, text = _stamps(body, text, rest, reference, "UTC" if is_fixed else stated.zone or zone)
+
+    stamps, text = _stamps(body, text, rest, reference, "UTC" if stated.is_fixed else stated.zone or zone)
     wall, offset, found = stamps.wall, stamps.offset, np.isfinite(stamps.wall)
     if not found.any():
         row = int(matches(text, r"\d").argmax())
-        cure = "mend it, or set `time`; if the first row is at time.start, `time = []` reads them in order"
+        in_order = "if the first row is at time.start, `time = []` reads them in order"
+        if len(columns) == 1 and holds_clock(body, columns[0]):
+            cause = f"{brief(text[row].as_py())} is a time of day with no date"
+            raise body.fault(row, f"{cause}; add a column of dates, or name it in `time`; {in_order}")
+        cure = f"mend it, or set `time`; {in_order}"
         raise body.fault(row, f"{brief(text[row].as_py())} is not a time like 2021-01-15 00:00; {cure}")
     if stamps.span is None:
         wall = wall.copy()
@@ -88,6 +92,8 @@ def find_timing(
     is_typical = is_typical or body.layout.typical or typical.has_mixed_years(wall[found])
     name = body.names[columns[-1]]
     at_end = stamps.span is None and _at_end(wall[found], text, name, reference, is_typical)
+    if at_end and is_last_minute(wall[found]):
+        wall = np.ceil(wall / 900) * 900
     if is_typical:
         wall = typical.in_one_year(wall, at_end)
         if stamps.counted:
@@ -123,6 +129,11 @@ def _with_late_midnights(wall: Array) -> Array:
 def runs_from_end_to_end(wall: Array) -> bool:
     """Whether stamps run from one interval after midnight to midnight, as those that mark ends do."""
     return len(wall) > 2 and wall[-1] % DAY == 0 and 0 < wall[0] % DAY == wall[1] - wall[0]
+
+
+def is_last_minute(wall: Array) -> bool:
+    """Whether stamps are like 00:59 or 00:14:59, the last minute or second of their interval."""
+    return len(wall) > 2 and bool(np.isin(wall % 900, (840, 899)).all())
 
 
 def _at_end(wall: Array, text: Text, name: str, reference: FileReference, is_typical: bool) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from zoneinfo import available_timezones
 
@@ -11,7 +11,7 @@ import numpy as np
 from simengine.datafiles.formats.cell_grid import words
 from simengine.datafiles.reference import ReadingWarning
 from simengine.datafiles.stamps.stamp_text import parse_offset
-from simengine.datafiles.stamps.zones import fixed_zone, offset_text, standard_offset
+from simengine.datafiles.stamps.zones import fixed_zone, has_summer_time, offset_text, standard_offset
 from simengine.datafiles.table import notes
 from simengine.datafiles.table.body import Body
 from simengine.errors import InputError
@@ -28,7 +28,41 @@ _METADATA = r"creat|updat|issued|publish|modif|exported|generated|download|print
 _MOMENT = r"\d[:h]\d\d|\d[-/.]\d+[-/.]\d"
 _LOCAL = r"local|lokal|summer|sommer|daylight|\bdst\b"
 _FIXED = r"standard time|\bno\b|without|ohne|all year|fixed"
-_SUMMER = r".+DT|[WCE]EST|BST|MESZ"
+
+_NO_SUMMER_TIME = r"\b(no|not|without|ohne|keine?|sans)\b[^;.]{0,30}(daylight|\bdst\b|summer|sommer|d.été)"
+_STANDARD_TIME = r"local standard time|\blst\b|normalzeit"
+_LONG_NAMES = {
+    r"coordinated universal time|universal time( coordinated)?|zulu( time)?|(?<=heure )TU": "UTC",
+    r"greenwich mean time": "GMT",
+    r"central european? (standard |summer )?time|mitteleuropäische[rn]? (sommer)?zeit": "CET",
+    r"eastern european? (standard |summer )?time": "EET",
+    r"australian eastern (standard |daylight )?time": "AEST",
+    r"eastern (standard |daylight |prevailing )?time": "EST",
+    r"(?<!australian )central (standard |daylight |prevailing )?time": "CST",
+    r"mountain (standard |daylight |prevailing )?time": "MST",
+    r"pacific (standard |daylight |prevailing )?time": "PST",
+}
+# For each short name, its hours ahead of UTC in winter, and a place that uses it.
+_SHORT_NAMES = {
+    name: (hours, place)
+    for names, hours, place in (
+        ("WET WEST", 0, "Europe/Lisbon"),
+        ("BST", 0, "Europe/London"),
+        ("CET CEST MEZ MESZ", 1, "Europe/Brussels"),
+        ("EET EEST", 2, "Europe/Athens"),
+        ("JST", 9, "Asia/Tokyo"),
+        ("KST", 9, "Asia/Seoul"),
+        ("AEST AEDT", 10, "Australia/Sydney"),
+        ("NZST NZDT", 12, "Pacific/Auckland"),
+        ("EST EDT", -5, "America/New_York"),
+        ("CST CDT", -6, "America/Chicago"),
+        ("MST MDT", -7, "America/Denver"),
+        ("PST PDT", -8, "America/Los_Angeles"),
+    )
+    for name in names.split()
+}
+# CST is also the time of China and of central Australia.
+_OTHER_CST = (8 * 3600, 9.5 * 3600)
 _places = cache(available_timezones)
 
 
@@ -42,15 +76,36 @@ class Clock:
     short_names: tuple[str, ...] = ()
     # An offset that may hold in winter only, as in "(UTC+01:00) Amsterdam, Berlin".
     is_loose: bool = False
+    # The scenario's zone without its summer time, as in "local standard time".
+    is_standard: bool = False
     # A statement that was not understood.
     unknown: str | None = None
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.is_standard or (self.offset is not None and not self.is_loose)
 
     def __bool__(self) -> bool:
         return self != Clock()
 
 
+class ForeignZone(InputError):
+    """The file names a zone that is not the scenario's, and may or may not keep its summer time."""
+
+    def __init__(self, cause: str, choices: list[str]) -> None:
+        super().__init__(cause)
+        self.choices = choices
+
+
+def _abbreviated(text: str) -> str:
+    for pattern, short in _LONG_NAMES.items():
+        text = re.sub(rf"(?i)\b({pattern})\b", short, text)
+    return text
+
+
 def named_clock(text: str) -> Clock:
     """The clock that a name or a phrase states."""
+    text = _abbreviated(text)
     place = re.search(r"[A-Z][A-Za-z]+(/[A-Z][\w+-]+)+", text)
     zone = place[0] if place and place[0] in _places() else None
     plain = words(text.replace(zone or "\0", ""))
@@ -63,22 +118,37 @@ def named_clock(text: str) -> Clock:
         is_loose = len(offsets) > 1 or bool(re.match(rf"[^(]*\({_OFFSET}:?\d*\) \w", plain) and ":" in plain)
         return Clock(zone, min(offsets), is_loose=is_loose)
     names = re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", text) if not zone else []
-    return Clock(zone, short_names=tuple(name for name in names if np.isfinite(parse_offset(name.lower()))))
+    clock = Clock(zone, short_names=tuple(name for name in names if name in _SHORT_NAMES))
+    is_standard = re.search(_STANDARD_TIME, plain) and not re.search(r"summer|sommer|daylight|ldt|dst", plain)
+    return clock or Clock(is_standard=bool(is_standard))
+
+
+def _without_summer_time(body: Body, clock: Clock) -> Clock:
+    """A zone, or a short name such as EST, is a fixed offset if a note says that there is no summer time."""
+    if not (clock.short_names or clock.zone):
+        return clock
+    texts = [*(clause.text for clause in notes.clauses(body)), *body.names]
+    is_denied = any(re.search(_NO_SUMMER_TIME, words(text[:300])) for text in texts)
+    return replace(clock, is_standard=True) if is_denied else clock
 
 
 def stated_clock(body: Body, columns: Sequence[int]) -> Clock:
     """That of these columns of times. What is said of them alone beats what is said of the whole file."""
     own = own_clock(body, columns)
     if own.offset is not None or own.short_names:
-        return own
-    found = [clock for clock in (own, *_in_fields(body), *_in_clauses(body)) if clock]
+        return _without_summer_time(body, own)
+    found = [clock for clock in (own, *_in_fields(body), *_in_clauses(body), _in_a_column(body)) if clock]
     if any("local" in words(body.names[column]) for column in columns):
         found = [clock for clock in found if clock.offset != 0]
     if body.layout.offset is not None:
         return Clock(offset=body.layout.offset)
     firm = [clock for clock in found if clock.offset is not None and not clock.is_loose]
     zones = [clock for clock in found if clock.zone]
-    return next(iter([*firm, *zones, *sorted(found, key=lambda clock: bool(clock.unknown))]), Clock())
+    rest = sorted(found, key=lambda clock: (bool(clock.unknown), clock.is_standard))
+    chosen = next(iter([*firm, *zones, *rest]), Clock())
+    if own.is_standard:
+        return replace(chosen, is_standard=True)
+    return _without_summer_time(body, chosen)
 
 
 def own_clock(body: Body, columns: Sequence[int]) -> Clock:
@@ -100,11 +170,31 @@ def _in_fields(body: Body) -> Iterator[Clock]:
             yield found[0]
         elif values and not any(re.search(_LOCAL, words(value)) for value in values):
             yield Clock(unknown=" ".join(values[:1]))
+    # Other offsets are those of sensors.
+    for label, values in notes.fields(body, "(time )?offset"):
+        yield from (_counted(label, value) for value in values[:1] if re.fullmatch(r"[-+]\d\d:\d\d", value))
+
+
+def _in_a_column(body: Body) -> Clock:
+    """The zone or the offset that a column gives for each row."""
+    for column, name in enumerate(body.names):
+        if re.fullmatch(_LABEL, label := words(name[:40])):
+            entries = [entry[:60] for entry in body.text(column).unique()[:4].to_pylist() if entry]
+            clocks = [_counted(label, entry) or named_clock(entry) for entry in entries]
+            offsets = {clock.offset for clock in clocks if clock.offset is not None}
+            if len(offsets) > 1:
+                return Clock(offset=min(offsets), is_loose=True)
+            if len(set(clocks)) == 1:
+                return clocks[0]
+            return named_clock(" / ".join(entries))
+    return Clock()
 
 
 def _counted(label: str, value: str) -> Clock:
     """An offset given as a bare number, such as -7, 5.5, +01:00 or 7200."""
     value = value.replace("−", "-").replace(",", ".").removesuffix("e0")
+    if value == "Z":
+        return Clock(offset=0)
     if re.fullmatch(r"[-+]\d\d:?\d\d|[-+]?\d\d?:\d\d", value) and not re.search("second|minute", label):
         offset = parse_offset(value if value[0] in "-+" else f"+{value}")
     elif re.fullmatch(r"[-+]?\d{1,5}(\.\d{1,9})?", value, re.ASCII):
@@ -120,14 +210,13 @@ def _in_clauses(body: Body) -> Iterator[Clock]:
         clock = named_clock(clause.text)
         if clause.columns or clause.is_label or not (clock and _is_about_rows(clause.text)):
             continue
-        text, line = words(clause.text), words(clause.line)
+        short = _abbreviated(clause.text)
+        text, line = words(short), words(clause.line)
         # A firm may be called GMT or EST.
         stands_apart = re.search(rf"(^\W*|\(|\[|\bin ){_OFFSET}\W*$", text) and "timezone" not in line
         if not (clock.zone or stands_apart or re.search(_OF_TIMES, text)):
             continue
-        if clock.short_names and not re.search(
-            rf"(\b(in|is|are)|[(\[:=]) ?{clock.short_names[0]}", clause.text
-        ):
+        if clock.short_names and not re.search(rf"(\b(in|is|are)|[(\[:=]) ?{clock.short_names[0]}", short):
             continue
         if clock.offset is not None and re.search(_LOCAL, line) and not re.search(_FIXED, line):
             # "Local time (UTC+1)" is mostly one season's, and "from UTC to local time" is not UTC.
@@ -147,14 +236,19 @@ def resolve_clock(clock: Clock, zone: str, year: int) -> tuple[str | float, list
         cure = f'if its clock has summer time, set `timezone` to its zone, like "{clock.zone or zone}"'
         return clock.offset, [ReadingWarning("timezone", f"{cause}; {cure}")]
     # Winter is compared with winter, as one zone's summer time is its neighbour's winter time.
-    winters = [
-        parse_offset(name.lower()) - (3600 if re.fullmatch(_SUMMER, name) else 0)
-        for name in clock.short_names
-    ]
+    winters: list[float] = [_SHORT_NAMES[name][0] * 3600 for name in clock.short_names]
+    if "CST" in clock.short_names:
+        winters += _OTHER_CST
     if winters and winter not in winters:
+        if clock.is_standard and "CST" not in clock.short_names:
+            return winters[0], []
+        hours, place = _SHORT_NAMES[clock.short_names[0]]
         cause = f"its times are in {'/'.join(clock.short_names)}, and the scenario's in {zone}"
-        cure = 'set `timezone` to the zone of its place, like "America/New_York"'
-        raise InputError(f"{cause}; {cure}, or to {fixed_zone(winters[0])} if it has no summer time")
+        cure = f'set `timezone` to the zone of its place, like "{place}"'
+        cause = f"{cause}; {cure}, or to {fixed_zone(winters[0])} if it has no summer time"
+        raise ForeignZone(cause, [place, f"Etc/GMT{-hours:+}"])
+    if clock.is_standard and has_summer_time(clock.zone or zone, year):
+        return winter, []
     if clock.unknown:
         cause = f"its time zone, {clock.unknown[:60]!r}, is not understood, so it is read in {zone}"
         return zone, [ReadingWarning("timezone", f"{cause}; set `timezone` to the file's own")]

@@ -32,10 +32,18 @@ def to_timestamp(seconds: float, zone: str) -> pd.Timestamp:
     return pd.Timestamp(int(seconds), unit="s", tz="UTC").tz_convert(zone)
 
 
+def _offsets(zone: str, year: int) -> set[float]:
+    seasons = (pd.Timestamp(f"{year}-{month}-15 12:00", tz=zone) for month in ("01", "07"))
+    return {season.utcoffset().total_seconds() for season in seasons}
+
+
 def standard_offset(zone: str, year: int) -> float:
     """Seconds ahead of UTC, without summer time."""
-    seasons = (pd.Timestamp(f"{year}-{month}-15 12:00", tz=zone) for month in ("01", "07"))
-    return float(min(season.utcoffset().total_seconds() for season in seasons))
+    return min(_offsets(zone, year))
+
+
+def has_summer_time(zone: str, year: int) -> bool:
+    return len(_offsets(zone, year)) > 1
 
 
 def year_of(seconds: float) -> int:

@@ -28,7 +28,7 @@ def fields(body: Body, label: str) -> Iterator[tuple[str, list[str]]]:
     for at, row in enumerate(body.above):
         for place, cell in enumerate(row):
             name, *rest = re.split(r"[:=]", cell[:_MAX_TEXT], maxsplit=1)
-            if not name or not re.fullmatch(label, name := words(name).strip("#\"' ")):
+            if not name or not re.fullmatch(label, name := words(name).strip("#/*%!\"' ")):
                 continue
             if rest and rest[0].strip():
                 yield name, [rest[0].strip("\"' ")]

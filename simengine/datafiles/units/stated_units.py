@@ -10,14 +10,23 @@ from simengine.datafiles.table.body import Body, is_data
 from simengine.datafiles.units.unit_factors import KNOWN_MONEY
 
 _NAMES = (
-    r"(?:[kmg]?w(?:[-·* ]?h(?:rs?)?)?|[kmg]?j|(?:k|m|mm)?btu|therms?|n?m[3³]|watts?(?:[- ]?hours?)?)(?:/hr?)?"
+    r"(?:[kmg]?w(?:[-·* ]?h(?:rs?)?)?|twh|[kmgt]?j|[kmg]cal|(?:k|m|mm)?btu|therms?|n?m[3³]"
+    r"|watts?(?:[-_ ]?hours?)?)(?:/hr?)?"
 )
+_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G"}
+_CYRILLIC = {"Вт": "watt", "кВт": "kW", "МВт": "MW", "ГВт": "GW", "Гкал": "Gcal"}
+# What looks like a unit, but is too uncertain to convert.
+_UNCERTAIN = re.compile(
+    r"(?:(?<=[_ ])[Ww]|(?<=[a-jl-z])W)$|^W(?=_)|[万萬千][kK]?Wh?|(?<=[\[(])1[0,. ]{2,} ?[kM]?Wh?(?=[\])])"
+    r"|(?<![A-Za-z])(?:M?VAh?|[CM]CF|[Cc]cf|Mcf|Dth)(?= ?[\])]|$)"
+)
+_HUNDREDTHS = re.compile(r"(?<=[\[(])(?:pence|p|cents?|ct|øre|öre)(?=[\])])", re.IGNORECASE)
 _UNIT = re.compile(rf"(?<![^\W_])(?P<unit>{_NAMES})(?: ?/ ?\d+ ?min)?(?![^\W_]| ?[/^])", re.IGNORECASE)
 _OVER = re.compile(r"(?P<top>[^\s\[\]()_/]*)(?P<mark> ?/ ?| per |_per_|_)$", re.IGNORECASE)
 _LABEL = r"units?( of measure(ment)?)?|uom|unit[eéaà]s?|unidad(es)?|(maß|mass)?einheit|eenheid|enhed|enhet"
 # Without one of these, the W of "Roof W" may be a direction, and the J of "Zone J" a name.
 _MEASURED = (
-    r"\b(in|p|pac|pdc|ac|dc|power|load|demand|output|energy|consumption|generation|production|import|export"
+    r"\b(in|en|units?|p|pac|pdc|ac|dc|power|load|demand|output|energy|consumption|generation|production|import|export"
     r"|leistung|puissance|potenza|potencia|vermogen)\b"
 )
 
@@ -28,7 +37,7 @@ class StatedUnits:
     own: tuple[str, ...] = ()
     # Of the whole file, where the column has none. Some may be those of other columns.
     general: tuple[str, ...] = ()
-    # The last letter of its name, if that may be a unit.
+    # A part of its name that may be a unit, such as the W of "Roof W".
     possible: str | None = None
 
     def __or__(self, other: "StatedUnits") -> "StatedUnits":
@@ -38,20 +47,42 @@ class StatedUnits:
 
 def unit_in(text: str, is_name: bool = True) -> str | None:
     """The unit of a name such as "Load [kW]", or of a phrase, in which "5 kW" is an amount."""
-    text, found = text[:200], []
+    text, found = _with_symbols(text[:200], is_name), []
     for match in _UNIT.finditer(text):
         unit, before, after = match["unit"], text[: match.start()], text[match.end() :].strip("\"'}. ")
-        is_bracketed, is_last = after[:1] in ("]", ")"), not after
+        is_bracketed, is_last = after[:1] in ("]", ")", ">"), not after
         if re.search(r"\d ?$", before) and not (is_name and (is_bracketed or is_last)):
+            continue
+        if re.search(r"[\[(]1[0,. ]{2,}$", before):  # A multiple, as in (1000 kW).
             continue
         if not (is_bracketed or is_last or re.fullmatch(r"[kMG]Wh?|Wh|kwh?", unit)):
             continue
-        is_alone = not before.strip("\"'# ") or before.rstrip().endswith(("[", "(", "/", ":", '"'))
+        is_alone = not before.strip("\"'# ") or before.rstrip().endswith(("[", "(", "<", "/", ":", '"'))
         if len(unit) == 1 and not (is_alone or re.search(_MEASURED, words(before))):
             continue
         if whole := _with_numerator(before, unit):
             found.append((not is_bracketed, not is_last, whole))
     return min(found, key=lambda each: each[:2])[2] if found else None
+
+
+def _with_symbols(text: str, is_name: bool) -> str:
+    """With each unit as its usual symbol, set apart from the words around it."""
+    text = re.sub(
+        r"(?i)(kilo|mega|giga)watts?([-_ ]?(?:hours?|stunden?))?",
+        lambda found: _PREFIXES[found[1].casefold()] + ("Wh" if found[2] else "W"),
+        text,
+        flags=re.ASCII,
+    )
+    text = re.sub(
+        rf"\b({'|'.join(_CYRILLIC)})([-·*⋅. ]?ч)?\b",
+        lambda found: _CYRILLIC[found[1]] + ("h" if found[2] else ""),
+        text,
+    )
+    # Electric or thermal, as in MWe and kWth.
+    text = re.sub(r"(?<![A-Za-z])([kMG]Wh?|W(?=el\b|th\b))(?:el?|th|t|ac|dc)\b", r"\1", text)
+    if is_name:  # As in activePowerMW and TOTALMW, but not in peakkW or mmBtu.
+        text = re.sub(r"(?<=[a-z]{2})(?<!mm|kw)(?!(?<=k)W)(?=[A-Z]|kWh)|(?<=[A-Z]{3})(?=[KM]WH?$)", "_", text)
+    return text
 
 
 def _with_numerator(before: str, unit: str) -> str | None:
@@ -60,7 +91,11 @@ def _with_numerator(before: str, unit: str) -> str | None:
         return unit
     top, is_power = over["top"], bool(re.fullmatch(r"[kmg]?w|.*/hr?", unit, re.IGNORECASE))
     if over["mark"] == "_":
-        return f"{top}/{unit}" if len(top) == 3 and top.lower() in KNOWN_MONEY and not is_power else unit
+        return (
+            f"{top}/{unit}"
+            if (len(top) > 2 or top == "ct") and top.lower() in KNOWN_MONEY and not is_power
+            else unit
+        )
     if re.fullmatch(rf"{_NAMES}|k?g|t|lbs?|.*co2.*", top, re.IGNORECASE):
         return None
     if is_power:
@@ -94,7 +129,12 @@ def stated_units(body: Body, column: int) -> StatedUnits:
         return StatedUnits(tuple(dict.fromkeys(filter(None, own))))
     # A name such as "Temperature (°C)" has a unit of its own, though none that is converted.
     general = () if re.search(r"[\[(][^\])]*[°%/]", name) else tuple(dict.fromkeys(_of_the_file(body)))
-    return StatedUnits((), general, "W" if re.search(r"[_ ][Ww]$", name) else None)
+    return StatedUnits((), general, _possible(name))
+
+
+def _possible(name: str) -> str | None:
+    found = _UNCERTAIN.search(name[:200]) or _HUNDREDTHS.search(name[:200])
+    return found[0] if found else None
 
 
 def _in_notes(body: Body, column: int) -> Iterator[list[str | None]]:

@@ -32,11 +32,13 @@ _SIGNS = {
     "fr": "CHF",
 }
 _HUNDREDTHS = dict.fromkeys(("ct", "c", "¢", "cent", "cents"), f"EUR {_SIGNS['$']}")
+_HUNDREDTHS |= dict.fromkeys(("c€", "€c", "€ct", "€cent", "eurocent", "eurocents", "cts"), "EUR")
 _HUNDREDTHS |= {"p": "GBP", "pence": "GBP", "øre": "DKK NOK", "öre": "SEK", "rp": "CHF"}
 _SPELLINGS = {unit.lower(): unit for unit in ("W", "Wh", "kW", "kWh", "MW", "MWh", "GW", "GWh", "MJ", "GJ")}
 _SPELLINGS |= dict.fromkeys(("m3", "m³", "m^3", "nm3", "nm³", "sm3", "sm³"), "cubic_metre")
 _SPELLINGS |= {"mmbtu": "megaBtu", "btu": "Btu", "ft3": "cubic_foot", "rt": "refrigeration_ton", "h": "hour"}
 _SPELLINGS |= {"j": "J", "kj": "kJ", "kbtu": "kiloBtu", "mbtu": "megaBtu", "therms": "therm", "hr": "hour"}
+_SPELLINGS |= {"tj": "TJ", "twh": "TWh", "kcal": "kcal", "mcal": "Mcal", "gcal": "Gcal"}
 _EXAMPLES = 'write it like "kW", "MWh", "m3/h" or "EUR/MWh"'
 KNOWN_MONEY = {*_SIGNS, *_HUNDREDTHS, *" ".join(_SIGNS.values()).lower().split()}
 
@@ -160,4 +162,6 @@ def check_currency(signs: Iterable[str], wanted: Wanted) -> None:
 
 def is_amount(unit: str) -> bool:
     """Whether it is a unit of energy or of gas, which a register may count."""
-    return bool(re.fullmatch(r"[kmg]?(wh|j)|m*k?btu|therms?|[ns]?m\^?[3³]|ft3", short_name(unit.strip())))
+    return bool(
+        re.fullmatch(r"[kmgt]?(wh|j|cal)|m*k?btu|therms?|[ns]?m\^?[3³]|ft3", short_name(unit.strip()))
+    )

@@ -190,3 +190,24 @@ def test_a_blank_beside_a_meter_that_always_runs_is_told(read):
 def test_bad_keys(read, keys, message):
     with pytest.raises(InputError, match=message):
         read([["time", "a [kW]", "b [W]"], [f"{DAY} 00:00", 1, 2]], DAY, "1h", **keys)
+
+
+def test_a_register_may_count_down(read):
+    rows = hourly(DAY, [-reading for reading in READINGS])
+    with pytest.raises(InputError, match="cumulative = true"):
+        read(rows, DAY, **KWH, scale=-1)
+    assert read(rows, DAY, **KWH, scale=-1, cumulative=True).values.tolist() == USE
+
+
+def test_a_daily_reset_is_cured_by_fill(read):
+    rows = hourly(DAY, np.cumsum(USE).tolist() * 4)
+    with pytest.raises(InputError, match='reset or misread; set `fill = "1h"`'):
+        read(rows, DAY, **KWH, cumulative=True)
+
+
+def test_sensors_that_are_read_as_one_are_told(read):
+    rows = [["time", "load", "sensor"]]
+    for name, first in (("kitchen", "00:00"), ("garage", "00:07")):
+        rows += [[*row, name] for row in hourly(f"{DAY} {first}", USE)[1:]]
+    assert warned(read(rows, DAY, column="load", interval="1h")) == ["rows"]
+    assert warned(read(rows, DAY, column="load", interval="1h", where={"sensor": "kitchen"})) == []

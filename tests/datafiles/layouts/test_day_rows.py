@@ -275,3 +275,19 @@ def test_a_table_is_within_the_limits_once_it_is_read_across(read, monkeypatch):
     for rows, column in ((table(), None), (nem12(DAYS), "E1")):
         with pytest.raises(InputError, match="the limit"):
             read(rows, **BOTH, column=column)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        lambda at: at / 2,
+        lambda at: round(at / 48, 6),
+        lambda at: f"1899-12-30 {clock(30 * at)}:00",
+        "Verbrauch_{}".format,
+    ],
+)
+def test_other_names_of_half_hours(read, name):
+    rows = [["Date", *map(name, range(48))], *([day, *own] for day, own in zip(DATES, DAYS, strict=True))]
+    assert read(rows, **BOTH, form=FORMS[1]).values.tolist() == [*DAYS[0], *DAYS[1]]
+    with pytest.raises(InputError, match="only one interval"):
+        read(rows, **BOTH, column="#2")

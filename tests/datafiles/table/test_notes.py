@@ -193,7 +193,7 @@ def test_pvgis_is_in_utc(read):
 
 
 def test_a_clock_in_doubt_is_told(read):
-    assert hour_at_noon(read, ["Time zone: Pacific Time"]) == (12, ["timezone"])
+    assert hour_at_noon(read, ["Time zone: Plant time"]) == (12, ["timezone"])
     assert hour_at_noon(read, ["Time zone: Europe/Berlin (UTC+1)"]) == (11, ["timezone"])
     assert hour_at_noon(read, ["Time zone: (UTC-05:00) Eastern Time"]) == (5, ["timezone"])
     with pytest.raises(InputError, match=r'in EST.*"Etc/GMT\+5"'):
