@@ -7,6 +7,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from simengine.audit.auditing import Audit, audit_results
     from simengine.datafiles import FileReference, read_columns
+    from simengine.devices.converter.spec import Converter
+    from simengine.devices.keys import value_of
+    from simengine.devices.load.spec import Load
+    from simengine.devices.renewable.spec import Renewable
+    from simengine.devices.storage.spec import Storage
     from simengine.errors import InputError, RunError, SolveError
     from simengine.forecasts.calibration import Calibration, calibrate
     from simengine.model.formulation.extension import Model
@@ -21,8 +26,9 @@ if TYPE_CHECKING:
     from simengine.runtime.specs import checked, load_strategy
     from simengine.runtime.strategy import Plan, Stack, Strategy
     from simengine.runtime.view import View
-    from simengine.scenario.components import Bus, Converter, Load, Market, Renewable, Storage, value_of
+    from simengine.scenario.bus import Bus
     from simengine.scenario.loading.load import load_scenario
+    from simengine.scenario.market import Market
     from simengine.scenario.network.link import Link
     from simengine.scenario.network.trees import Branch, Tree
     from simengine.scenario.scenario import Scenario
@@ -88,6 +94,11 @@ __all__ = [
 # Names are imported when they are first used, so that `simengine --help` answers at once.
 _HOMES = {
     "audit.auditing": ("Audit", "audit_results"),
+    "devices.converter.spec": ("Converter",),
+    "devices.keys": ("value_of",),
+    "devices.load.spec": ("Load",),
+    "devices.renewable.spec": ("Renewable",),
+    "devices.storage.spec": ("Storage",),
     "errors": ("InputError", "RunError", "SolveError"),
     "forecasts.calibration": ("Calibration", "calibrate"),
     "model.formulation.extension": ("Model",),
@@ -100,7 +111,8 @@ _HOMES = {
     "results.comparison": ("Comparison",),
     "results.results": ("Results", "load_results"),
     "tables.clock": ("Forecast", "Time"),
-    "scenario.components": ("Bus", "Converter", "Load", "Market", "Renewable", "Storage", "value_of"),
+    "scenario.bus": ("Bus",),
+    "scenario.market": ("Market",),
     "datafiles": ("FileReference", "read_columns"),
     "scenario.network.link": ("Link",),
     "scenario.loading.load": ("load_scenario",),

@@ -1,8 +1,10 @@
 """The errors that users meet, and the wording they share."""
 
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 # A plain "upgrade" would send people to pip, which has another project under our name.
 UPGRADE = "upgrade simengine from its repository (not from PyPI)"
@@ -50,3 +52,14 @@ def unknown(what: str, name: object, known: Iterable[str]) -> str:
         return f"unknown {what} {name!r}; there is none, so add it first"
     more = ", …" if len(choices) > 30 else ""
     return f"unknown {what} {name!r}; choose from {', '.join(choices[:30])}{more}"
+
+
+def plug_in_fault(error: BaseException) -> str:
+    """An error of a user's code, with the last place in that code that it came through."""
+    engine = Path(__file__).parent
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not Path(f.filename).is_relative_to(engine)
+    ]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"

@@ -65,6 +65,7 @@ class Bilevel(Strategy):
         self.follower_search = None if exact else replace(self.search, solver=follower_solver)
 
     def check_scenario(self, scenario: Site) -> None:
+        scenario.check_planner(bilevel=True)
         check_memory(outlook_bytes(scenario, self.samples), samples=self.samples)
         search = self.search
         needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations)

@@ -25,6 +25,7 @@ class Optimising(Strategy):
 
     def check_scenario(self, scenario: Site) -> None:
         scenario.check_idle(self.idle)
+        scenario.check_planner()
 
     def solve(self, view: View) -> Plan:
         return optimize(view, idle=self.idle, gap=self.gap)

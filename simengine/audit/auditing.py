@@ -10,7 +10,8 @@ import numpy as np
 
 from simengine.audit.checker import Checker, Fault, Unreadable, dataset
 from simengine.audit.context import AuditContext
-from simengine.audit.frame import CHECKS
+from simengine.audit.device import check_devices, unchecked
+from simengine.audit.frame import check_bus, check_link, check_market
 from simengine.audit.ledger import check_ledger, check_totals, read_totals
 from simengine.audit.network import check_networks
 from simengine.audit.plans import check_plans
@@ -40,10 +41,15 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Audit:
-    """The first fault of the weather and of each strategy, earliest first, and what was checked by label."""
+    """The first fault of the weather and of each strategy, earliest first, and what was checked by label.
+
+    `unchecked` names the devices whose own physics and costs were not checked, as their kind has no audit or
+    was not at hand. Their flows still had to balance.
+    """
 
     faults: tuple[Fault, ...]
     covered: dict[str, Coverage]
+    unchecked: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -53,8 +59,13 @@ class Audit:
         return self.ok
 
 
-def audit_results(results: Results | str | PathLike[str]) -> Audit:
-    """Check a study from its file alone: the physics, the ledger and the totals. Nothing in it is run."""
+def audit_results(results: Results | str | PathLike[str], *, allow_code: bool = False) -> Audit:
+    """Check a study from its file alone: the physics, the ledger and the totals.
+
+    Args:
+        results: The study, or its file.
+        allow_code: Run the Python files that its scenario named under `[kinds]`, for their own audits.
+    """
     results = results if isinstance(results, Results) else load_results(results)
     reader = reader_of(results)
     reader.verify()
@@ -63,6 +74,7 @@ def audit_results(results: Results | str | PathLike[str]) -> Audit:
         sites = {n: site_of(reader.scenario(n)) for n in sorted({0, *reader.grid.variants})}
     except (InputError, TypeError, ValueError) as error:
         return Audit((Fault(None, None, None, None, "file", f"its scenario cannot be read: {error}"),), {})
+    sites = {n: site_of(reader.scenario(n, allow_code)) for n in sites}
     faults: list[Fault] = []
     covered: dict[str, Coverage] = {}
     with reader.open() as file, np.errstate(all="ignore"):
@@ -77,10 +89,11 @@ def audit_results(results: Results | str | PathLike[str]) -> Audit:
                     )
                 faults.append(first)
         for label in dict.fromkeys([*listed, *results.labels]):
-            first, covered[label] = _tally(_strategy(file, results, label), label, results.kept)
+            first, covered[label] = _tally(_strategy(file, results, label, sites), label, results.kept)
             faults += [first] if first else []
     faults.sort(key=lambda fault: (-1 if fault.run is None else fault.run, _or_last(fault.step)))
-    return Audit(tuple(faults), covered)
+    left_out = dict.fromkeys(name for site in sites.values() for name in unchecked(site))
+    return Audit(tuple(faults), covered, tuple(left_out))
 
 
 def _or_last(step: int | None) -> float:
@@ -112,11 +125,11 @@ def _weather(home: Any, site: Site, results: Results) -> Iterator[Checker]:
         yield checker
 
 
-def _strategy(file: Any, results: Results, label: str) -> Iterator[Checker]:
+def _strategy(file: Any, results: Results, label: str, sites: dict[int, Site]) -> Iterator[Checker]:
     if label not in results.labels:
         raise Unreadable(f"strategies/{escape(label)}", "is missing")
     reader = reader_of(results)
-    site, home = site_of(results.scenario_of(label)), reader.home(file, label)
+    site, home = sites[reader.variant_of(label)], reader.home(file, label)
     group, kept, steps = reader.group(file, label), results.kept, site.time.steps
     ends = _ends(group, results.runs, steps)
     revises = bool(group.attrs.get("revises")) or "revisions" in group
@@ -127,9 +140,13 @@ def _strategy(file: Any, results: Results, label: str) -> Iterator[Checker]:
             weather = Checker(home, None, runs, ends[runs.start : runs.stop], steps)
             context = AuditContext(site, checker, kept, revises, actuals(site, weather, kept))
             check_plans(context)
-            for kind, check in CHECKS.items():
-                for name, spec in getattr(site, kind).items():
-                    check(context, name, spec)
+            check_devices(context)
+            for name, link in site.link.items():
+                check_link(context, name, link)
+            for name, market in site.market.items():
+                check_market(context, name, market)
+            for name, bus in site.bus.items():
+                check_bus(context, name, bus)
             check_networks(context)
             check_ledger(context, totals)
         check_totals(site, checker, totals)

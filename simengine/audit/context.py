@@ -13,10 +13,6 @@ from simengine.scenario.site import Site
 
 # Clipping or a trip of less power than this is a solver's rounding, and is not logged.
 NOISE = 1e-6
-LINES = (
-    *("energy", "fees", "peak", "operation", "start", "adjustment", "emission"),
-    *("curtailment", "unserved", "spill", "flexibility", "violation", "terminal"),
-)
 
 
 @dataclass
@@ -82,6 +78,11 @@ class AuditContext:
         accepted = limit(requested)
         self.expect(name, "clipped", "set-point", requested - accepted, NOISE + RELATIVE * abs(requested))
         return accepted
+
+    def follows(self, name: str, flow: Array, accepted: Numbers) -> None:
+        """Balancing may bring a flow nearer to 0, but never takes it beyond its set-point."""
+        low, high = np.minimum(accepted, 0), np.maximum(accepted, 0)
+        self.checker.within(name, "set-point", "under its set-point, its flow", flow, low, high)
 
     def pay(self, line: str, price: Numbers, power: Numbers) -> None:
         """Book a price for each unit of energy."""

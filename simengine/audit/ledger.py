@@ -1,21 +1,28 @@
 """The ledger of each step against what the devices booked, and each run's totals."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from simengine.audit.checker import RELATIVE, Checker
-from simengine.audit.context import LINES, AuditContext
+from simengine.audit.checker import RELATIVE, Checker, Unreadable
+from simengine.audit.context import AuditContext
+from simengine.audit.device import unchecked
 from simengine.common.arrays import Array
-from simengine.scenario.site import Site
+from simengine.devices.renewable.audit import curtailment_prices
+from simengine.results.layout import unescape
+from simengine.scenario.site import Site, topology_of
 
 ENERGIES = ("curtailed", "unserved", "spilled")
+COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 NEVER_NEGATIVE = ("fees", "peak", "start", "adjustment", "curtailment", "unserved", "spill", "violation")
 
 
 def read_totals(site: Site, checker: Checker, runs: int) -> dict[str, Array]:
-    names = ["cost", *(f"cost.{line}" for line in LINES), *ENERGIES]
+    """The ledger has the lines that the study was saved with."""
+    lines = [name for name in map(unescape, checker.group.get("totals", ())) if name.startswith("cost.")]
+    lines += [f"cost.{line}" for line in (*NEVER_NEGATIVE, "emission")]
+    names = ["cost", *dict.fromkeys(lines), *ENERGIES]
     names += [f"emissions.{pollutant}" for pollutant in site.pollutants]
     return {
         name: checker.finite(None, f"total {name}", checker.read("totals", name, (runs,))) for name in names
@@ -29,14 +36,33 @@ def check_ledger(context: AuditContext, totals: dict[str, Array]) -> None:
         slack = RELATIVE * abs(steps).sum(axis=1)
         checker.equal(None, "totals", f"total {name}", totals[name], steps.sum(axis=1), slack)
 
-    for line in LINES:
-        name, due = f"cost.{line}", context.costs[line]
-        logged = context.column(None, name)
-        checker.equal(None, "ledger", name, logged, due.total, RELATIVE * due.size)
+    unknown = _unbooked(context.site)
+    for line, due in context.costs.items():
+        if f"cost.{line}" not in totals and np.any(due.total):
+            raise Unreadable(f"{checker.group.name[1:]}/totals/cost.{line}", "is missing")
+    for name in _lines(totals):
+        logged, due = context.column(None, name), context.costs[name.removeprefix("cost.")]
+        if name not in unknown:
+            checker.equal(None, "ledger", name, logged, due.total, RELATIVE * due.size)
         check_sum(name, logged)
     for name in totals:
-        if not name.startswith("cost"):
+        if not name.startswith("cost") and name not in unknown:
             check_sum(name, np.broadcast_to(context.amounts[name].total, checker.played.shape))
+
+
+def _lines(totals: Iterable[str]) -> list[str]:
+    return [name for name in totals if name.startswith("cost.")]
+
+
+def _unbooked(site: Site) -> set[str]:
+    """The totals to which a device adds that has no audit."""
+    names = set()
+    for declared in (site.declared[name] for name in unchecked(site)):
+        names |= {f"cost.{line}" for line in declared.cost_lines}
+        names |= {energy for energy, line in COUNTED.items() if line in declared.cost_lines}
+        for pollutant in declared.pollutants:
+            names |= {f"emissions.{pollutant}", "cost.emission"}
+    return names
 
 
 def check_totals(site: Site, checker: Checker, totals: dict[str, Array]) -> None:
@@ -50,32 +76,39 @@ def check_totals(site: Site, checker: Checker, totals: dict[str, Array]) -> None
         low, high = (pick(prices, default=0) * totals[energy] for pick in (min, max))
         checker.within(None, "totals", f"total cost.{line}", totals[f"cost.{line}"], low, high + more)
 
-    for name in (*ENERGIES, *(f"cost.{line}" for line in NEVER_NEGATIVE)):
+    # Nothing is known of what a plug-in may pay on its lines.
+    plug_ins = [each for name, each in site.declared.items() if topology_of(site).is_plug_in(name)]
+    free = {line for declared in plug_ins for line in declared.cost_lines}
+    for name in (*ENERGIES, *(f"cost.{line}" for line in NEVER_NEGATIVE if line not in free)):
         checker.within(None, "totals", f"total {name}", totals[name], 0.0, math.inf)
     for line in _unpriced(site):
-        check_sum(f"cost.{line}", [])
+        if f"cost.{line}" in totals:
+            check_sum(f"cost.{line}", [])
     # Energy that a load used early and never gave back is on this line too, though it was served.
-    early = math.inf if any(load.shift for load in site.load.values()) else 0.0
-    check_priced("unserved", "unserved", [bus.lost_load_price for bus in site.bus.values()], early)
-    check_priced("spill", "spilled", [bus.spill_price for bus in site.bus.values()])
-    check_priced("curtailment", "curtailed", [unit.curtail_cost for unit in site.renewable.values()])
+    early = math.inf if any("unserved" in each.cost_lines for each in site.declared.values()) else 0.0
+    if "unserved" not in free:
+        check_priced("unserved", "unserved", [bus.lost_load_price for bus in site.bus.values()], early)
+    if "spill" not in free:
+        check_priced("spill", "spilled", [bus.spill_price for bus in site.bus.values()])
+    if "curtailment" not in free:
+        check_priced("curtailment", "curtailed", curtailment_prices(site))
     prices = site.emission_price
-    check_sum(
-        "cost.emission", [prices.get(name, 0) * totals[f"emissions.{name}"] for name in site.pollutants]
-    )
-    check_sum("cost", [totals[f"cost.{line}"] for line in LINES])
+    if "emission" not in free:
+        check_sum(
+            "cost.emission", [prices.get(name, 0) * totals[f"emissions.{name}"] for name in site.pollutants]
+        )
+    check_sum("cost", [totals[name] for name in _lines(totals)])
 
 
 def _unpriced(site: Site) -> list[str]:
     """The ledger lines on which this site can never pay."""
-    markets, units, stores = site.market.values(), site.converter.values(), site.storage.values()
+    markets, controls = site.market.values(), topology_of(site).controls.values()
     priced = {
         "energy": bool(markets),
         "fees": any(meter.intraday_fee or meter.shortfall_fee or meter.surplus_fee for meter in markets),
         "peak": any(meter.peak_price for meter in markets),
-        "start": any(unit.start_cost or unit.stop_cost for unit in units),
-        "adjustment": any(unit.adjust_cost for unit in units) or any(store.adjust_cost for store in stores),
-        "flexibility": any(load.shift or load.interrupt for load in site.load.values()),
-        "terminal": bool(stores),
+        "adjustment": any(control.adjust_cost for _, control in controls),
+        **dict.fromkeys(("start", "flexibility", "terminal"), False),
     }
-    return [line for line, possible in priced.items() if not possible]
+    declared = {line for each in site.declared.values() for line in each.cost_lines}
+    return [line for line, possible in priced.items() if not possible and line not in declared]

@@ -9,16 +9,24 @@ from simengine.cli import options
 from simengine.cli.output import decimals_for, figure, print_json, print_table, printing_to_stderr, say, warn
 from simengine.errors import InputError
 
+AllowCode = Annotated[
+    bool, typer.Option("--allow-code", help="Run the Python files that the results file names.")
+]
 
-def audit(file: options.ResultsArgument, as_json: options.AsJson = False) -> None:
+
+def audit(
+    file: options.ResultsArgument, as_json: options.AsJson = False, allow_code: AllowCode = False
+) -> None:
     """Check a study's physics and ledger, from its file alone."""
     from dataclasses import astuple
 
     from simengine import audit_results
 
-    found = audit_results(file)
+    found = audit_results(file, allow_code=allow_code)
     if as_json:
-        print_json({"ok": found.ok, "faults": found.faults, "covered": found.covered})
+        print_json(
+            {"ok": found.ok, "faults": found.faults, "covered": found.covered, "unchecked": found.unchecked}
+        )
         raise typer.Exit(not found.ok)
     say("The audit found no fault." if found.ok else f"The audit failed. The first fault: {found.faults[0]}")
     for fault in found.faults[1:]:
@@ -38,6 +46,11 @@ def audit(file: options.ResultsArgument, as_json: options.AsJson = False) -> Non
         )
     if any(runs.failed for runs in found.covered.values()):
         say("Failed: the strategy failed in these runs. Those that were kept are checked up to that step.")
+    if found.unchecked:
+        say(
+            f"Not checked: the physics and the costs of {', '.join(found.unchecked)}. Only their flows were. "
+            "Their kind has no audit, or its code is not at hand: install its package, or add --allow-code."
+        )
     raise typer.Exit(not found.ok)
 
 
@@ -58,9 +71,7 @@ def replay(
     debug: Annotated[
         bool, typer.Option("--pdb", help="Open the debugger where the strategy raises.")
     ] = False,
-    allow_code: Annotated[
-        bool, typer.Option("--allow-code", help="Run the Python files that the results file names.")
-    ] = False,
+    allow_code: AllowCode = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Play one run of a study again, for debugging, and compare it with the file."""

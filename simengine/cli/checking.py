@@ -45,12 +45,12 @@ def check(
 
     system, refusal = None, None
     try:
-        system = load_scenario(scenario, options.overrides(settings))
+        system = load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
     except InputError as error:
         refusal = error
         if report or out:  # A page shows best where the gaps are.
             with suppress(InputError), gaps_allowed():
-                system = load_scenario(scenario, options.overrides(settings))
+                system = load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
         if system is None:
             raise
     with printing_to_stderr():  # A strategy's file may print.
@@ -105,13 +105,18 @@ def mention_warnings(scenario: "Scenario") -> None:
 
 
 def calibrate(
-    scenario: options.ScenarioArgument, settings: options.Settings = None, as_json: options.AsJson = False
+    scenario: options.ScenarioArgument,
+    settings: options.Settings = None,
+    as_json: options.AsJson = False,
+    allow_code: options.AllowCode = False,
 ) -> None:
     """Fit the error model to recorded series, and print it as TOML."""
     import simengine
     from simengine.forecasts.calibration import BAND, FOLDS
 
-    found = simengine.calibrate(scenario, options.overrides(settings))
+    found = simengine.calibrate(
+        simengine.load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
+    )
     if as_json:
         series = {
             name: {"error": error, "days": found.series[name].days, "coverage": found.series[name].coverage}

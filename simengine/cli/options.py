@@ -56,7 +56,7 @@ Resume = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.")]
 AllowCode = Annotated[
-    bool, typer.Option("--allow-code", help="Run the Python files that the scenario's [strategies] name.")
+    bool, typer.Option("--allow-code", help="Run the Python files that the scenario names.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 

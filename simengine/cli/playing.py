@@ -59,7 +59,7 @@ def sweep(
     from simengine.study.study_options import StudyOptions
 
     grid, overrides, strategies = options.varied(vary), options.overrides(settings), options.labelled(specs)
-    first = first_scenario(scenario, overrides, grid)
+    first = first_scenario(scenario, overrides, grid, allow_code)
     mention_warnings(first)
     # With nothing to vary, the only point is loaded already.
     source = scenario if grid else first
@@ -140,7 +140,7 @@ def plan(
     import simengine
     from simengine.scenario.scenario import contents_of
 
-    system = simengine.load_scenario(scenario, options.overrides(settings))
+    system = simengine.load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
     with _only_results_on_stdout():
         made = simengine.plan(system, spec, run=run, seed=seed, allow_code=allow_code)
     times = system.time.stamps(run % system.time.episodes)[: max(map(len, made.values()), default=0)]

@@ -1,5 +1,6 @@
 """Array types and helpers for the leading run axis."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,3 +40,8 @@ def without_noise(values: Numbers) -> Numbers:
 def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:
     """np.clip without its overhead. Where the limits cross, `high` holds."""
     return np.minimum(np.maximum(values, low), high)
+
+
+def repeat_row(arrays: Mapping[str, Array], row: int, count: int) -> dict[str, Array]:
+    """One run's part of each array, read-only, for each of `count` runs."""
+    return {name: np.broadcast_to(values[row], (count, *values.shape[1:])) for name, values in arrays.items()}

@@ -1,1 +1,57 @@
-"""Kinds of device."""
+"""All that a kind of device is written with. docs/devices.md is the guide."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from simengine.audit.device import DeviceAudit
+    from simengine.devices.declaration import Control, Declaration, Port, Reservoir, State
+    from simengine.devices.keys import BusName, VaryingNumber, VaryingPower, VaryingPrice
+    from simengine.devices.kind import Device
+    from simengine.model.formulation.block import Block, Horizon
+    from simengine.plant.device import DevicePlant, Entry, Step
+    from simengine.tables.table import key
+    from simengine.tables.values import Duration, Fraction, NonNegative, Number
+
+# Names are imported when they are first used, so that a study of rules never loads Pyomo.
+_HOMES = {
+    "audit.device": ("DeviceAudit",),
+    "devices.declaration": ("Control", "Declaration", "Port", "Reservoir", "State"),
+    "devices.keys": ("BusName", "VaryingNumber", "VaryingPower", "VaryingPrice"),
+    "devices.kind": ("Device",),
+    "model.formulation.block": ("Block", "Horizon"),
+    "plant.device": ("DevicePlant", "Entry", "Step"),
+    "tables.table": ("key",),
+    "tables.values": ("Duration", "Fraction", "NonNegative", "Number"),
+}
+__all__ = [
+    "Block",
+    "BusName",
+    "Control",
+    "Declaration",
+    "Device",
+    "DeviceAudit",
+    "DevicePlant",
+    "Duration",
+    "Entry",
+    "Fraction",
+    "Horizon",
+    "NonNegative",
+    "Number",
+    "Port",
+    "Reservoir",
+    "State",
+    "Step",
+    "VaryingNumber",
+    "VaryingPower",
+    "VaryingPrice",
+    "key",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"simengine.{module}"), name)
+        raise AttributeError(f"module 'simengine.devices' has no attribute {name!r}")

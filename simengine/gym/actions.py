@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.keys import value_of
 from simengine.errors import InputError, unknown
 from simengine.runtime.view import View
-from simengine.scenario.components import value_of
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
 from simengine.tables.table import brief
 
 
 def default_control(site: Site) -> list[str]:
     """The stores that a market backs, which `follow` leaves alone; or else what there is."""
-    backed = [name for name, store in site.storage.items() if site.tree_of(store.bus).market]
-    return backed or list(site.storage or site.converter or site.renewable)
+    having = topology_of(site).having
+    backed = [name for name, store in having("buffer").items() if site.tree_of(store.ports[0].bus).market]
+    return backed or list(having("buffer") or having("coupled") or having("curtailable"))
 
 
 @dataclass(frozen=True)
@@ -26,17 +27,16 @@ class Controls:
     residual: bool
 
     def check(self, site: Site) -> None:
-        devices = [*site.storage, *site.converter, *site.renewable]
+        controls = topology_of(site).controls
         if not self.names:
             raise InputError("the agent has nothing to set; name a store, converter or renewable", "control")
         for name in self.names:
             if name in site.market:
                 cure = "leave its nominations to the strategy `before` the agent"
                 raise InputError(f"{name!r} is a market, which takes what is left over; {cure}", "control")
-            if name not in devices:
-                raise InputError(unknown("store, converter or renewable", name, devices), "control")
-            store, unit = site.storage.get(name), site.converter.get(name)
-            if np.inf in ((store.charge_max, store.discharge_max) if store else (unit and unit.capacity,)):
+            if name not in controls:
+                raise InputError(unknown("store, converter or renewable", name, controls), "control")
+            if -np.inf == controls[name][1].low or controls[name][1].high == np.inf:
                 cause = f"an action is a share of the power of {name!r}, which has no limit"
                 raise InputError(f"{cause}; give it a finite one", "control")
             if self.names.count(name) > 1:
@@ -65,18 +65,21 @@ class Controls:
 
     def _setpoint(self, view: View, name: str, action: Array) -> Any:
         site, before = view.scenario, view.setpoints[name]
-        if store := site.storage.get(name):
+        device, control = topology_of(site).controls[name]
+        low, high = value_of(control.low, view.estimate), value_of(control.high, view.estimate)
+        if site.declared[device].role == "curtailable":
             if self.residual:
-                return before + action * (store.charge_max + store.discharge_max)
-            return action * np.where(action < 0, store.charge_max, store.discharge_max)
-        if unit := site.converter.get(name):
-            capacity = value_of(unit.capacity, view.estimate)
-            flow = before + action * capacity if self.residual else (action + 1) / 2 * capacity
-            # The plant raises any positive set-point to the minimum, so only exactly -1 would stop the unit.
-            stops = (flow < unit.min_output / 2) & (action != 0 if self.residual else True)
-            return np.where(stops, 0.0, flow)
-        available = value_of(site.renewable[name].available, view.estimate)
+                return np.where(action < 0, np.minimum(before, high), before) + action * high
+            # Under a measurement delay there may be more than was estimated, so 1 is no cap at all.
+            return np.where(action < 1, (action + 1) / 2 * high, np.inf)
         if self.residual:
-            return np.where(action < 0, np.minimum(before, available), before) + action * available
-        # Under a measurement delay there may be more than was estimated, so 1 is no cap at all.
-        return np.where(action < 1, (action + 1) / 2 * available, np.inf)
+            setpoint = before + action * (high - low)
+        elif site.declared[device].role == "buffer":
+            setpoint = action * np.where(action < 0, -low, high)
+        else:
+            setpoint = low + (action + 1) / 2 * (high - low)
+        if site.declared[device].role != "coupled" and not control.switch:
+            return setpoint
+        # The plant raises any positive set-point to the minimum, so only exactly -1 would stop the unit.
+        stops = (setpoint < control.minimum / 2) & (action != 0 if self.residual else True)
+        return np.where(stops, 0.0, setpoint)

@@ -40,7 +40,7 @@ class Game:
         overrides: Mapping[str, Any] | None = None,
         allow_code: bool = False,
     ) -> None:
-        self.scenario, self.size = load_scenario(scenario, overrides), size
+        self.scenario, self.size = load_scenario(scenario, overrides, allow_code=allow_code), size
         site = site_of(self.scenario)
         chosen = (
             default_control(site) if control is None else [control] if isinstance(control, str) else control
@@ -98,7 +98,7 @@ class Game:
             else:
                 self._observation = self.observer(timeline.view_before_act(self._step))
         zeros = np.zeros(self.size)
-        info = {f"cost.{line}": zeros + cost for line, cost in timeline.entry.costs.items()}
+        info = {f"cost.{line}": zeros + cost for line, cost in timeline.step_log.costs.items()}
         reward = -sum(info.values(), zeros)
         if over:
             self._timeline = None

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.declaration import Amount, State
+from simengine.devices.keys import value_of
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import checked
 from simengine.runtime.view import View
-from simengine.scenario.components import Converter, Storage
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
 from simengine.tables.values import Positive
 
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
@@ -26,9 +27,11 @@ def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, f
     """The divisors of series and markets. `opening` is a release that all runs have behind them."""
     scales = {name: float(abs(values).max()) for name, values in opening.items()}
     sizes = [scales[name] for name, series in site.series.items() if series.is_power]
-    sizes += [max(store.charge_max, store.discharge_max) for store in site.storage.values()]
-    sizes += [unit.capacity for unit in site.converter.values() if isinstance(unit.capacity, float)]
-    sizes += [load.demand for load in site.load.values() if isinstance(load.demand, float)]
+    for declared in site.declared.values():
+        amounts = [port.demand for port in declared.ports]
+        if declared.role in ("buffer", "coupled"):
+            amounts += [declared.controls[0].low, declared.controls[0].high]
+        sizes += [abs(amount) for amount in amounts if isinstance(amount, int | float)]
     power = max(filter(math.isfinite, sizes), default=0.0) or 1.0
     scales = {
         name: scales[name] or (power if series.is_power else 1.0) for name, series in site.series.items()
@@ -36,8 +39,8 @@ def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, f
     scales |= {f"{name}.nominated": power for name in site.market}
     given = checked("scales", dict[str, Positive], given)
     with located("scales"):
-        for name in given.keys() - scales.keys():
-            raise InputError(unknown("scale", name, scales))
+        if strange := given.keys() - scales.keys():
+            raise InputError(unknown("scale", min(strange), scales))
     return scales | dict(given)
 
 
@@ -72,18 +75,16 @@ class Observer:
         for name in site.series:
             ahead = [f"{name}.forecast+{lead}" for lead in range(1, self.lookahead + 1)]
             yield [f"{name}.now", *ahead], partial(self._series, name)
-        for name in site.storage:
-            yield [f"{name}.level"], partial(_level, name)
-        for name, unit in site.converter.items():
-            yield [f"{name}.output"], partial(self._output, name)
-            if unit.min_output:
-                yield [f"{name}.locked"], partial(_locked, name)
+        for name, declared in topology_of(site).having("buffer", "coupled", "fixed", "curtailable").items():
+            for state in declared.states:
+                if state.scale is not None:
+                    yield [f"{name}.{state.name}"], partial(self._state, name, state)
         for name, market in site.market.items():
             yield [f"{name}.nominated"], partial(self._nominated, name)
             if market.peak_price:
                 yield [f"{name}.peak"], partial(self._peak, name)
         for name in self.control:
-            if name not in site.renewable:
+            if site.setpoints[name] < math.inf:
                 yield [f"{name}.planned"], partial(self._planned, name)
 
     def _series(self, name: str, view: View) -> Any:
@@ -94,8 +95,8 @@ class Observer:
         values[..., 0] = view.estimate[name]
         return values / self.scales[name]
 
-    def _output(self, name: str, view: View) -> Any:
-        return view.output[name] / self._rating(view.scenario.converter[name])
+    def _state(self, name: str, state: State, view: View) -> Any:
+        return view.state(name)[state.name] / self._divisor(state.scale)
 
     def _nominated(self, name: str, view: View) -> Any:
         return view.nominated[name][..., 0] / self.scales[f"{name}.nominated"]
@@ -104,18 +105,13 @@ class Observer:
         return view.peak[name] / self.scales[f"{name}.nominated"]
 
     def _planned(self, name: str, view: View) -> Any:
-        site = view.scenario
-        return view.plan[name][..., 0] / self._rating(site.storage.get(name) or site.converter[name])
+        _, control = topology_of(view.scenario).controls[name]
+        return view.plan[name][..., 0] / self._divisor(control.low, control.high)
 
-    def _rating(self, device: Converter | Storage) -> float:
-        rating: Any = (
-            max(device.charge_max, device.discharge_max) if isinstance(device, Storage) else device.capacity
-        )
-        return self.scales[rating] if isinstance(rating, str) else _divisor(rating)
-
-
-def _divisor(size: float) -> float:
-    return size if 0 < size < math.inf else 1.0
+    def _divisor(self, *amounts: Amount) -> float:
+        """The largest of them. A series counts at its scale."""
+        size = float(max(abs(value_of(amount, self.scales)) for amount in amounts))
+        return size if 0 < size < math.inf else 1.0
 
 
 def _clock(view: View) -> Array:
@@ -124,14 +120,3 @@ def _clock(view: View) -> Array:
     angle = 2 * math.pi * seconds / DAY_SECONDS
     # Day 0, the first of January 1970, was a Thursday.
     return np.stack([np.sin(angle), np.cos(angle), (days + 3) % 7 / 6], axis=-1)
-
-
-def _level(name: str, view: View) -> Any:
-    return view.level[name] / _divisor(view.scenario.storage[name].capacity)
-
-
-def _locked(name: str, view: View) -> Any:
-    """The share of its minimum up or down time that a unit has still to serve."""
-    unit, time = view.scenario.converter[name], view.scenario.time
-    least = np.where(view.on[name] > 0, time.count(unit.min_up), time.count(unit.min_down))
-    return np.maximum(least - view.steps_in_state[name], 0) / np.maximum(least, 1)

@@ -52,6 +52,7 @@ def optimize_bilevel(
         raise ValueError(f"each confidence must be above 0 and below 1, unlike {confidences}")
     if viewpoint_of(view).released.hook != "plan":
         raise TypeError("a bilevel plan is made a day ahead; call this from `plan`")
+    view.scenario.check_planner(bilevel=True)
     site, steps, now = view.scenario, view.horizon, inputs_for(view, {}, {})
     now = replace(now, committed=0, closed=0, nominated=dict.fromkeys(now.nominated, np.zeros((1, steps))))
 

@@ -14,6 +14,7 @@ from simengine.model.inputs import ProblemInputs
 from simengine.planning.optimize import compiled_for, inputs_for
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
+from simengine.scenario.site import topology_of
 
 if TYPE_CHECKING:
     from simengine.model.solve.futures import Hedged
@@ -67,7 +68,7 @@ class _Hedger:
         self._closing, self._idle = closing, idle
         self._today = viewpoint_of(view).released.day_end - view.step
         self.sees_step = self._hook == "act" and not self._site.forecast.measurement_delay
-        self._dispatched: dict[str, Any] = {**self._site.converter, **self._site.storage}
+        self._topology = topology_of(self._site)
         # Runs that share a forecast pose the same problem.
         self._last: tuple[bytes, Hedged | None] = (b"", None)
 
@@ -131,8 +132,10 @@ class _Hedger:
         In a step that is not yet measured, markets, renewables and buses take up whatever comes.
         """
         steered = owner in self._site.link and owner in self._site.setpoints
-        steered |= owner.removesuffix(".shift").removesuffix(".interrupt") in self._site.load
-        return self.sees_step or (self._hook == "act" and (owner in self._dispatched or steered))
+        device = self._topology.controls[owner][0] if owner in self._topology.controls else owner
+        if declared := self._site.declared.get(device):
+            steered = declared.role != "curtailable" and bool(declared.controls)
+        return self.sees_step or (self._hook == "act" and steered)
 
     def _targets(self, now: ProblemInputs, steps: Array) -> dict[str, tuple[Array, Array, float, float]]:
         """What may be moved for all futures: where it stands, the price of a move, and its limits."""
@@ -143,8 +146,8 @@ class _Hedger:
                 fee = np.atleast_2d(market.fee("intraday_fee", now.values) + np.zeros(now.steps)).mean(axis=0)
                 price = site.time.step_hours * fee[steps] if self._hook == "revise" else free
                 targets[name] = (now.nominated[name][0, steps], price, -market.export_max, market.import_max)
-        for name, device in self._dispatched.items():
-            if self._hook == "plan" and device.adjust_cost and name not in self._idle:
+        for name, (device, control) in self._topology.controls.items():
+            if self._hook == "plan" and control.adjust_cost and device not in self._idle:
                 targets[name] = (now.day_ahead[name][0, steps], free, -np.inf, np.inf)
         return targets
 
@@ -182,7 +185,7 @@ def _checked(view: View, futures: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def _cases(now: ProblemInputs, row: int, futures: Mapping[str, Array], first_known: bool) -> ProblemInputs:
-    """One run's situation, with its futures along the run axis."""
+    """One run's inputs, with its futures along the run axis."""
     values = of_run(now.values, row)
     for name, paths in futures.items():
         values[name] = np.where(np.arange(now.steps) < first_known, values[name], paths)

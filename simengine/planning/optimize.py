@@ -19,7 +19,7 @@ from simengine.plant.plant import Plant
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import Lookup, View, viewpoint_of
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
 
 if TYPE_CHECKING:
     from simengine.model.formulation.extension import Model
@@ -166,8 +166,8 @@ def inputs_for(
     rows = viewpoint_of(view).rows
     runs = len(released.runs[rows])
     values = {}
-    for name in forecast.keys() - released.site.series.keys():
-        raise KeyError(unknown("series", name, released.site.series))
+    if strange := forecast.keys() - released.site.series.keys():
+        raise KeyError(unknown("series", min(strange), released.site.series))
     for name in released.site.series:
         given = np.asarray(forecast[name] if name in forecast else view.forecast[name], dtype=float)
         if given.shape not in ((), (steps,), (1, steps), (runs, steps)):
@@ -213,7 +213,7 @@ def inputs_for(
 def _states(view: View) -> dict[str, Array]:
     """Which on/off units the plan in force runs; NaN in a run in which nothing is planned."""
     released, site = viewpoint_of(view).released, view.scenario
-    units = [name for name, unit in site.converter.items() if unit.min_output]
+    units = [name for name, (_, control) in topology_of(site).controls.items() if control.switch]
     if not units or released.hook == "plan":
         return {}
     plans = {
@@ -228,8 +228,7 @@ def _states(view: View) -> dict[str, Array]:
 
 
 def _adjustable(site: Site) -> list[str]:
-    devices: dict[str, Any] = {**site.converter, **site.storage}
-    return [name for name, device in devices.items() if device.adjust_cost]
+    return [name for name, (_, control) in topology_of(site).controls.items() if control.adjust_cost]
 
 
 def _opening(view: View, steps: int) -> ProblemInputs | None:

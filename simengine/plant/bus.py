@@ -3,38 +3,59 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers, clip, without_noise
-from simengine.devices.converter.plant import ConverterDevice
-from simengine.devices.load.plant import LoadDevice
-from simengine.devices.renewable.plant import RenewableDevice
-from simengine.devices.storage.plant import StorageDevice
+from simengine.devices.declaration import Port
 from simengine.plant.commitments import Commitments
-from simengine.plant.device import Device, Setpoints
-from simengine.plant.ledger import Entry
+from simengine.plant.device import DevicePlant, Step
+from simengine.plant.frame import FramePart
+from simengine.plant.ledger import StepLog
 from simengine.plant.link import LinkDevice
 from simengine.plant.market import MarketDevice
 from simengine.plant.remedies import Rank, Remedy
-from simengine.scenario.components import Bus, Values
+from simengine.scenario.bus import Bus
+
+Devices = list[DevicePlant[Any]]
 
 
-class BusDevice(Device[Bus]):
+class BusDevice(FramePart[Bus]):
     def begin(self) -> None:
-        self.loads: list[LoadDevice] = []
-        self.renewables: list[RenewableDevice] = []
-        self.stores: list[StorageDevice] = []
-        self.feeders: list[ConverterDevice] = []
-        self.consumers: list[ConverterDevice] = []
+        # Of the fixed devices, those that only take, and the others.
+        self._loads: Devices = []
+        self._other_fixed: Devices = []
+        self._curtailable: Devices = []
+        self._buffers: Devices = []
+        # Of the coupled devices, those that feed this bus, and those that draw on it.
+        self._feeders: Devices = []
+        self._consumers: Devices = []
         # Those that follow a set-point.
         self.links: list[LinkDevice] = []
         self.market: MarketDevice | None = None
 
-    def accept(self, setpoints: Setpoints, values: Values) -> None:
-        self.demand = sum((load.demand for load in self.loads), self.zeros)
-        self.shed = clip(setpoints[f"{self.name}.shed"], 0, self.demand)
-        self.dumped = np.maximum(setpoints[f"{self.name}.spill"], 0)
+    def attach(self, device: DevicePlant[Any], port: Port) -> None:
+        {
+            "fixed": self._other_fixed if port.gives else self._loads,
+            "curtailable": self._curtailable,
+            "buffer": self._buffers,
+            "coupled": self._feeders if port.gives else self._consumers,
+        }[device.declared.role].append(device)
+
+    def accept(self, step: Step) -> None:
+        self.demand, self._fed = self.zeros, []
+        for load in self._loads:
+            self.demand = self.demand - load.flows[self.name]
+        for device in self._other_fixed:
+            self.demand = self.demand + np.maximum(-device.flows[self.name], 0)
+            self._fed.append(np.maximum(device.flows[self.name], 0))
+        self._step = step
+        self._accepted = [
+            (device, device.flows[self.name]) for device in (*self._curtailable, *self._buffers)
+        ]
+        self.shed = clip(step.setpoints[f"{self.name}.shed"], 0, self.demand)
+        self.dumped = np.maximum(step.setpoints[f"{self.name}.spill"], 0)
 
     def balance(self) -> Array:
         """Balance against the present flows. Returns what its converters and links draw too much."""
@@ -46,17 +67,12 @@ class BusDevice(Device[Bus]):
     def need(self) -> Array:
         """Undo all remedies, and return what the bus then lacks."""
         self.unserved, self.spilled = self.shed, self.dumped
-        for unit in self.renewables:
-            unit.output = unit.accepted
-        for store in self.stores:
-            store.flow = store.accepted
         need: Array = self.demand - self.shed + self.dumped
-        for supply in (
-            *(unit.output for unit in self.renewables),
-            *(store.flow for store in self.stores),
-            *(unit.flow * unit.ratios[self.name] for unit in (*self.feeders, *self.consumers)),
-        ):
-            need = need - supply
+        for device, flow in self._accepted:
+            device.flows[self.name] = flow
+            need = need - flow
+        for flow in (*self._fed, *(unit.flows[self.name] for unit in (*self._feeders, *self._consumers))):
+            need = need - flow
         for link in self.links:
             need = need - link.given_to(self.name)
         return need
@@ -72,11 +88,13 @@ class BusDevice(Device[Bus]):
     def for_surplus(self) -> dict[Rank, Remedy]:
         """In turn: serve what was shed, curtail, stop discharging, spill."""
         remedies: dict[Rank, Remedy] = {(0,): self._moving("unserved", -1, lambda: self.unserved)}
-        for price in sorted({unit.curtail_price for unit in self.renewables}):
+        # What curtailing costs is the running cost that it saves, turned round.
+        prices = {unit: -unit.declared.variable_cost for unit in self._curtailable}
+        for price in sorted(set(prices.values())):
             if price <= self.spec.spill_price:
-                remedies[1, price] = _curtailing([u for u in self.renewables if u.curtail_price == price])
-        if self.spec.spill_price and self.stores:
-            remedies[2,] = self._shifting(-1, lambda store: store.flow)
+                remedies[1, price] = self._easing([unit for unit in prices if prices[unit] == price], -1)
+        if self.spec.spill_price and self._buffers:
+            remedies[2,] = self._easing(self._buffers, -1)
         remedies[3,] = self._moving("spilled", +1, lambda: math.inf)
         return remedies
 
@@ -84,11 +102,16 @@ class BusDevice(Device[Bus]):
     def for_shortage(self) -> dict[Rank, Remedy]:
         """In turn: stop spilling, charge only what a leak needs, stop charging, leave load unserved."""
         remedies: dict[Rank, Remedy] = {(0,): self._moving("spilled", -1, lambda: self.spilled)}
-        if self.stores:
-            remedies[1,] = self._shifting(+1, lambda store: -store.flow - store.upkeep)
-            remedies[2,] = self._shifting(+1, lambda store: -store.flow)
+        if self._buffers:
+            remedies[1,] = self._easing(self._buffers, +1, self._least_taken)
+            remedies[2,] = self._easing(self._buffers, +1)
         remedies[3,] = self._moving("unserved", +1, lambda: self.demand - self.unserved)
         return remedies
+
+    def _least_taken(self, buffer: DevicePlant[Any]) -> Numbers:
+        """Such as the charge that a leaking store needs to hold its minimum level."""
+        allowed = buffer.allowed if hasattr(buffer, "allowed") else buffer.limits(self._step)
+        return np.maximum(-allowed.high, 0)
 
     def _moving(self, quantity: str, sign: int, room: Callable[[], Numbers]) -> Remedy:
         def apply(parts: Sequence[Array]) -> None:
@@ -97,47 +120,50 @@ class BusDevice(Device[Bus]):
 
         return Remedy(lambda: [room()], apply)
 
-    def _shifting(self, sign: int, room: Callable[[StorageDevice], Array]) -> Remedy:
-        def apply(parts: Sequence[Array]) -> None:
-            for store, part in zip(self.stores, parts, strict=True):
-                store.flow = store.flow + part if sign > 0 else store.flow - part
+    def _easing(
+        self, devices: Devices, sign: int, kept: Callable[[DevicePlant[Any]], Numbers] | None = None
+    ) -> Remedy:
+        """Bring flows up (+1) or down (-1) towards 0, but for a part that each has `kept`."""
+        bus = self.name
 
-        return Remedy(lambda: [np.maximum(room(store), 0) for store in self.stores], apply)
+        def room(device: DevicePlant[Any]) -> Numbers:
+            beyond = -device.flows[bus] if sign > 0 else device.flows[bus]
+            return np.maximum(beyond - kept(device) if kept else beyond, 0)
+
+        def apply(parts: Sequence[Array]) -> None:
+            for device, part in zip(devices, parts, strict=True):
+                device.flows[bus] = device.flows[bus] + part if sign > 0 else device.flows[bus] - part
+
+        return Remedy(lambda: [room(device) for device in devices], apply)
 
     def drawn(self) -> Array:
         """What this bus gives to converters, and to links that have a set-point."""
-        inputs = sum((-unit.flow * unit.ratios[self.name] for unit in self.consumers), self.zeros)
+        inputs = sum((-unit.flows[self.name] for unit in self._consumers), self.zeros)
         return sum((link.sent_from(self.name) for link in self.links), inputs)
 
     def turn_down(self, lack: Array, stop: bool) -> bool:
         """Have all that draws on this bus draw `lack` less, or stop. Returns whether any run had to."""
         drawn = self.drawn()
         short = (lack > 1e-10 + 1e-13 * drawn) & (drawn > 0)
-        kept = 0.0 if stop else np.maximum(1 - lack / np.where(short, drawn, 1), 0)
-        for unit in self.consumers:
-            unit.flow = np.where(short, unit.flow * kept, unit.flow)
+        if not short.any():
+            return False
+        kept = np.where(short, 0.0 if stop else np.maximum(1 - lack / np.where(short, drawn, 1), 0), 1.0)
+        for unit in self._consumers:
+            unit.flows = {bus: flow * kept for bus, flow in unit.flows.items()}
         for link in self.links:
-            link.flow = np.where(short & (link.sent_from(self.name) > 0), link.flow * kept, link.flow)
-        return bool(short.any())
+            link.flow = np.where(link.sent_from(self.name) > 0, link.flow * kept, link.flow)
+        return True
 
-    def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
+    def settle(self, step: Step, log: StepLog, commitments: Commitments) -> None:
         self.unserved, self.spilled = without_noise(self.unserved), without_noise(self.spilled)
-        entry.log(self.name, unserved=self.unserved, spilled=self.spilled)
-        entry.count("unserved", self.unserved * self.hours)
-        entry.count("spilled", self.spilled * self.hours)
-        entry.pay("unserved", self.spec.lost_load_price * self.hours, self.unserved)
-        entry.pay("spill", self.spec.spill_price * self.hours, self.spilled)
+        log.log(self.name, unserved=self.unserved, spilled=self.spilled)
+        log.count("unserved", self.unserved * self.hours)
+        log.count("spilled", self.spilled * self.hours)
+        log.pay("unserved", self.spec.lost_load_price * self.hours, self.unserved)
+        log.pay("spill", self.spec.spill_price * self.hours, self.spilled)
 
 
 def _remedy(amount: Array, remedies: Mapping[Rank, Remedy]) -> Array:
     for remedy in remedies.values():
         amount = remedy.take(amount)
     return amount
-
-
-def _curtailing(units: Sequence[RenewableDevice]) -> Remedy:
-    def apply(cuts: Sequence[Array]) -> None:
-        for unit, cut in zip(units, cuts, strict=True):
-            unit.output = unit.output - cut
-
-    return Remedy(lambda: [unit.output for unit in units], apply)

@@ -1,10 +1,11 @@
 """The plan in force, the plan as first made, and the nominations that fees are charged against."""
 
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 
-from simengine.common.arrays import Array, clip
+from simengine.common.arrays import Array, clip, repeat_row
 from simengine.scenario.site import Site
 
 
@@ -23,6 +24,13 @@ class Commitments:
         self.first_nominated = {name: filled(0.0) for name in site.market}
         # The sum of all changes to each step's nomination, up or down.
         self.changed = {name: filled(0.0) for name in site.market}
+
+    def repeated(self, row: int, count: int) -> "Commitments":
+        """One run's, read-only, for each of `count` runs."""
+        twin = copy(self)
+        for part in ("plan", "day_ahead", "nominated", "first_nominated", "changed"):
+            setattr(twin, part, repeat_row(getattr(self, part), row, count))
+        return twin
 
     def at(self, step: int) -> dict[str, Array]:
         """The set-points that the plan in force has for a step."""

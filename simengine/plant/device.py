@@ -1,74 +1,163 @@
-"""What the plant asks of every kind of device."""
+"""What the plant asks of every kind of device, and what it gives in return."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, clip, without_noise
-from simengine.plant.commitments import Commitments
-from simengine.plant.ledger import Entry
-from simengine.scenario.components import Values
-from simengine.scenario.site import Site
+from simengine.common.arrays import Array, Numbers, clip
+from simengine.devices.declaration import Declaration
+from simengine.devices.keys import Values, value_of
+from simengine.errors import unknown
+from simengine.plant.ledger import StepLog
+from simengine.scenario.prices import SupplyPrices
+from simengine.scenario.site import Site, topology_of
 
 Spec = TypeVar("Spec")
 Setpoints = Mapping[str, Array]
-# Differences below this, in the unit of power, are a solver's rounding and not an event.
-NOISE = 1e-6
+# The totals of energy that a device may add to, each with the ledger line that prices it.
+_COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 
 
 @dataclass(frozen=True)
 class Limits:
-    """The set-points that a device can follow in this step: from `low` to `high`, and 0 if it `may_stop`."""
+    """The set-points that a device can follow in this step, in the set-point's unit.
+
+    Attributes:
+        low: The lowest, as long as it runs.
+        high: The highest.
+        may_stop: Whether 0 is possible too.
+    """
 
     low: Numbers
     high: Numbers
     may_stop: Numbers = False
 
     def clip(self, setpoint: Numbers) -> Numbers:
-        """What the plant makes of a set-point."""
+        """What the plant makes of a `setpoint`."""
         running = clip(setpoint, self.low, self.high)
         return running if self.may_stop is False else running * ~(self.may_stop & np.less_equal(setpoint, 0))
 
 
-class Device(Generic[Spec]):
-    """Arrays are (run,), and are replaced rather than changed, as the log and the view may hold them."""
+class Step:
+    """One step, as the plant is told of it. Arrays are (run,).
 
-    # The attributes that carry over from step to step.
-    carried: tuple[str, ...] = ()
+    Attributes:
+        index: Its number, counted from the start of the episode.
+        values: The value of each series.
+        setpoints: What is asked for, by the names of the set-points.
+    """
 
-    def __init__(self, name: str, spec: Spec, site: Site, episodes: Array) -> None:
-        self.name = name
-        self.spec = spec
-        self.site = site
+    def __init__(self, site: Site, index: int, values: Values, setpoints: Setpoints) -> None:
+        self._site = site
+        self.index, self.values, self.setpoints = index, values, setpoints
+
+    def value(self, key: Any) -> Numbers:
+        """This step's value of a `key` that is a number or the name of a series."""
+        return value_of(key, self.values)
+
+    @cached_property
+    def _supply_prices(self) -> SupplyPrices:
+        return SupplyPrices(self._site, self.values)
+
+
+def supply_prices(step: Step) -> SupplyPrices:
+    """One for all devices, as it prices whole trees."""
+    return step._supply_prices
+
+
+class Entry:
+    """Where one device writes down one step. Each value is a number, or (run,)."""
+
+    def __init__(self, device: "DevicePlant[Any]", log: StepLog) -> None:
+        self._device, self._declared, self._log = device, device.declared, log
+
+    def log(self, **columns: Numbers) -> None:
+        """Give some of the declared `columns` their values. The others are 0."""
+        if not columns.keys() <= self._declared.columns.keys():
+            raise ValueError(
+                unknown("column", min(columns.keys() - self._declared.columns), self._declared.columns)
+            )
+        self._log.log(self._device.name, **columns)
+
+    def pay(self, line: str, price: Numbers, quantity: Numbers) -> None:
+        """Book `price` × `quantity`, which is money, on a declared `line` of the ledger."""
+        if line not in self._declared.cost_lines and (not isinstance(price, int | float) or price):
+            raise ValueError(f"it pays on the line {line!r}; add that to its `cost_lines`")
+        self._log.pay(line, price, quantity)
+
+    def count(self, total: str, energy: Numbers) -> None:
+        """Add `energy` to the run's `total` of "unserved" or "curtailed" energy."""
+        if total not in _COUNTED:
+            raise ValueError(unknown("total", total, _COUNTED))
+        if _COUNTED[total] not in self._declared.cost_lines:
+            raise ValueError(f"it counts {total} energy; add {_COUNTED[total]!r} to its `cost_lines`")
+        self._log.count(total, energy)
+
+    def emit(self, pollutant: str, mass: Numbers) -> None:
+        """Count a `mass` of a declared `pollutant`, and pay its price."""
+        if pollutant not in self._declared.pollutants:
+            raise ValueError(f"it emits {pollutant!r}; add that to its `pollutants`")
+        self._log.emit(pollutant, mass, self._device.site.emission_price)
+
+
+class DevicePlant(Generic[Spec]):
+    """One device in the plant, for a batch of runs. Arrays are (run,).
+
+    Each declared state is an attribute. Only `settle` may change it, and by replacing it: the log and
+    the view may still hold the old array.
+
+    Attributes:
+        name: The device's name.
+        spec: Its keys.
+        site: Its site.
+        declared: What it has declared.
+        hours: The length of a step, in hours.
+        episodes: Each run's episode.
+        zeros: A 0 for each run.
+        flows: In `settle`: the power that it gave to each bus, negative where it took.
+        allowed: In `settle`, unless it has an `accept` of its own: this step's limits.
+        accepted: Likewise: its set-point within those limits.
+    """
+
+    allowed: Limits
+    accepted: Array
+
+    def __init__(self, name: str, site: Site, episodes: Array) -> None:
+        """The engine makes one for the device called `name` on a `site`, for runs in these `episodes`."""
+        self.name, self.site, self.episodes = name, site, episodes
+        self.spec: Spec = topology_of(site).devices[name]  # type: ignore[assignment]
+        self.declared: Declaration = site.declared[name]
         self.hours = site.time.step_hours
-        self.episodes = episodes
         self.zeros = np.zeros(len(episodes))
-        self.begin()
+        self.flows: dict[str, Numbers] = {}
+        for state in self.declared.states:
+            setattr(self, state.name, self.zeros + state.initial)
 
-    def begin(self) -> None:
-        """Take the state that an episode begins with."""
+    def limits(self, step: Step) -> Limits:
+        """What its set-point can be in this `step`. By default, the range that its control declares."""
+        control = self.declared.controls[0]
+        return Limits(self.zeros + step.value(control.low), self.zeros + step.value(control.high))
 
-    def limits(self, values: Values) -> Limits | None:
-        return None
+    def accept(self, step: Step) -> Mapping[str, Numbers]:
+        """The power that it would give to each bus in this `step`, negative where it takes.
 
-    def accept(self, setpoints: Setpoints, values: Values) -> None:
-        """Clip this step's set-point to what can be done."""
+        It may be called more than once, and must change no state. By default it is the set-point, within
+        the limits, times each port's ratio.
+        """
+        self.allowed = self.limits(step)
+        self.accepted = self.allowed.clip(step.setpoints[self.name])
+        ratios = self.declared.ratios(step.values).items()
+        return {
+            bus: self.accepted if isinstance(r, float) and r == 1 else r * self.accepted for bus, r in ratios
+        }
 
-    def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        """With the buses balanced: log, pay, and move the state on."""
+    def settle(self, step: Step, entry: Entry) -> None:
+        """With the buses balanced in this `step`: log and pay in its `entry`, and move the states on."""
+        raise NotImplementedError("a DevicePlant needs a method `settle`, which logs its columns")
 
-    def _log_request(self, entry: Entry, requested: Array, accepted: Numbers) -> None:
-        cut = requested - accepted
-        entry.log(self.name, requested=requested, clipped=cut * (abs(cut) > NOISE))
-
-    def _pay_adjustment(self, entry: Entry, price: float, flow: Array, planned: Array) -> None:
-        if price:
-            entry.pay("adjustment", price * self.hours, abs(without_noise(flow - planned)))
-
-    def _emit(self, entry: Entry, masses: Mapping[str, Numbers], flow: Array) -> None:
-        for pollutant, mass in masses.items():
-            emitted = mass * self.hours * flow
-            entry.count(f"emissions.{pollutant}", emitted)
-            entry.pay("emission", self.site.emission_price.get(pollutant, 0.0), emitted)
+    def terminal_cost(self) -> Numbers:
+        """What its present state costs if the episode ends here, in money, on the line "terminal"."""
+        return 0.0

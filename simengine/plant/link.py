@@ -4,29 +4,29 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers, without_noise
 from simengine.plant.commitments import Commitments
-from simengine.plant.device import Device, Limits, Setpoints
-from simengine.plant.ledger import Entry
-from simengine.scenario.components import Values
+from simengine.plant.device import Limits, Step
+from simengine.plant.frame import FramePart
+from simengine.plant.ledger import StepLog, request_columns
 from simengine.scenario.network.link import Link, most_sent
 from simengine.scenario.site import topology_of
 
 
-class LinkDevice(Device[Link]):
+class LinkDevice(FramePart[Link]):
     def begin(self) -> None:
         # On a tree with a market, the flow is the tree's to find.
         self.steered = self.name in self.site.setpoints
         self.warming = topology_of(self.site).warming(self.name)
 
-    def limits(self, values: Values) -> Limits:
-        most = self.zeros + most_sent(self.spec, values)
+    def limits(self, step: Step) -> Limits:
+        most = self.zeros + most_sent(self.spec, step.values)
         return Limits(-most, most)
 
-    def accept(self, setpoints: Setpoints, values: Values) -> None:
-        self.most = most_sent(self.spec, values)
+    def accept(self, step: Step) -> None:
+        self.most = most_sent(self.spec, step.values)
         self.flow: Array = self.zeros
         if self.steered:
-            self.requested = setpoints[self.name]
-            self.accepted = self.flow = np.asarray(self.limits(values).clip(self.requested))
+            self.requested = step.setpoints[self.name]
+            self.accepted = self.flow = np.asarray(self.limits(step).clip(self.requested))
 
     def sent_from(self, bus: str) -> Array:
         return np.maximum(self.flow if bus == self.spec.from_ else -self.flow, 0)
@@ -39,7 +39,7 @@ class LinkDevice(Device[Link]):
     def arriving(self, sent: Numbers) -> Numbers:
         return self.site.arriving(self.name, sent)
 
-    def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        entry.log(self.name, flow=without_noise(self.flow))
+    def settle(self, step: Step, log: StepLog, commitments: Commitments) -> None:
+        log.log(self.name, flow=without_noise(self.flow))
         if self.steered:
-            self._log_request(entry, self.requested, self.accepted)
+            log.log(self.name, **request_columns(self.requested, self.accepted))

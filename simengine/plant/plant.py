@@ -1,29 +1,30 @@
 """The plant: applies set-points, balances the buses and keeps the ledger."""
 
+from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
 import numpy as np
 
-from simengine.common.arrays import Array
-from simengine.devices.converter.plant import ConverterDevice
-from simengine.devices.load.plant import load_device
-from simengine.devices.renewable.plant import RenewableDevice
-from simengine.devices.storage.plant import StorageDevice
+from simengine.common.arrays import Array, Numbers, without_noise
+from simengine.devices.declaration import weighted_sum
+from simengine.devices.keys import Values
+from simengine.errors import RunError, plug_in_fault
 from simengine.plant.bus import BusDevice
 from simengine.plant.commitments import Commitments
-from simengine.plant.device import Device, Setpoints
+from simengine.plant.device import DevicePlant, Entry, Setpoints, Step
+from simengine.plant.frame import FramePart
 from simengine.plant.gauges import read_gauges
-from simengine.plant.ledger import LINES, Entry
+from simengine.plant.ledger import StepLog
 from simengine.plant.link import LinkDevice
 from simengine.plant.market import MarketDevice
 from simengine.plant.trees import MarketTree, SteeredTree
-from simengine.scenario.components import Values
-from simengine.scenario.prices import DearestSupply
+from simengine.scenario.columns import ledger_lines, plant_columns
 from simengine.scenario.site import Site, topology_of
 
 # Converters in a loop can starve each other a little more in every round; after these, they stop.
 ROUNDS = 500
+
 # (run,), by quantity and then by device.
 State = dict[str, dict[str, Array]]
 
@@ -32,58 +33,85 @@ class Plant:
     """It is handed one step's values at a time, so it holds nothing of the future."""
 
     def __init__(self, site: Site, episodes: Array, commitments: Commitments | None = None) -> None:
+        self._site, self._topology = site, topology_of(site)
         self.commitments = commitments or Commitments(site, len(episodes))
-        self.buses = buses = {name: BusDevice(name, spec, site, episodes) for name, spec in site.bus.items()}
-        self.devices: dict[str, Device[Any]] = {}
-        for name, load in site.load.items():
-            self.devices[name] = consumer = load_device(name, load, site, episodes)
-            buses[load.bus].loads.append(consumer)
-        for name, renewable in site.renewable.items():
-            self.devices[name] = source = RenewableDevice(name, renewable, site, episodes)
-            buses[renewable.bus].renewables.append(source)
-        for name, converter in site.converter.items():
-            self.devices[name] = unit = ConverterDevice(name, converter, site, episodes)
-            for bus in converter.outputs:
-                buses[bus].feeders.append(unit)
-            if converter.input:
-                buses[converter.input].consumers.append(unit)
-        for name, storage in site.storage.items():
-            self.devices[name] = store = StorageDevice(name, storage, site, episodes)
-            buses[storage.bus].stores.append(store)
-        for name, market in site.market.items():
-            self.devices[name] = buses[market.bus].market = MarketDevice(name, market, site, episodes)
+        self.columns, self.lines = plant_columns(site), ledger_lines(site)
+        self.devices = {
+            name: spec.plant()(name, site, episodes) for name, spec in self._topology.devices.items()
+        }
         self.links = {name: LinkDevice(name, link, site, episodes) for name, link in site.link.items()}
-        self.devices |= self.links
-        self._site = site
-        self.devices |= buses
-        self._site = site
-        self._stores = [store for bus in buses.values() for store in bus.stores]
+        self._markets = {name: MarketDevice(name, spec, site, episodes) for name, spec in site.market.items()}
+        buses = {name: BusDevice(name, spec, site, episodes) for name, spec in site.bus.items()}
+        for device in self.devices.values():
+            for port in device.declared.ports:
+                buses[port.bus].attach(device, port)
+        for market in self._markets.values():
+            buses[market.spec.bus].market = market
+        self._frame: list[FramePart[Any]] = [*self._markets.values(), *self.links.values(), *buses.values()]
         self._lone_buses = [bus for name, bus in buses.items() if not site.tree_of(name).branches]
         self._trees: list[MarketTree | SteeredTree] = [
             (MarketTree if tree.market else SteeredTree)(tree, buses, self.links)
-            for tree in topology_of(site).trees
+            for tree in self._topology.trees
         ]
         self.state = self._state()
 
-    def execute(self, step: int, setpoints: Setpoints, values: Values) -> Entry:
-        for device in self.devices.values():
-            device.accept(setpoints, values)
+    def execute(self, index: int, setpoints: Setpoints, values: Values) -> StepLog:
+        step, log = Step(self._site, index, values, setpoints), StepLog(self.columns, self.lines)
+        try:
+            for device in self.devices.values():
+                device.flows = self.accept(device, step)
+        except Exception as error:
+            raise self._blame(device, "accept", step, error) from error
+        for part in self._frame:
+            part.accept(step)
         self._balance()
-        supply = DearestSupply(self._site, values)
-        for store in self._stores:
-            store.note_prices(supply)
-        entry = Entry()
-        for device in self.devices.values():
-            device.settle(entry, values, self.commitments, step)
+        try:
+            for device in self.devices.values():
+                self._settle(device, step, log)
+        except Exception as error:
+            raise self._blame(device, "settle", step, error) from error
+        for part in self._frame:
+            part.settle(step, log, self.commitments)
         if self.links:
-            read_gauges(self._site, self.links, entry)
+            read_gauges(self._site, self.links, log)
         self.state = self._state()
-        return entry
+        return log
+
+    @staticmethod
+    def accept(device: DevicePlant[Any], step: Step) -> dict[str, Numbers]:
+        """The power that a device would give to each of its buses."""
+        flows = device.accept(step)
+        if not isinstance(flows, Mapping):
+            raise TypeError(
+                "it returned no mapping; return the power for each bus, like {self.spec.bus: -power}"
+            )
+        return {port.bus: flows[port.bus] for port in device.declared.ports}
+
+    def _settle(self, device: DevicePlant[Any], step: Step, log: StepLog) -> None:
+        entry = Entry(device, log)
+        device.settle(step, entry)
+        for control in device.declared.controls:
+            if control.adjust_cost:
+                setpoint = control.setpoint_of(device.name)
+                outcome = weighted_sum(control.outcome, device.name, log.columns, step.values)
+                distance = abs(without_noise(outcome - self.commitments.day_ahead[setpoint][:, step.index]))
+                log.pay("adjustment", control.adjust_cost * device.hours, distance)
+        if step.index == self._site.time.steps - 1:
+            entry.pay("terminal", device.terminal_cost(), 1.0)
+
+    def _blame(self, device: DevicePlant[Any], method: str, step: Step, error: Exception) -> RunError:
+        place = self._topology.place(device.name)
+        return RunError(
+            f"{place} failed in step {step.index}, in its plant's `{method}`: {plug_in_fault(error)}"
+        )
+
+    def terminal_cost(self) -> Numbers:
+        return sum(device.terminal_cost() for device in self.devices.values())
 
     def restore(self, state: State) -> None:
-        for quantity, devices in state.items():
-            for name, value in devices.items():
-                setattr(self.devices[name], quantity, value)
+        for quantity, holders in state.items():
+            for name, value in holders.items():
+                setattr(self.devices.get(name) or self._markets[name], quantity, value)
         self.state = state
 
     def _balance(self) -> None:
@@ -99,16 +127,12 @@ class Plant:
     def _state(self) -> State:
         state: State = {}
         for name, device in self.devices.items():
-            for quantity in device.carried:
-                state.setdefault(quantity, {})[name] = getattr(device, quantity)
+            for each in device.declared.states:
+                value = getattr(device, each.name)
+                # A kind may leave a plain number or a mask.
+                if not (isinstance(value, np.ndarray) and value.dtype == float and value.ndim):
+                    setattr(device, each.name, value := device.zeros + value)
+                state.setdefault(each.name, {})[name] = value
+        for name, market in self._markets.items():
+            state.setdefault("peak", {})[name] = market.peak
         return state
-
-
-def engine_columns(site: Site) -> set[str]:
-    """The names of the trajectory columns that every strategy gets."""
-    setpoints = {name: np.zeros(1) for name in site.setpoints}
-    entry = Plant(site, np.zeros(1, dtype=int)).execute(
-        0, setpoints, {name: np.ones(1) for name in site.series}
-    )
-    series = (f"{name}.{quantity}" for name in site.series for quantity in ("forecast", "actual"))
-    return {*entry.columns, *series, *(f"cost.{line}" for line in LINES)}

@@ -1,19 +1,27 @@
 """What the charts of a day are drawn with: its time axis, its columns, and the devices in view."""
 
+from collections.abc import Mapping
 from datetime import timezone
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.declaration import Declaration, WeightedSum
+from simengine.devices.keys import buses_of
+from simengine.report.flows import logged_sum
 from simengine.report.reading import Span, Study
 from simengine.report.style import MUTED, Chart, Json, axis, frame, numbers, text
 from simengine.results.layout import escape
+from simengine.scenario.site import topology_of
+from simengine.tables.table import Table
 
 # Charts of one topic, and lines or bars in one chart.
 MOST = 12
 MOST_POINTS = 400
+
+T = TypeVar("T", bound=Table)
 
 
 class Canvas:
@@ -34,10 +42,17 @@ class Canvas:
         self._milliseconds = time.step.total_seconds() * 1000
         self._notes: list[str] = []
 
-    def _shown(self, kind: str) -> dict[str, Any]:
-        """The devices of a kind that touch the buses in view."""
-        buses, devices = set(self.buses), getattr(self.site, kind).items()
-        return {name: device for name, device in devices if any(bus in buses for _, bus in device._buses())}
+    def _shown(self, tables: Mapping[str, T]) -> dict[str, T]:
+        """Those of some devices, markets or links that touch the buses in view."""
+        return {
+            name: table for name, table in tables.items() if not set(self.buses).isdisjoint(buses_of(table))
+        }
+
+    def _shown_devices(self) -> dict[str, Declaration]:
+        return {name: self.site.declared[name] for name in self._shown(topology_of(self.site).devices)}
+
+    def _sum(self, device: str, terms: WeightedSum) -> Array:
+        return np.asarray(logged_sum(self.study, self.label, self.index, device, terms))
 
     def _planned(self, setpoint: str) -> Array | None:
         """The day-ahead plan, if there is one."""

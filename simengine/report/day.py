@@ -1,23 +1,27 @@
 """Charts of one strategy on one day."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.devices.declaration import Control, Declaration, State
+from simengine.devices.keys import series_of
 from simengine.report.canvas import Canvas
-from simengine.report.flows import GIVES, REMAINDERS, Flow, flows
+from simengine.report.flows import REMAINDERS, Flow, flows, logged_sum
 from simengine.report.gauges import gauges
 from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded
 from simengine.results.layout import axis_of, escape
-from simengine.scenario.components import Component
 from simengine.scenario.network.link import most_sent
+from simengine.scenario.site import topology_of
 
 MOST_RELEASES = 48
-# Each action of a flexible load: its name in a chart, the sign of its effect, and its colour.
-RESPONSES = {"shift": ("shifted", 1, PALETTE[0]), "interrupt": ("interrupted", -1, PALETTE[6])}
+RESPONSE_COLOURS = (PALETTE[0], PALETTE[6], *PALETTE[1:6])
 SITUATIONS = (
     *("balanced", "surplus to gas", "surplus stored", "surplus curtailed", "battery covers"),
     *("shortage bought", "tank covers", "gas bought", "less gas bought"),
@@ -65,12 +69,12 @@ class Day(Canvas):
                 for flow in own
                 if flow.kind in REMAINDERS
             ]
-            sources = [name for name, source in self.site.renewable.items() if source.bus == bus]
+            sources = topology_of(self.site).on(bus, "curtailable")
             unused = np.zeros(self.steps)
-            for name in sources:
-                unused += self._read(name, "available") - self._read(name, "output")
+            for name, _, port in sources:
+                unused += self._value(port.most_given) - self._sum(name, port.gives)
             if _matters(unused):
-                traces.append(self._bars("curtailed", unused, colours[sources[0]], hatched=True))
+                traces.append(self._bars("curtailed", unused, colours[sources[0].name], hatched=True))
             # In a narrow chart the legend has a row for each flow.
             height = 340 + 18 * max(len(traces) - 4, 0) * (len(buses) > 4)
             unit = f"← demand · supply → ({self.site.power_unit})"
@@ -86,42 +90,67 @@ class Day(Canvas):
         return own[: self.most - 2] + [Flow("", name, "", power) for name, power in sums.items()]
 
     def _levels_and_prices(self) -> Iterator[Chart]:
-        span, colours, levels, prices = self.span, self.study.device_colours, [], []
-        for name in self._first(self._shown("storage"), "stores"):
-            ends = self.study.column(self.label, f"{name}.level", (span.run, slice(span.stop)))
-            level = np.append(self.site.storage[name].initial, ends)[span.start :: self.stride]
-            line = {"mode": "lines", "line": {"color": colours[name], "width": 2.5}}
-            levels.append(self._trace("scatter", name, level) | line)
-        if levels:
-            yield self._chart("levels", "Storage levels", levels, self.study.energy_unit, rangemode="tozero")
-        for name in self._first(self._shown("market"), "markets"):
+        yield from self._states(
+            {name: each for name, each in self._shown_devices().items() if each.role != "fixed"}, "stores"
+        )
+        colours, prices = self.study.device_colours, []
+        for name in self._first(self._shown(self.site.market), "markets"):
             for side, dash in (("buy", "solid"), ("sell", "dot")):
                 if (key := getattr(self.site.market[name], f"{side}_price")) is not None:
-                    price = self.study.series(key, self.index) if isinstance(key, str) else key
+                    price = self._value(key)
                     prices.append(self._stairs(f"{name}, {side}", price, colours[name], dash=dash))
         if prices:
             yield self._chart("prices", "Prices", prices, self._price_unit, rangemode="tozero")
+
+    def _states(self, devices: dict[str, Declaration], noun: str) -> Iterator[Chart]:
+        """A chart for each title, with a line for each device that has a state under it."""
+        charts: dict[str, dict[str, State]] = defaultdict(dict)
+        for name, declared in devices.items():
+            for state in declared.states:
+                if state.chart:
+                    charts[state.chart][name] = state
+        for title, states in charts.items():
+            traces, span = [], self.span
+            for name in self._first(states, noun):
+                terms = states[name].charted or {states[name].name: 1}
+                ends = logged_sum(self.study, self.label, (span.run, slice(span.stop)), name, terms)
+                values = np.append(states[name].initial, ends)[span.start :: self.stride]
+                line = {"mode": "lines", "line": {"color": self.study.device_colours[name], "width": 2.5}}
+                traces.append(self._trace("scatter", name, values) | line)
+            name, state = next(iter(states.items()))
+            key, unit = "levels" if state.name == "level" else state.name, devices[name].columns[state.name]
+            yield self._chart(key, title, traces, self._unit(unit), rangemode="tozero")
+
+    def _value(self, key: str | float) -> Any:
+        return self.study.series(key, self.index) if isinstance(key, str) else key
+
+    def _unit(self, unit: str) -> str:
+        known = {"power": self.site.power_unit, "energy": self.study.energy_unit, "money": self.site.currency}
+        return (known | {"mass": self.site.mass_unit, "1": "number"}).get(unit, unit)
 
     @property
     def _price_unit(self) -> str:
         return f"{self.site.currency}/{self.study.energy_unit}"
 
     def _plans(self) -> Iterator[Chart]:
-        # The quantities that a set-point refers to: the first, less the second.
-        outcomes = dict.fromkeys(self._shown("market"), ("net import", "import", "export"))
-        outcomes |= dict.fromkeys(self._shown("storage"), ("net discharge", "discharge", "charge"))
-        outcomes |= dict.fromkeys(self._shown("converter"), ("rated flow", "output", ""))
-        for name in self._first(outcomes, "plans"):
+        meter = Control(outcome={"import": 1, "export": -1}, label="net import")
+        controls = dict.fromkeys(self._shown(self.site.market), meter)
+        for role in ("buffer", "coupled"):
+            controls |= {
+                name: each.controls[0] for name, each in self._shown_devices().items() if each.role == role
+            }
+        for name in self._first(controls, "plans"):
             if (planned := self._planned(name)) is None:
                 continue
-            noun, plus, minus = outcomes[name]
-            outcome = self._read(name, plus) - (self._read(name, minus) if minus else 0)
+            control, outcome = controls[name], self._sum(name, controls[name].outcome)
             if not _matters(outcome) and not _matters(planned):
                 continue
             traces = self._against_plan(name, "outcome", outcome, planned)
             if name in self.site.market and _matters((last := self._read(name, "nominated")) - planned):
                 traces.append(self._stairs("last nomination", last, INK, width=1))
-            yield self._chart(f"plan.{name}", name, traces, f"{noun} ({self.site.power_unit})", 220)
+            yield self._chart(
+                f"plan.{name}", name, traces, f"{control.label} ({self._unit(control.unit)})", 220
+            )
 
     def _against_plan(self, device: str, words: str, outcome: Array, planned: Array | None) -> list[Json]:
         colour = self.study.device_colours[device]
@@ -131,10 +160,10 @@ class Day(Canvas):
         return traces
 
     def _links(self) -> Iterator[Chart]:
-        for name in self._first(self._shown("link"), "links"):
+        for name in self._first(self._shown(self.site.link), "links"):
             link, flow = self.site.link[name], self._read(name, "flow")
             traces = self._against_plan(name, "sent", flow, self._planned(name))
-            most = most_sent(link, {key: self.study.series(key, self.index) for key in _series_of(link)})
+            most = most_sent(link, {key: self.study.series(key, self.index) for key in series_of(link)})
             # A capacity far above the flow would flatten it.
             sides = [sign for sign in (1, -1) if np.any(sign * flow > most / 2)]
             for sign in sides:
@@ -144,33 +173,29 @@ class Day(Canvas):
             yield self._chart(f"link.{name}", title, traces, unit, 220, rangemode="tozero")
 
     def _responses(self) -> Iterator[Chart]:
-        flexible = [name for name, load in self._shown("load").items() if load._actions()]
-        debts = []
-        for number, name in enumerate(self._first(flexible, "flexible loads")):
-            load, traces, planned = self.site.load[name], [], np.zeros(self.steps)
-            for action in load._actions():
-                words, sign, colour = RESPONSES[action]
-                traces.append(self._bars(words, sign * self._read(name, action), colour))
-                if (plan := self._planned(f"{name}.{action}")) is not None:
-                    planned += sign * plan
-            traces.append(self._stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
-            yield self._chart(
-                f"response.{name}", name, traces, f"← less · more → ({self.site.power_unit})", 220
-            )
-            if load.shift:
-                # Before it is settled, so that a day that does not net to zero shows.
-                owed = np.append(0, self._read(name, "owed") + self._read(name, "unsettled"))
-                line = {"mode": "lines", "line": {"color": PALETTE[number % len(PALETTE)], "width": 2.5}}
-                debts.append(self._trace("scatter", name, owed[:: self.stride]) | line)
-        if debts:
-            yield self._chart("owed", "Energy put off, and still owed", debts, self.study.energy_unit, 220)
+        flexible = {name: each for name, each in self._shown_devices().items() if each.role == "fixed"}
+        for name in self._first([name for name, each in flexible.items() if each.controls], "flexible loads"):
+            yield self._response(name, flexible[name])
+        yield from self._states(flexible, "flexible loads")
+
+    def _response(self, name: str, declared: Declaration) -> Chart:
+        """What came of each set-point, with the sign of its effect on the power taken, against the plan."""
+        takes, traces, planned = declared.ports[0].takes, [], np.zeros(self.steps)
+        for control, colour in zip(declared.controls, cycle(RESPONSE_COLOURS)):
+            sign = -1 if any(takes.get(column) == -1 for column in control.outcome) else 1
+            traces.append(self._bars(control.label, sign * self._sum(name, control.outcome), colour))
+            if (plan := self._planned(control.setpoint_of(name))) is not None:
+                planned += sign * plan
+        traces.append(self._stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
+        unit = declared.controls[0].unit
+        axis = f"← less · more → ({self.site.power_unit})" if unit == "power" else self._unit(unit)
+        return self._chart(f"response.{name}", name, traces, axis, 220)
 
     def _forecasts(self) -> Iterator[Chart]:
         uncertain = [name for name, series in self.site.series.items() if series.kind != "certain"]
         if not self._whole:
-            used = {
-                key for kind in GIVES for device in self._shown(kind).values() for key in _series_of(device)
-            }
+            tables = {**topology_of(self.site).devices, **self.site.market, **self.site.link}
+            used = {key for table in self._shown(tables).values() for key in series_of(table)}
             uncertain = [name for name in uncertain if name in used]
         prices = {
             key for market in self.site.market.values() for key in (market.buy_price, market.sell_price)
@@ -224,10 +249,6 @@ class Day(Canvas):
             trace = self._trace("scatter", name, values, 0.5) | {"mode": "markers"}
             trace |= {"marker": {"color": colour, "symbol": "square", "size": 8}, "showlegend": False}
             yield self._chart(f"record.{name}", title, [trace], unit, 220, **y)
-
-
-def _series_of(device: Component) -> list[str]:
-    return [value for _, value, _ in device._varying() if isinstance(value, str)]
 
 
 def _matters(values: Array) -> bool:

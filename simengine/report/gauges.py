@@ -22,7 +22,7 @@ def gauges(day: Canvas) -> Iterator[Chart]:
     for network in day._first(networks, "networks"):
         yield _levels(day, network)
     for name in day._first(
-        [name for name in day._shown("link") if name in topology_of(day.site).heat_pipes], "heat pipes"
+        [name for name in day._shown(day.site.link) if name in topology_of(day.site).heat_pipes], "heat pipes"
     ):
         link, running = day.site.link[name], abs(day._read(name, "flow")) > IDLE
         traces = [

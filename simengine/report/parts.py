@@ -31,9 +31,7 @@ def left_out(site: Site) -> str:
 
 def _stations(site: Site) -> list[list[str]]:
     """The groups of buses that converters join, if there are several."""
-    groups = topology_of(site).connected(
-        [bus for _, bus in unit._buses()] for unit in site.converter.values()
-    )
+    groups = topology_of(site).connected([port.bus for port in each.ports] for each in site.declared.values())
     stations = [buses for buses in groups if len(buses) > 1]
     return stations if len(stations) > 1 else []
 

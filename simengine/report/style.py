@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.scenario.site import KINDS, Site
+from simengine.scenario.site import Site
 
 Json = dict[str, Any]
 
@@ -20,12 +20,12 @@ PALETTE = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#332288", "#56b4e9", "#d55e00"),
     *("#999933", "#882255", "#44aa99", "#ddcc77", "#117733", "#aa4499"),
 )
-_BY_KIND = {
+_BY_ROLE = {
     "bus": ("#3e4c59",),
-    "load": ("#a7b0ba", "#6f7b88", "#cfd5db"),
-    "renewable": ("#009e73", "#eecc44", "#117733", "#bbcc33"),
-    "converter": ("#e69f00", "#882255", "#ee8866", "#999933", "#aa4499", "#663333", "#ddcc77"),
-    "storage": ("#332288", "#cc79a7", "#44aa99"),
+    "fixed": ("#a7b0ba", "#6f7b88", "#cfd5db"),
+    "curtailable": ("#009e73", "#eecc44", "#117733", "#bbcc33"),
+    "coupled": ("#e69f00", "#882255", "#ee8866", "#999933", "#aa4499", "#663333", "#ddcc77"),
+    "buffer": ("#332288", "#cc79a7", "#44aa99"),
     "market": ("#0072b2", "#56b4e9", "#225555"),
     "link": ("#d55e00", "#6699cc", "#997700", "#994455"),
 }
@@ -66,11 +66,14 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def device_colours(site: Site) -> dict[str, str]:
-    return {
-        name: colour
-        for kind in KINDS
-        for name, colour in zip(getattr(site, kind), cycle(_BY_KIND.get(kind, PALETTE)))
+    names: dict[str, list[str]] = {
+        "bus": list(site.bus),
+        "market": list(site.market),
+        "link": list(site.link),
     }
+    for name, declared in site.declared.items():
+        names.setdefault(declared.role, []).append(name)
+    return {name: colour for role, own in names.items() for name, colour in zip(own, cycle(_BY_ROLE[role]))}
 
 
 def faded(colour: str, opacity: float) -> str:

@@ -5,6 +5,7 @@ import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ import h5py
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.registry import Kinds
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.results.checksums import read_text, verify
 from simengine.results.layout import (
@@ -23,9 +25,11 @@ from simengine.results.layout import (
     unescape,
 )
 from simengine.results.read_errors import FOREIGN, opened, parsing
+from simengine.results.saved_kinds import kinds_in_files, rebuilt
 from simengine.results.statistics import Days, repeats_days
 from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
+from simengine.scenario.system import plug_ins_of
 from simengine.series.spec import Record
 from simengine.tables.values import whole
 
@@ -46,6 +50,7 @@ class Reader:
     def __init__(self, source: Path | io.BytesIO) -> None:
         self.path = source.absolute() if isinstance(source, Path) else None
         self._source = self.path or source
+        self._home = self.path.resolve().parent if self.path else Path()
         self._shown = str(source) if self.path else "results"
         with opened(self._source, self._shown) as file, parsing():
             _check_format(file)
@@ -60,6 +65,8 @@ class Reader:
             self.grid = Grid([Dimension(**dimension) for dimension in varied], places)
             self.name, self._stamp = str(file["scenario"].attrs["name"]), _stamp(file)
         self._scenarios: dict[int, Scenario] = {}
+        # By variant, the plug-in kinds that the study was just played with.
+        self.kinds: dict[int, Kinds] = {}
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -121,16 +128,18 @@ class Reader:
 
     def inputs(self) -> list[Path]:
         """The files that the study was made from. Older files do not say."""
-        home = self.path.resolve().parent if self.path else Path()
         with self.open() as file, parsing():
-            return [home / name for name in json.loads(file.attrs.get("inputs", "[]"))]
+            return [self._home / name for name in json.loads(file.attrs.get("inputs", "[]"))]
 
-    def scenario(self, variant: int = 0) -> Scenario:
+    def scenario(self, variant: int = 0, allow_code: bool = False) -> Scenario:
+        """With `allow_code`, the files of its plug-in kinds are run, as they are now."""
+        if allow_code and plug_ins_of(self.scenario(variant)):
+            return self._read_scenario(variant, allow_code)
         if variant not in self._scenarios:
             self._scenarios[variant] = self._read_scenario(variant)
         return self._scenarios[variant]
 
-    def _read_scenario(self, variant: int) -> Scenario:
+    def _read_scenario(self, variant: int, allow_code: bool = False) -> Scenario:
         inputs = self.inputs()
         with self.open() as file, parsing():
             group = file[home_of(variant)]["scenario"]
@@ -146,7 +155,15 @@ class Reader:
                 site=json.loads(read_text(group["site"])),
                 earlier_defaults=group.attrs.get("default_prices", 1) == 1,
             )
-            scenario = build_scenario(keys, str(group.attrs["name"]), Path.cwd(), stored)
+            name = str(group.attrs["name"])
+            described = json.loads(read_text(group["kinds"])) if "kinds" in group else {}
+
+            def build(kinds: Kinds) -> Scenario:
+                return build_scenario(keys, name, Path.cwd(), replace(stored, kinds=kinds))
+
+            scenario = rebuilt(build, described, self.kinds.get(variant, {}))
+        if allow_code:
+            scenario = build({**plug_ins_of(scenario), **kinds_in_files(described, self._home)})
         contents_of(scenario).files = inputs
         return scenario
 

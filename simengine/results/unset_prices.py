@@ -71,6 +71,11 @@ class _Bill:
         costs = self.totals[f"cost.{line}"].to_numpy()
         if line == "violation":
             return costs, True, [] if self._given.get("violation_price") is not None else ["violation_price"]
+        topology = topology_of(self._site)
+        if any(
+            line in each.cost_lines for name, each in self._site.declared.items() if topology.is_plug_in(name)
+        ):
+            return costs, False, []  # Its share of the line is not known.
         if line == "terminal":
             return self._refill(costs)
         return self._on_buses(line, costs)
@@ -81,7 +86,7 @@ class _Bill:
         prices = {
             name: getattr(bus, key)
             for name, bus in site.bus.items()
-            if getattr(bus, key) and (line == "spill" or topology_of(site).attached["load", name])
+            if getattr(bus, key) and (line == "spill" or topology_of(site).on(name, "fixed"))
         }
         energy = {name: self._sum(f"{name}.{column}") * site.time.step_hours for name in prices}
         stated = [name for name in prices if self._states("bus", name, key)]

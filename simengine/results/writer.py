@@ -31,6 +31,7 @@ from simengine.results.layout import (
     own_axis,
     to_json,
 )
+from simengine.results.saved_kinds import describe_kinds
 from simengine.results.sweep_grid import Grid
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
@@ -90,6 +91,8 @@ class Writer:
             "site": site_of(scenario),
             "readings": contents_of(scenario).readings,
         }
+        if kinds := describe_kinds(scenario, self._names_of):
+            described["kinds"] = kinds
         for name, value in described.items():
             store_text(group, name, to_json(value))
         data = group.create_group("data", track_order=True)

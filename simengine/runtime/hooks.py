@@ -146,7 +146,8 @@ class HookRunner:
         released = self._released
         if values.size and values.min() >= -LARGEST and values.max() <= LARGEST:
             return values
-        good = (values >= -LARGEST) if name in released.site.renewable else (abs(values) <= LARGEST)
+        is_cap = released.site.setpoints[name] == np.inf
+        good = (values >= -LARGEST) if is_cap else (abs(values) <= LARGEST)
         if good.all():
             return values
         has_run_axis = not isinstance(row, int) and values.ndim == (1 if released.hook == "act" else 2)

@@ -8,10 +8,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from simengine.common.arrays import Array, clip
+from simengine.common.arrays import Array, clip, repeat_row
 from simengine.common.random_streams import stream
 from simengine.forecasts.archive import Archive
-from simengine.plant.plant import Plant, engine_columns
+from simengine.plant.plant import Plant
+from simengine.scenario.columns import engine_columns
 from simengine.scenario.site import Site
 
 
@@ -44,15 +45,44 @@ class ReleasedInformation:
         self.measured = 0
         self._unmeasured: deque[dict[str, Array]] = deque()
         self.setpoints: dict[str, Array] = {}
-        # (run, step), and NaN until revealed or recorded.
-        self.past = {name: self.blank() for name in site.series}
-        self.past_forecast = {name: self.blank() for name in site.series}
+        # (run, step), and NaN where nothing is recorded.
         self.recorded: dict[str, Array] = {}
         # The plant's columns in the last day's steps, (run,): as measured, or until then as expected.
         self.flows: dict[int, Mapping[str, Array]] = {}
 
+    @cached_property
+    def past(self) -> dict[str, Array]:
+        """(run, step), and NaN until revealed."""
+        return {name: self.blank() for name in self.site.series}
+
+    @cached_property
+    def past_forecast(self) -> dict[str, Array]:
+        return {name: self.blank() for name in self.site.series}
+
     def blank(self) -> Array:
         return np.full((len(self.runs), self.site.time.steps), np.nan)
+
+    def rehearsal(
+        self, row: int, count: int, end: int, forecast: Mapping[str, Array]
+    ) -> "ReleasedInformation":
+        """`count` copies of one run, on a plant of their own, from this step to `end` under a `forecast`."""
+        plant = Plant(
+            self.site, np.full(count, self.episodes[row]), self.plant.commitments.repeated(row, count)
+        )
+        plant.restore(
+            {quantity: repeat_row(devices, row, count) for quantity, devices in self.plant.state.items()}
+        )
+        archive = self.archive.repeated(row, count)
+        twin = ReleasedInformation(self.site, plant, range(count), self._key, self.opening, archive)
+        twin.numbers, twin.episodes = np.full(count, self.numbers[row]), np.full(count, self.episodes[row])
+        twin.hook, twin.measured = "act", self.measured
+        twin.day_start, twin.day_end, twin.horizon_end = self.step, self.day_end, end
+        twin.past, twin.past_forecast = (
+            repeat_row(self.past, row, count),
+            repeat_row(self.past_forecast, row, count),
+        )
+        twin.forecast = {name: np.broadcast_to(v, (count, end - self.step)) for name, v in forecast.items()}
+        return twin
 
     def open_day(self, step: int, forecasts: Mapping[str, Array]) -> None:
         time = self.site.time

@@ -7,9 +7,10 @@ from typing import Any, Literal
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
-from simengine.plant.ledger import LINES, Entry
+from simengine.plant.ledger import StepLog
 from simengine.runtime.hooks import Failure, HookRunner
 from simengine.runtime.information import ReleasedInformation
+from simengine.scenario.site import topology_of
 
 PLAN_GROUPS = {"plan": "plans", "revise": "revisions"}
 
@@ -21,7 +22,7 @@ class Block:
     values: Array
     # The axes after the run axis.
     axes: tuple[str, ...]
-    # "power", "energy", "money", "mass", "1", or "" where it is not known.
+    # "power", "energy", "money", "mass", "1", a unit such as "°C", or "" where it is not known.
     unit: str
     # What rows that are never written hold.
     fill: float = np.nan
@@ -52,7 +53,7 @@ class Log:
         self._released, self._hooks, self._kept = released, hooks, kept
         self._blocks: dict[tuple[str, str], Block] = {}
         runs = len(released.runs)
-        self._costs = {line: np.zeros(runs) for line in LINES}
+        self._costs = {line: np.zeros(runs) for line in released.plant.lines}
         amounts = [
             "curtailed",
             "unserved",
@@ -61,17 +62,17 @@ class Log:
         ]
         self._amounts = {name: np.zeros(runs) for name in amounts}
 
-    def step(self, step: int, entry: Entry) -> None:
+    def step(self, step: int, log: StepLog) -> None:
         # Summed step by step, as NumPy's sums round differently for different shapes.
-        for line, cost in entry.costs.items():
+        for line, cost in log.costs.items():
             if not isinstance(cost, float) or cost:
                 self._costs[line] += cost
-        for name, amount in entry.amounts.items():
+        for name, amount in log.amounts.items():
             self._amounts[name] += amount
         if self._kept:
-            for name, value in entry.columns.items():
-                self._column(name, entry.units[name], step, value)
-            for line, cost in entry.costs.items():
+            for name, value in log.columns.items():
+                self._column(name, self._released.plant.columns[name], step, value)
+            for line, cost in log.costs.items():
                 self._column(f"cost.{line}", "money", step, cost)
 
     def _column(self, name: str, unit: str, step: int, value: Numbers) -> None:
@@ -93,9 +94,9 @@ class Log:
         for name, plan in released.plant.commitments.plan.items():
             default = site.setpoints[name]
             if not index:
-                self._blocks[group, name] = Block(
-                    np.empty((0, count, leads)), (axis, "lead"), "power", default
-                )
+                controls = topology_of(site).controls
+                unit = controls[name][1].unit if name in controls else "power"
+                self._blocks[group, name] = Block(np.empty((0, count, leads)), (axis, "lead"), unit, default)
             block, ahead = self._blocks[group, name], plan[: self._kept, released.step : released.horizon_end]
             if len(block.values) or (ahead != default).any():
                 np.add(ahead, 0.0, out=block.rows(self._kept)[:, index, : ahead.shape[1]])

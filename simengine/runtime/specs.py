@@ -1,28 +1,23 @@
 """Strategies from text, like `oedp(groups=10)+ras` or `my.py:Mine`. Arguments are never evaluated."""
 
 import ast
-import hashlib
-import importlib.util
 import inspect
 import io
 import marshal
-import os
 import re
-import sys
-import traceback
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType
 from typing import Any
 
 import cloudpickle
 from pydantic import TypeAdapter, ValidationError
 
-from simengine.common.importing import add_folder
+from simengine.common.user_files import class_in_file, user_path
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.strategy import Stack, Strategy, parts_of
 from simengine.tables.table import brief, explain
@@ -173,13 +168,10 @@ def _literal(node: ast.expr) -> Any:
         raise InputError("an argument is not a literal; use numbers, lists and text in quotes") from None
 
 
-def _path(folder: Path, text: str) -> Path:
-    # A shell leaves ~ alone inside a quoted spec. Path.expanduser would raise where there is no home.
-    return folder / (os.path.expanduser(text) if text.startswith(("~/", "~\\")) else text)  # noqa: PTH111
-
-
 def _instance(part: Part, folder: Path) -> Strategy:
-    kind = _from_file(_path(folder, part.file), part.name) if part.file else _from_entry_point(part.name)
+    kind = (
+        class_in_file(user_path(folder, part.file), part.name) if part.file else _from_entry_point(part.name)
+    )
     if not (isinstance(kind, type) and issubclass(kind, Strategy)):
         raise InputError(f"{part.name} is not a strategy; derive it from simengine.Strategy")
     signature = inspect.signature(kind)
@@ -194,7 +186,7 @@ def _instance(part: Part, folder: Path) -> Strategy:
         raise InputError(f"{part.name}: {error}; it takes ({', '.join(signature.parameters)})") from None
     for key, value in bound.arguments.items():
         if signature.parameters[key].annotation in (Path, "Path") and isinstance(value, str):
-            bound.arguments[key] = _path(folder, value)
+            bound.arguments[key] = user_path(folder, value)
     try:
         return named(kind(*bound.args, **bound.kwargs), part.text)
     except InputError:
@@ -236,39 +228,3 @@ def _from_entry_point(name: str) -> Any:
         raise InputError(
             f"the package that provides {name!r} cannot be loaded: {error}; reinstall it from its own source"
         ) from None
-
-
-def _from_file(path: Path, name: str) -> Any:
-    module = _import(path)
-    if not hasattr(module, name):
-        classes = [
-            key for key, value in vars(module).items() if isinstance(value, type) and value is not Strategy
-        ]
-        raise InputError(unknown("class", name, classes), file=path.name)
-    return getattr(module, name)
-
-
-def _import(path: Path) -> ModuleType:
-    """Run a user's file afresh, and let it import the modules beside it."""
-    try:
-        source = path.read_bytes()
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}; check the path") from None
-    path = path.resolve()
-    name = f"_simengine_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    add_folder(path.parent)
-    try:
-        # From source: cached bytecode misses an edit made within the same second.
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-        ]
-        where = f"{path.name}, line {lines[-1]}" if lines else path.name
-        raise InputError(f"{where}: {type(error).__name__}: {error}") from None
-    # Workers get the classes themselves, so they need no copy of the file.
-    cloudpickle.register_pickle_by_value(module)
-    return module

@@ -8,16 +8,16 @@ import simpy
 
 from simengine.common.arrays import Array
 from simengine.common.signals import remembering_stops
+from simengine.devices.keys import Values
 from simengine.forecasts.realisations import Realisations
 from simengine.plant.device import Setpoints
-from simengine.plant.ledger import Entry
+from simengine.plant.ledger import StepLog
 from simengine.plant.plant import Plant, State
 from simengine.runtime.hooks import HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.log import Log, Outcome
 from simengine.runtime.strategy import Strategy
 from simengine.runtime.view import ALL_RUNS, View, Viewpoint
-from simengine.scenario.components import Values
 
 
 class Phase(IntEnum):
@@ -58,7 +58,7 @@ class Timeline:
         self.flows: deque[Values] = deque(maxlen=self.delay + 1)
         self.early_plan: dict[str, Array] = {}
         # What the plant wrote down in the latest step.
-        self.entry = Entry()
+        self.step_log = StepLog()
 
         self.days = range(0, time.steps, time.steps_per_day)
         self.releases = range(0, time.steps, realisations.every)
@@ -169,9 +169,9 @@ class Timeline:
 
     def _execute(self, step: int) -> None:
         self.unmeasured.append((self.plant.state, self.released.setpoints, self.released.estimate))
-        self.entry = self.plant.execute(step, self.released.setpoints, self.realisations.at(step))
-        self.flows.append(self.entry.columns)
-        self.log.step(step, self.entry)
+        self.step_log = self.plant.execute(step, self.released.setpoints, self.realisations.at(step))
+        self.flows.append(self.step_log.columns)
+        self.log.step(step, self.step_log)
 
 
 def _tick(step: int, phase: Phase) -> int:

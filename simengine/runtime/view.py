@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers, read_only
 from simengine.errors import unknown
-from simengine.plant.device import Limits
+from simengine.plant.device import Limits, Step
 from simengine.runtime.information import ReleasedInformation
 from simengine.scenario.site import Site
 
@@ -160,6 +160,15 @@ class View:
         """The energy that each flexible load has put off in these 24 h; negative if it has used it early."""
         return self._state("flexible load", "owed")
 
+    def state(self, device: str) -> Mapping[str, Numbers]:
+        """Each state that a `device` declares, at the start of this step."""
+        states, declared = self._released.plant.state, self.scenario.declared
+        if device not in declared:
+            raise KeyError(unknown("device", device, declared))
+        return Lookup(
+            "state", {each.name: states[each.name][device] for each in declared[device].states}, self._now
+        )
+
     @property
     def plan(self) -> Mapping[str, Array]:
         """The plan in force, from this step on."""
@@ -207,16 +216,27 @@ class View:
         return sampling.sample(self.scenario, self.forecast, self.step, count, seed)
 
     def limits(self, device: str) -> Limits:
-        """The set-points that a converter, store, renewable or link can follow in this step."""
-        released = self._released
-        if device not in released.plant.devices:
-            raise KeyError(unknown("device", device, released.plant.devices))
-        known = released.estimate if released.hook == "act" else released.expected(self.step)
-        limits = released.plant.devices[device].limits(known)
-        if limits is None:
+        """The set-points that a `device` or a link can follow in this step."""
+        plant = self._released.plant
+        part = plant.devices.get(device) or plant.links.get(device)
+        if part is None and device not in (*self.scenario.market, *self.scenario.bus):
+            raise KeyError(unknown("device", device, [*plant.devices, *plant.links]))
+        if part is None or (device in plant.devices and device not in self.scenario.setpoints):
             raise KeyError(f"{device!r} is not a converter, a store or a renewable")
-        may_stop = limits.may_stop is not False and self._now(limits.may_stop)
-        return Limits(self._now(limits.low), self._now(limits.high), may_stop)
+        limits = part.limits(self._step({}))
+        may_stop = limits.may_stop is not False and self._by_run(limits.may_stop)
+        return Limits(self._by_run(limits.low), self._by_run(limits.high), may_stop)
+
+    def flows(self, device: str, setpoints: Mapping[str, Numbers] | None = None) -> dict[str, Numbers]:
+        """The power that a `device` would give to each of its buses in this step; negative where it takes.
+
+        That is under the set-points so far, with these `setpoints` in their place, before the buses balance.
+        """
+        plant = self._released.plant
+        if device not in plant.devices:
+            raise KeyError(unknown("device", device, plant.devices))
+        flows = plant.accept(plant.devices[device], self._step(setpoints or {}))
+        return {bus: self._by_run(flow) for bus, flow in flows.items()}
 
     def record(self, name: str, value: Numbers) -> None:
         """Log a number for this step, in a trajectory column of its own. Other steps hold NaN."""
@@ -229,6 +249,20 @@ class View:
             recorded[name] = self._released.blank()
         recorded[name][self._row, self.step] = value
 
+    def _step(self, changes: Mapping[str, Numbers]) -> Step:
+        """This step as far as it is known, with these changes to its set-points."""
+        released = self._released
+        if released.hook == "act":
+            values, setpoints = released.estimate, released.setpoints
+        else:
+            values, setpoints = released.expected(self.step), released.plant.commitments.at(self.step)
+        if changes:
+            self.scenario.check_setpoints(changes)
+            setpoints = setpoints | {
+                name: np.zeros(len(released.runs)) + new for name, new in changes.items()
+            }
+        return Step(self.scenario, self.step, values, setpoints)
+
     def _in_act(self, values: Mapping[str, Array]) -> Mapping[str, Numbers]:
         if self._released.hook != "act":
             return Lookup("series", {}, self._now, "actual values are revealed in `act`; use view.forecast")
@@ -239,6 +273,11 @@ class View:
 
     def _now(self, values: Array) -> Numbers:
         return values.item(self._row) if isinstance(self._row, int) else read_only(values)
+
+    def _by_run(self, values: Numbers) -> Numbers:
+        """A device's kind may give one number for all runs."""
+        is_array = isinstance(values, np.ndarray) and values.ndim
+        return self._now(values if is_array else np.full(len(self._released.runs), values))
 
     def _before(self, values: Array) -> Array:
         return self._steps(values, slice(self._released.measured))

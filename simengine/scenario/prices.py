@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.scenario.components import Converter, Storage, Values, value_of
+from simengine.devices.declaration import Declaration, Port
+from simengine.devices.keys import Values, value_of
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import OVERSIZED, Site, topology_of
@@ -18,11 +19,11 @@ FREE_TO_SPILL = ("heat", "cooling")
 VIOLATION_FACTOR = 100
 
 
-class DearestSupply:
+class SupplyPrices:
     """The highest price at which each bus is served or sells, or -inf if nothing can be bought for it."""
 
     def __init__(self, site: Site, values: Values) -> None:
-        self.site, self.values = site, values
+        self.site, self.values, self._topology = site, values, topology_of(site)
         self._known: dict[tuple[Tree, frozenset[Tree]], dict[str, Numbers]] = {}
         self._used: dict[tuple[Tree, frozenset[Tree]], Numbers] = {}
 
@@ -38,29 +39,44 @@ class DearestSupply:
     def _own(self, bus: str, ample: Numbers, beyond: frozenset[Tree]) -> Numbers:
         site, values = self.site, self.values
         prices: list[Numbers] = [-math.inf]
-        prices += [unit.cost for unit in topology_of(site).attached["renewable", bus] if unit.cost > 0]
-        for market in topology_of(site).attached["market", bus]:
+        if name := site.market_on(bus):
+            market = site.market[name]
             extras = market.fee("shortfall_fee", values) + site.emission_cost(market.emissions, values)
             prices.append(value_of(market.buy_price, values) + extras)
             if market.sell_price is not None:
                 prices.append(value_of(market.sell_price, values))
-        for unit in topology_of(site).attached["converter", bus] if ample is not True else ():
-            if bus in unit.outputs and not (unit.input and site.tree_of(unit.input) in beyond):
-                fuel = self.at(unit.input, beyond | {site.tree_of(bus)}) if unit.input else 0.0
-                cost = site.variable_cost(unit, values) + np.maximum(fuel, 0) * unit.intake(values)
-                running = unit.running_cost / unit.min_output if unit.min_output else 0.0
-                price = (cost + running) / unit.flows(values)[bus]
+        for _, declared, port in self._topology.on(bus):
+            if not port.gives:
+                continue
+            if declared.role != "coupled":
+                if port.price:
+                    price = value_of(port.price, values)
+                    prices.append(np.where(price > 0, price, -math.inf))
+            elif ample is not True and not (declared.input and site.tree_of(declared.input) in beyond):
+                price = self._converted(declared, port, beyond | {site.tree_of(bus)})
                 prices.append(price if ample is False else np.where(ample, -math.inf, price))
         return reduce(np.maximum, prices)
+
+    def _converted(self, declared: Declaration, port: Port, beyond: frozenset[Tree]) -> Numbers:
+        """The price of one of a converter's outputs, with its input."""
+        price = value_of(port.price, self.values)
+        if not declared.input:
+            return price
+        ratios = declared.ratios(self.values)
+        return price - np.maximum(self.at(declared.input, beyond), 0) * (
+            ratios[declared.input] / ratios[port.bus]
+        )
 
     def _is_ample(self, tree: Tree) -> Numbers:
         """Whether a market can bring all that the buses could take, so that no converter is needed."""
         if not tree.market:
             return False
         most = self.site.market[tree.market].import_max
-        if most < math.inf and topology_of(self.site).earlier_defaults:
+        if most < math.inf and self._topology.earlier_defaults:
             return False
-        if not any(topology_of(self.site).attached["converter", bus] for bus in tree.buses):
+        if most == math.inf and not tree.branches:
+            return True
+        if not any(self._topology.on(bus, "coupled") for bus in tree.buses):
             return True
         ample: Numbers = True
         onward: dict[str, Numbers] = dict.fromkeys(tree.buses, 0.0)
@@ -74,32 +90,36 @@ class DearestSupply:
         )
 
     def _most_taken(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
-        site, attached, values = self.site, topology_of(self.site).attached, self.values
-        loads, stores = attached["load", bus], attached["storage", bus]
-        units = [unit for unit in attached["converter", bus] if unit.input == bus]
-        taken: list[Numbers] = [value_of(load.demand, values) for load in loads]
-        if topology_of(site).earlier_defaults:
-            taken += [store.charge_max for store in stores]
-            return sum(taken) + sum(value_of(unit.capacity, values) * unit.intake(values) for unit in units)
-        taken += [load.shift.most(value_of(load.demand, values)) for load in loads if load.shift]
-        taken += [store._most_charged(site.time.step_hours) for store in stores]
-        return sum(taken) + sum(self._most_converted(unit, beyond | {site.tree_of(bus)}) for unit in units)
+        taken: Numbers = 0.0
+        for _, declared, port in self._topology.on(bus):
+            most = value_of(port.most_taken, self.values)
+            if self._topology.earlier_defaults:
+                if declared.role != "coupled":
+                    most = (
+                        -declared.controls[0].low
+                        if declared.role == "buffer"
+                        else value_of(port.demand, self.values)
+                    )
+            elif declared.role == "coupled" and port.takes:
+                most = self._most_converted(declared, most, beyond | {self.site.tree_of(bus)})
+            taken = taken + most
+        return taken
 
-    def _most_converted(self, unit: Converter, beyond: frozenset[Tree]) -> Numbers:
-        """A converter's input at its capacity or, if that is oversized, what its outputs could use."""
-        most = value_of(unit.capacity, self.values) * unit.intake(self.values)
+    def _most_converted(self, declared: Declaration, most: Numbers, beyond: frozenset[Tree]) -> Numbers:
+        """A converter's `most` input or, if that is oversized, what its outputs could use."""
         used: Numbers = 0.0
-        for bus, efficiency in unit.outputs.items():
+        ratios = declared.ratios(self.values)
+        for bus in declared.outputs:
             if (tree := self.site.tree_of(bus)) in beyond:
                 return most
             if (tree, beyond) not in self._used:
                 sold = self.site.market[tree.market].export_max if tree.market else 0.0
                 self._used[tree, beyond] = sold + sum(self._most_taken(other, beyond) for other in tree.buses)
-            used = np.maximum(used, self._used[tree, beyond] / value_of(efficiency, self.values))
+            used = np.maximum(used, self._used[tree, beyond] * (-ratios[str(declared.input)] / ratios[bus]))
         return np.where(most > OVERSIZED * used, used, most)
 
     def _delivered(self, tree: Tree, own: dict[str, Numbers]) -> dict[str, Numbers]:
-        """The dearest of all buses' own prices at each bus, with the losses on the way there."""
+        """The highest of all buses' own prices at each bus, with the losses on the way there."""
         # No price may come back over the link that it left by. So a branch is offered what its near bus
         # has from later branches, found on the way in, and from elsewhere, found on the way out.
         inner, later = dict(own), {}
@@ -116,18 +136,18 @@ class DearestSupply:
 
 
 def lost_load_price(site: Site, values: Values) -> float:
-    """The usual price, times ten until it is twice the dearest supply of any bus, or demand response.
+    """The usual price, times ten until it is twice the highest price of any supply, or of demand response.
 
     The steps are coarse on purpose: strategies see this price, and must not learn later ones from it.
     """
-    supply = DearestSupply(site, values)
-    dearest = max(np.max(supply.at(bus)) for bus in site.bus)
+    supply = SupplyPrices(site, values)
+    highest = max(np.max(supply.at(bus)) for bus in site.bus)
     # Shedding for a single step can lower a peak.
-    dearest = max(dearest, 0) + max(_peak_prices(site), default=0) / site.time.step_hours
-    responses = [terms for load in site.load.values() for terms in (load.shift, load.interrupt) if terms]
-    dearest = max([dearest, *(terms.price for terms in responses)])
+    highest = max(highest, 0) + max(_peak_prices(site), default=0) / site.time.step_hours
+    takers = [port for declared in site.declared.values() for port in declared.ports if port.takes]
+    highest = max([highest, *(np.max(value_of(port.price, values)) for port in takers)])
     price = LOST_LOAD_PRICE[site.power_unit]
-    while price < 2 * dearest:
+    while price < 2 * highest < math.inf:
         price *= 10
     return price
 
@@ -141,16 +161,14 @@ def _peak_prices(site: Site) -> Iterator[float]:
         yield from prices.values()
 
 
-def refill_price(site: Site, store: Storage, values: Values, shared: DearestSupply | None = None) -> Numbers:
-    """What refilling a store would cost at these prices. The episode's highest is the one charged.
-
-    It stays below the worth of the lost load that the store could serve, or shedding would be a saving.
-    Many stores are priced sooner with one `shared` supply.
-    """
-    if store.refill_price is not None:
-        return store.refill_price
-    dearest = (shared or DearestSupply(site, values)).at(store.bus)
-    supply = np.maximum(dearest, 0)
-    ceiling = store.discharge_efficiency * (supply + site.bus[store.bus].lost_load_price) / 2
-    price = np.where(dearest == -math.inf, ceiling, np.minimum(supply / store.charge_efficiency, ceiling))
-    return np.maximum(price, store.leftover_price)
+def usual_price(site: Site, bus: str, values: Values) -> Numbers:
+    """The price of a bus's market, or else of the cheapest converter that a market feeds; or else NaN."""
+    if name := site.tree_of(bus).market:
+        return value_of(site.market[name].buy_price, values)
+    prices: list[Numbers] = []
+    for _, unit, _ in topology_of(site).on(bus, "coupled"):
+        fuel, ratios = site.tree_of(unit.input).market if unit.input else None, unit.ratios(values)
+        if unit.outputs == (bus,) and (fuel or not unit.input):
+            bought = -value_of(site.market[fuel].buy_price, values) * ratios[str(unit.input)] if fuel else 0.0
+            prices.append((bought + value_of(unit.variable_cost, values)) / ratios[bus])
+    return reduce(np.minimum, prices) if prices else math.nan

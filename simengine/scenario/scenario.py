@@ -1,5 +1,6 @@
 """A scenario: a validated system, together with the values of its series."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,15 +11,18 @@ from pydantic import PrivateAttr
 
 from simengine.common.arrays import Array
 from simengine.datafiles import Wanted
+from simengine.devices.keys import bus_keys, varying_keys
+from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
-from simengine.scenario.components import Bus, Component
+from simengine.scenario.bus import Bus
 from simengine.scenario.series_use import Place, Readings, SeriesUse
-from simengine.scenario.site import Site, System, topology_of
+from simengine.scenario.site import Site, build_site, topology_of
+from simengine.scenario.system import System, components
 from simengine.scenario.validation.checks import (
-    check_physics,
     check_prices,
     check_range,
+    check_site,
     check_size,
     check_structure,
 )
@@ -27,10 +31,12 @@ from simengine.series.sources import start_of
 from simengine.series.spec import Record, Series
 from simengine.tables.clock import Time
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
-from simengine.tables.table import FrozenDict, Named, as_given, brief, is_stated
+from simengine.tables.table import FrozenDict, Named, Table, as_given, brief, is_stated, key
 from simengine.tables.values import check_texts
 
 FORMAT = 1
+# Only files have these, and they are gone once a file is written out.
+FILE_KEYS = ("extend", "remove", "group", "like")
 
 
 def check_format(keys: Mapping[str, Any]) -> None:
@@ -51,6 +57,9 @@ class Stored:
     # From a results file: the site as it was billed, whose default prices stand.
     site: Mapping[str, Any] | None = None
     earlier_defaults: bool = False
+    # The plug-in kinds that were loaded already, and whether the files of others may be run.
+    kinds: Kinds = field(default_factory=dict)
+    allow_code: bool = False
 
 
 @dataclass
@@ -71,11 +80,20 @@ class Contents:
 
 
 class Scenario(System):
-    """Takes the keys of a scenario file. Files that it names are read at once, from the working folder."""
+    """A site, with the values of its series. It takes the keys of a scenario file, and is read-only.
 
-    format: int = FORMAT
-    series: Named[Series] = {}
-    strategies: Named[str] = {}
+    Data files that it names are read at once, from the working folder. Under `kinds` it takes classes.
+    """
+
+    format: int = key("The version of the file format, which is `1`. A file must state it.", default=FORMAT)
+    series: Named[Series] = key("The series, by name.", default={})
+    strategies: Named[str] = key(
+        "A table of labels, each with a spec. They are compared when none is named.", default={}
+    )
+    kinds: Named[Any] = key(
+        'A table of further kinds of device, each with its file and class, like `"appliance.py:Appliance"`.',
+        default={},
+    )
 
     _contents: Contents = PrivateAttr()
 
@@ -84,7 +102,8 @@ class Scenario(System):
 
     def _build(self, keys: Mapping[str, Any], folder: Path, stored: Stored) -> None:
         check_format(keys)  # First, as a file of another format may have keys that this one lacks.
-        super().__init__(**keys)
+        plug_ins = _plug_ins(keys, folder, stored)
+        self._take(keys, plug_ins)
         check_texts(self._given)
         check_size(self)
         check_structure(self)
@@ -102,45 +121,45 @@ class Scenario(System):
         outlines = {name: use.outline(self.time) for name, use in uses.items()}
         mixing(outlines, self.time.step_hours)
         self._read(stored)
-        site_keys = {key: value for key, value in site_keys.items() if key in Site.model_fields}
-        site_keys |= {key: getattr(self, key) for key in ("time", "forecast", "mass_unit")}
+        site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
+        site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict(outlines)
         if stored.site:
             self._restore_prices(stored.site)
         else:
-            self._fill_prices(Site(**site_keys))
+            self._fill_prices(build_site(site_keys, plug_ins))
         site_keys |= {"bus": self.bus, "violation_price": self.violation_price}
-        self._contents.site = Site(**site_keys)
+        self._contents.site = build_site(site_keys, plug_ins)
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
-        check_physics(self._contents.site)
+        check_site(self._contents.site)
         check_prices(self._contents.site, self._extremes(-1))
 
     def _name_series(self, site_keys: dict[str, Any]) -> dict[str, SeriesUse]:
         """Find what each series is used for. Values given in a device's key become a series, NAME.KEY."""
         uses = {name: SeriesUse(series, ("series", name)) for name, series in self.series.items()}
-        for kind, name, component in self._components():
-            for keys, value, role in component._varying():
+        for kind, name, component in components(self):
+            for keys, value, quantity in varying_keys(component):
                 with located(kind, name, *keys):
                     if isinstance(value, float):
-                        check_range(value, role)
+                        check_range(value, quantity)
                     elif isinstance(value, str):
                         if value not in self.series:
                             raise InputError(unknown("series", value, self.series))
-                        uses[value].add(role, self._heating_value(component))
+                        uses[value].add(quantity, self._heating_value(component))
                     else:
                         own = ".".join((name, *keys))
                         if own in uses:
                             raise InputError(f"these values are named {own!r}; rename series {own!r}")
                         table = site_keys[kind][name] if len(keys) == 1 else site_keys[kind][name][keys[0]]
                         uses[own] = SeriesUse(Series(forecast=table[keys[-1]]), (kind, name, *keys))
-                        uses[own].add(role, self._heating_value(component))
+                        uses[own].add(quantity, self._heating_value(component))
                         table[keys[-1]] = own
         return uses
 
-    def _heating_value(self, component: Component) -> float | None:
+    def _heating_value(self, component: Table) -> float | None:
         """That of the bus which a device's keys refer to."""
-        bus = getattr(component, "rated_on", None) or getattr(component, "bus", None)
-        bus = bus or getattr(component, "from_", None)
+        named = dict(bus_keys(component))
+        bus = named.get("rated_on") or next(iter(named.values()), None)
         return self.bus[bus].heating_value if bus else None
 
     def _read(self, stored: Stored) -> None:
@@ -172,8 +191,8 @@ class Scenario(System):
             # Had a stored series any stamps, it would have come with a start.
             if name in kept and not (stored.time and stored.time.start):
                 continue
-            for key, source in use.sources().items():
-                with located(*use.place_of(key)):
+            for part, source in use.sources().items():
+                with located(*use.place_of(part)):
                     stamps.append(start_of(source, self.time, self._contents.folder))
         if found := [stamp for stamp in stamps if stamp is not None]:
             self._fill(time=Time(**as_given(self.time) | {"start": max(found)}))
@@ -193,7 +212,7 @@ class Scenario(System):
     def _restore_prices(self, site: Mapping[str, Any]) -> None:
         buses = {}
         for name, bus in self.bus.items():
-            billed = {key: site["bus"][name][key] for key in ("lost_load_price", "spill_price")}
+            billed = {k: site["bus"][name][k] for k in ("lost_load_price", "spill_price")}
             buses[name] = Bus(**billed | as_given(bus))
         self._fill(bus=FrozenDict(buses))
         if not is_stated(self, "violation_price"):
@@ -206,6 +225,29 @@ class Scenario(System):
             name: record.forecast if record.actual is None else pick(record.forecast, record.actual)
             for name, record in self._contents.records.items()
         }
+
+
+def _plug_ins(keys: Mapping[str, Any], folder: Path, stored: Stored) -> Kinds:
+    """The further kinds that these keys name, or have tables of."""
+    named, loaded = keys.get("kinds", {}), stored.kinds
+    if not isinstance(named, Mapping):
+        raise InputError(f"must be a table of keys, not {brief(named)}", "kinds")
+    kinds = {}
+    for name, given in named.items():
+        with located("kinds", str(name)):
+            check_kind_name(name)
+            kinds[name] = loaded.get(name) or named_kind(given, folder, stored.allow_code)
+    others = [name for name in keys if name not in Scenario.model_fields and name not in kinds]
+    return kinds | {
+        name: kind for name in others if (kind := loaded.get(name) or from_packages([name]).get(name))
+    }
+
+
+def check_kind_name(name: Any) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+        raise InputError("cannot name a kind; use small letters, digits and _")
+    if name in (*Scenario.model_fields, *FILE_KEYS) or hasattr(Site, name):
+        raise InputError("is a name that scenarios use already; call the kind something else")
 
 
 def build_scenario(
@@ -231,4 +273,5 @@ def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     contents = scenario._contents
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
     wanted = {name: use.wanted(scenario) for name, use in uses.items()}
-    return Stored({name: contents.records[name] for name in uses}, contents.readings, wanted, scenario.time)
+    records = {name: contents.records[name] for name in uses}
+    return Stored(records, contents.readings, wanted, scenario.time)

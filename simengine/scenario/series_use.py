@@ -10,9 +10,9 @@ import numpy as np
 
 from simengine.common.arrays import Array, clip, read_only
 from simengine.datafiles import Wanted
+from simengine.devices.keys import FEE, POWER, PRICE, Quantity
 from simengine.errors import InputError, located
-from simengine.scenario.components import FEE, POWER, PRICE, Role
-from simengine.scenario.site import System
+from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
 from simengine.series.persistence import repeat_past
 from simengine.series.sources import is_data, read_source
@@ -33,16 +33,16 @@ Readings = Mapping[str, dict[str, Any]]
 
 
 class SeriesUse:
-    """A series, with the place where it was written, the roles that it plays and the buses it is on."""
+    """A series, with the place where it was written and the quantities that it stands for."""
 
     def __init__(self, series: Series, place: Place) -> None:
         self.series = series
         self.place = place
-        self.roles: list[Role] = []
+        self.quantities: list[Quantity] = []
         self.heating_values: set[float] = set()
 
-    def add(self, role: Role, heating_value: float | None) -> None:
-        self.roles.append(role)
+    def add(self, quantity: Quantity, heating_value: float | None) -> None:
+        self.quantities.append(quantity)
         if heating_value:
             self.heating_values.add(heating_value)
 
@@ -66,9 +66,9 @@ class SeriesUse:
 
     def wanted(self, system: System) -> Wanted:
         quantity: Literal["power", "price", "other"] = "other"
-        if POWER in self.roles:
+        if POWER in self.quantities:
             quantity = "power"
-        elif PRICE in self.roles or FEE in self.roles:
+        elif PRICE in self.quantities or FEE in self.quantities:
             quantity = "price"
         # Where its buses disagree, a file in cubic metres must state its own.
         heating_value = next(iter(self.heating_values)) if len(self.heating_values) == 1 else None
@@ -94,7 +94,7 @@ class SeriesUse:
         elif error and (scale_of(error) or error.bias):
             kind = "synthetic"
         low, most = self._limits()
-        least = max([low, *(role.least for role in self.roles)])
+        least = max([low, *(each.least for each in self.quantities)])
         with located(*self.place, "known_ahead"):
             known = self._known_ahead()
             if known < DAY:
@@ -102,7 +102,7 @@ class SeriesUse:
             if known > DAY and isinstance(series.forecast, str):
                 raise InputError(f'"{series.forecast}" is made a day at a time; remove this key')
             known_steps = time.count(known)
-        is_power, updated = POWER in self.roles, series.updates is not None
+        is_power, updated = POWER in self.quantities, series.updates is not None
         return SeriesOutline(kind, is_power, least, most, error, autocorrelation, known_steps, updated)
 
     def _limits(self) -> tuple[float, float]:
@@ -151,5 +151,5 @@ class SeriesUse:
         for key in ("actual", "forecast"):
             if (values := getattr(record, key)) is not None:
                 with located(*self.place_of(key)):
-                    for role in dict.fromkeys(self.roles):
-                        check_range(values, role, "mend it, or give its series a `min` to raise it to")
+                    for each in dict.fromkeys(self.quantities):
+                        check_range(values, each, "mend it, or give its series a `min` to raise it to")

@@ -10,6 +10,7 @@ from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import build, load_strategy, parse, registered, spec_of
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.site import topology_of
 from simengine.tables.table import brief
 
 StrategyLike: TypeAlias = Strategy | str
@@ -22,6 +23,7 @@ def contenders(
     scenario: Scenario, strategies: Strategies, allow_code: bool, rewrite: Rewrite = str
 ) -> dict[str, Strategy]:
     """`rewrite` may change each spec before it is built. Labels stay as they were given."""
+    topology_of(site_of(scenario)).check_playable()
     if strategies is None and scenario.strategies:
         chosen = {
             label: _from_scenario(scenario, label, allow_code, rewrite) for label in scenario.strategies

@@ -1,7 +1,7 @@
 """Laying a study out on a grid: the variants of its scenario, and each strategy at each point."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
@@ -15,7 +15,7 @@ from simengine.results.statistics import repeats_days
 from simengine.results.sweep_grid import Dimension, Grid, Place, point_text
 from simengine.runtime.specs import parse, spec_of, with_argument
 from simengine.runtime.strategy import Strategy
-from simengine.scenario.loading.load import ScenarioLike, load_scenario
+from simengine.scenario.loading.load import ScenarioLike, load_scenario, table_names
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.study.contenders import Strategies, contenders
 from simengine.study.study_options import StudyOptions
@@ -43,7 +43,7 @@ def lay_out(
 ) -> Layout:
     """Build and check every point. With nothing to vary there is one."""
     values = _checked(vary, options.overrides)
-    dimensions = _dimensions(values)
+    dimensions, is_scenario_key = _dimensions(values), _scenario_key_test(scenario, values)
     strategies = list(strategies) if isinstance(strategies, Iterator) else strategies
     variants: dict[tuple[int, ...], int] = {}
     scenarios: list[Scenario] = []
@@ -51,12 +51,12 @@ def lay_out(
     for indexes in product(*(range(len(each)) for each in values.values())):
         point = dict(zip(values, indexes, strict=True))
         settings = _settings(values, point)
-        shared = {key: index for key, index in point.items() if any(map(_is_scenario_key, _targets(key)))}
-        arguments = _Arguments({key: value for key, value in settings.items() if not _is_scenario_key(key)})
+        shared = {key: index for key, index in point.items() if any(map(is_scenario_key, _targets(key)))}
+        arguments = _Arguments({key: value for key, value in settings.items() if not is_scenario_key(key)})
         with _naming(dimensions, point):
             variant = variants.setdefault(tuple(shared.values()), len(variants))
             if variant == len(scenarios):
-                scenarios.append(_variant(scenario, options.overrides, settings))
+                scenarios.append(_variant(scenario, options.overrides, settings, options.allow_code))
                 _check_comparable(scenarios)
             chosen = contenders(scenarios[variant], strategies, options.allow_code, arguments.put_into)
         arguments.check_all_used()
@@ -74,11 +74,11 @@ def lay_out(
 
 
 def first_scenario(
-    scenario: ScenarioLike, overrides: Mapping[str, Any], vary: Mapping[str, Iterable[Any]]
+    scenario: ScenarioLike, overrides: Mapping[str, Any], vary: Mapping[str, Iterable[Any]], allow_code: bool
 ) -> Scenario:
     values, point = _checked(vary, overrides), dict.fromkeys(vary, 0)
     with _naming(_dimensions(values), point):
-        return _variant(scenario, overrides, _settings(values, point))
+        return _variant(scenario, overrides, _settings(values, point), allow_code)
 
 
 def _dimensions(values: Mapping[str, list[Any]]) -> list[Dimension]:
@@ -90,10 +90,11 @@ def _settings(values: Mapping[str, list[Any]], point: Mapping[str, int]) -> dict
 
 
 def _variant(
-    scenario: ScenarioLike, overrides: Mapping[str, Any] | None, settings: Mapping[str, Any]
+    scenario: ScenarioLike, overrides: Mapping[str, Any] | None, settings: Mapping[str, Any], allow_code: bool
 ) -> Scenario:
-    own = {key: value for key, value in settings.items() if _is_scenario_key(key)}
-    return load_scenario(scenario, {**(overrides or {}), **own} if own else overrides)
+    is_scenario_key = _scenario_key_test(scenario, settings)
+    own = {key: value for key, value in settings.items() if is_scenario_key(key)}
+    return load_scenario(scenario, {**(overrides or {}), **own} if own else overrides, allow_code=allow_code)
 
 
 class _Arguments:
@@ -168,8 +169,10 @@ def _targets(key: str) -> list[str]:
     return [target.strip() for target in key.split(",")]
 
 
-def _is_scenario_key(key: str) -> bool:
-    return key.partition(".")[0].strip('"') in Scenario.model_fields
+def _scenario_key_test(scenario: ScenarioLike, varied: Mapping[str, Any]) -> Callable[[str], bool]:
+    """Tells the keys of this scenario from the arguments of strategies."""
+    tables = table_names(scenario) if varied else set()
+    return lambda key: key.partition(".")[0].strip('"') in tables
 
 
 def _short(key: str, keys: Iterable[str]) -> str:

@@ -6,11 +6,12 @@ from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from pathlib import Path
 
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 from simengine.results.wording import failure_report
 from simengine.results.writer import Writer, creating
 from simengine.runtime.specs import folder_of, spec_of
 from simengine.runtime.strategy import parts_of
+from simengine.scenario.system import plug_ins_of
 from simengine.study.batch import Played, Study
 from simengine.study.checkpoint import disk_space
 from simengine.study.checkpoint.journal import Journal
@@ -71,6 +72,9 @@ class Recorder:
         """The results of the first `runs`, which may be fewer than the study's. A file never loses any."""
         runs = max(runs, self._journal.finished_runs)
         results = Results(self._journal.finish(runs, partial(self._assemble, runs)))
+        reader_of(results).kinds = {
+            n: plug_ins_of(each.scenario) for n, each in enumerate(self._study.variants)
+        }
         if report := failure_report(results):
             _logger.warning("%s", report, extra={"failures": True})
         return results

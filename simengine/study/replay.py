@@ -80,7 +80,7 @@ def replay(
     # NaN counts as the largest, so a failed run is the worst.
     run = int(costs.argmax()) if run is None else reader.check_run(run)
     given = _saved_strategy(results, label, allow_code) if strategy is None else strategy
-    scenario = results.scenario_of(label)
+    scenario = reader.scenario(reader.variant_of(label), allow_code)
     (player,) = contenders(scenario, {label: given}, allow_code).values()
     realisations = Realisations(scenario, results.seed, range(run, run + 1))
     outcome = _play(realisations, player, raise_errors)

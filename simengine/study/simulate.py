@@ -200,7 +200,7 @@ def plan(
         run = whole(run, 0)
     with located("seed"):
         seed = whole(seed, 0)
-    system = load_scenario(scenario, overrides)
+    system = load_scenario(scenario, overrides, allow_code=allow_code)
     ((label, planner),) = contenders(system, [strategy], allow_code).items()
     timeline = Timeline(Realisations(system, seed, range(run, run + 1)), planner, kept=0)
     if not timeline.hooks.uses("plan"):
@@ -216,12 +216,20 @@ def plan(
     if failure := next(iter(timeline.hooks.failures.values()), None):
         raise RunError(f"{label} failed in {failure.message}\n{failure.traceback}".strip())
     end = system.time.steps if planner.clairvoyant else timeline.released.horizon_end
-    devices = timeline.plant.devices
+    site = site_of(system)
+    shown = {*site.declared, *site.market, *site.link}
     setpoints = {name: values[0, :end].copy() for name, values in timeline.plant.commitments.plan.items()}
     info: dict[str, Any] = {}
     for row, entries in timeline.hooks.info:
         info |= entries if row is not None else _only_run(entries)
-    return Plan({name: values for name, values in setpoints.items() if name in devices or values.any()}, info)
+    return Plan(
+        {
+            name: values
+            for name, values in setpoints.items()
+            if name in shown or (values != site.setpoints[name]).any()
+        },
+        info,
+    )
 
 
 def _only_run(value: Any) -> Any:

@@ -13,7 +13,7 @@ from simengine import InputError, Plan, Site, View, checked, optimize, plan_once
 
 from ..memory import PLAN_BYTES, check_memory, plan_values, swarm_bytes
 from ..optimal import Optimising
-from ..rules.dispatch import Array, power_to_gas
+from ..rules.dispatch import Array, having, power_to_gas
 from ..swarms.plans import Search, pick, search_for
 from .intervals import PAPER_EDGES, deviations
 
@@ -54,7 +54,7 @@ class Oedp(Optimising):
 
     def plan(self, view: View) -> Plan:
         site = view.scenario
-        idle = [*site.storage, *power_to_gas(site)] if self.idle_by_default else self.idle
+        idle = [*having(site, "buffer"), *power_to_gas(site)] if self.idle_by_default else self.idle
         forecasts = {name: self._groups(view, name) for name in _uncertain(site)}
         count = self.groups if forecasts else 1
         if self.search:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simengine import Plan, Strategy, View, hedge
+from simengine import Plan, Site, Strategy, View, hedge
 
 from .experience import Array, History, similar_origins
 from .posterior import hidden_shares, posterior, shocks
@@ -26,6 +26,9 @@ class Recommended(Strategy):
     def __init__(self) -> None:
         # By a day's first step, as tomorrow may be planned before today is over.
         self._days: dict[int, _Day] = {}
+
+    def check_scenario(self, scenario: Site) -> None:
+        scenario.check_planner()
 
     def plan(self, view: View) -> Plan:
         today = view.step - view.scenario.time.steps_per_day

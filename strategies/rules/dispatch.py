@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine import Branch, Site, View, value_of
+from simengine import Branch, Site, View
+from simengine.devices import Declaration
 
 Array = NDArray[Any]
 # An imbalance below this is rounding.
 NOISE = 1e-9
 
 
+def having(site: Site, role: str) -> dict[str, Declaration]:
+    """The devices with a role, by name."""
+    return {name: declared for name, declared in site.declared.items() if declared.role == role}
+
+
 def power_to_gas(site: Site) -> dict[str, tuple[str, str]]:
     """The converters that turn electricity into gas, each with its power bus and its gas bus."""
     return {
         name: (unit.input, bus)
-        for name, unit in site.converter.items()
+        for name, unit in having(site, "coupled").items()
         if unit.input and site.bus[unit.input].carrier == "electricity"
         for bus in unit.outputs
         if site.bus[bus].carrier == "gas"
@@ -38,32 +44,30 @@ class Dispatch:
     A market's bus is the `hub` of its whole tree. Any other bus is its own.
     """
 
-    def __init__(self, view: View, shifts: Mapping[str, Array]) -> None:
-        """`shifts` has the set-point `NAME.shift` of each load that takes one."""
+    def __init__(self, view: View, changed: Mapping[str, Array]) -> None:
+        """`changed` has new set-points for devices that rules do not move."""
         self.view, self.site = view, view.scenario
         self.values, setpoints, site = dict(view.estimate), view.setpoints, view.scenario
         self.zeros = np.zeros(len(view.run))
         self.changes: dict[str, Array] = {}
+        self.units = having(site, "coupled")
+        self._stores, self._renewables = having(site, "buffer"), having(site, "curtailable")
         # What each bus gets for a unit of each device's set-point.
-        self.effects = {name: unit.flows(self.values) for name, unit in site.converter.items()}
-        self.effects |= {name: {store.bus: 1.0} for name, store in site.storage.items()}
-        self.effects |= {name: {unit.bus: 1.0} for name, unit in site.renewable.items()}
+        movable = self.units | self._stores | self._renewables
+        self.effects = {name: declared.ratios(self.values) for name, declared in movable.items()}
         self.limits = {name: view.limits(name) for name in self.effects}
         self.flow = {name: limits.clip(setpoints[name]) for name, limits in self.limits.items()}
         self.need = dict.fromkeys(site.bus, self.zeros)
-        for name, load in site.load.items():
-            demand = value_of(load.demand, self.values)
-            if load.shift or load.interrupt:
-                asked = shifts.get(f"{name}.shift", 0.0), setpoints.get(f"{name}.interrupt", 0.0)
-                shift, cut = load.clip(*asked, self.values)
-                demand = demand + shift - cut
-            self.need[load.bus] = self.need[load.bus] + demand
+        fixed = [view.flows(name, changed) for name in having(site, "fixed")]
+        for flows in fixed:
+            for bus, flow in flows.items():
+                self.need[bus] = self.need[bus] - flow
         # What the plan gives up on purpose, on the buses where it does. It counts in their need.
         self.shed, self.spilled, self.curtailed = (
             _planned(view, key) for key in ("shed", "spill", "curtail")
         )
         for bus, shed in self.shed.items():
-            self.shed[bus] = np.minimum(shed, self.need[bus])
+            self.shed[bus] = np.minimum(shed, sum(np.maximum(-flows.get(bus, 0.0), 0) for flows in fixed))
             self.need[bus] = self.need[bus] - self.shed[bus]
         for bus, wasted in (*self.spilled.items(), *self.curtailed.items()):
             self.need[bus] = self.need[bus] + wasted
@@ -148,12 +152,12 @@ class Dispatch:
         return np.asarray(self.zeros + self.spilled.get(bus, 0.0) + self.curtailed.get(bus, 0.0) > NOISE)
 
     def stores(self, bus: str) -> list[str]:
-        return [name for name, store in self.site.storage.items() if self.hub[store.bus] == bus]
+        return [name for name, store in self._stores.items() if self.hub[store.ports[0].bus] == bus]
 
     def renewables(self, bus: str) -> list[str]:
         """The cheapest to curtail first."""
-        units = self.site.renewable.items()
-        prices = {name: unit.curtail_cost - unit.cost for name, unit in units if self.hub[unit.bus] == bus}
+        units = self._renewables.items()
+        prices = {name: -unit.variable_cost for name, unit in units if self.hub[unit.ports[0].bus] == bus}
         return sorted(prices, key=prices.__getitem__)
 
     def spread(self, names: Iterable[str], amount: Array, may_lower: Array | bool = True) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 
 from simengine import Site, Strategy, Tree, View, value_of
 
-from .catching_up import catch_up
-from .dispatch import NOISE, Array, Dispatch
+from .dispatch import NOISE, Array, Dispatch, having
 from .linked_buses import share
+from .shifts import catch_up
 
 _CARRIER_ORDER = {"cooling": 0, "heat": 1}
 
@@ -35,7 +35,7 @@ def follow(dispatch: Dispatch) -> None:
     trees = _dependent_first(site)
     feeders: dict[str, list[str]] = {bus: [] for tree in trees for bus in tree.buses}
     own: dict[str, list[str]] = {bus: [] for bus in feeders}
-    for name, unit in site.converter.items():
+    for name, unit in dispatch.units.items():
         fed = [bus for bus in unit.outputs if bus in feeders]
         for bus in fed:
             feeders[bus].append(name)
@@ -52,7 +52,7 @@ def _dependent_first(site: Site) -> list[Tree]:
     left = [tree for tree in dict.fromkeys(map(site.tree_of, site.bus)) if not tree.market]
     left.sort(key=lambda tree: _CARRIER_ORDER.get(site.bus[tree.root].carrier, len(_CARRIER_ORDER)))
     sources: dict[Tree, set[Tree]] = defaultdict(set)
-    for unit in site.converter.values():
+    for unit in having(site, "coupled").values():
         for bus in unit.outputs:
             if unit.input:
                 sources[site.tree_of(bus)].add(site.tree_of(unit.input))
@@ -78,7 +78,7 @@ def _balance(dispatch: Dispatch, bus: str, units: list[str]) -> None:
     costs = np.array([dispatch.zeros + _marginal_cost(dispatch, name, bus) for name in units])
     if units and (costs == costs[:, :1]).all():
         costs = costs[:, :1]  # One order for all runs is far quicker to sort.
-    has_states = any(dispatch.site.converter[name].min_output for name in units)
+    has_states = any(dispatch.units[name].controls[0].switch for name in units)
     # Units that run come before those that would have to start.
     for may_start in (False, True) if has_states else (True,):
         for name, turn in _in_order(units, costs):
@@ -99,13 +99,13 @@ def _in_order(units: list[str], costs: Array) -> Iterator[tuple[str, Array]]:
 
 
 def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool) -> None:
-    unit, flow, effects = dispatch.site.converter[name], dispatch.flow[name], dispatch.effects[name]
+    unit, flow, effects = dispatch.units[name], dispatch.flow[name], dispatch.effects[name]
     more = dispatch.need[bus] / effects[bus]
     if not (more > NOISE).any():
         return
     if unit.input and dispatch.site.tree_of(unit.input).market:
         more = np.minimum(more, dispatch.import_room(unit.input) / -effects[unit.input])
-    moves = turn & (more > NOISE) & (may_start or not unit.min_output or flow > 0)
+    moves = turn & (more > NOISE) & (may_start or not unit.controls[0].switch or flow > 0)
     dispatch.move(name, np.where(moves, dispatch.limits[name].clip(flow + more) - flow, 0.0))
 
 
@@ -120,8 +120,8 @@ def _lower(dispatch: Dispatch, name: str, bus: str, turn: Array) -> None:
 def _marginal_cost(dispatch: Dispatch, name: str, bus: str, beyond: frozenset[str] = frozenset()) -> Array:
     """Of a unit of energy on `bus`, net of the by-products that a market would otherwise supply."""
     site, effects = dispatch.site, dispatch.effects[name]
-    unit = site.converter[name]
-    cost = site.variable_cost(unit, dispatch.values)
+    unit = dispatch.units[name]
+    cost = value_of(unit.variable_cost, dispatch.values)
     for other, effect in effects.items():
         if market := site.tree_of(other).market:
             seller = site.market[market]
@@ -134,8 +134,9 @@ def _marginal_cost(dispatch: Dispatch, name: str, bus: str, beyond: frozenset[st
 
 def _cheapest(dispatch: Dispatch, bus: str, beyond: frozenset[str]) -> Array:
     """What an input costs on a bus without a market: nothing if it is left over or all renewable."""
-    converters = dispatch.site.converter
-    feeders = [name for name, unit in converters.items() if bus in unit.outputs and unit.input not in beyond]
+    feeders = [
+        name for name, unit in dispatch.units.items() if bus in unit.outputs and unit.input not in beyond
+    ]
     costs = [dispatch.zeros + _marginal_cost(dispatch, name, bus, beyond) for name in feeders]
     return (
         np.where((dispatch.need[bus] < -NOISE) | dispatch.wastes(bus), 0.0, np.min(costs, axis=0))

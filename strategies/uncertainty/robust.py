@@ -38,6 +38,7 @@ class TwoStageRobust(Optimising):
 
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
+        scenario.check_planner(two_stage=True)
         _tell_of_the_set(scenario, self.budget)
 
     def plan(self, view: View) -> Plan:
@@ -81,6 +82,7 @@ class Robust(Optimising):
 
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
+        scenario.check_planner(two_stage=True)
         if self.interval:
             needed = sampling_bytes(scenario, self.samples, self.reduce_to)
             check_memory(needed, samples=self.samples, reduce_to=self.reduce_to)

@@ -44,6 +44,7 @@ class Stochastic(Optimising):
 
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
+        scenario.check_planner(two_stage=True)
         if uncertain_values(scenario):
             solving = SCENARIO_BYTES * self._days() * plan_values(scenario) + self._tail_bytes()
             needed = max(sampling_bytes(scenario, self.scenarios, self.reduce_to), solving)

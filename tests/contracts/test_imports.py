@@ -6,7 +6,7 @@ import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
-import simengine
+import simengine.devices
 
 ROOT = Path(__file__).parents[2]
 # A part imports only from itself and from the lines above its own.
@@ -52,9 +52,9 @@ def imports(path, package):
 
 
 def part_of(names):
-    """A kind's statement of the physics belongs to the plant, the model or the audit."""
-    is_statement = names[0] == "devices" and len(names) > 2 and names[2] in ("plant", "model", "audit")
-    return names[2] if is_statement else names[0]
+    """A kind's physics belongs to the plant, the model or the audit; its defaults to the scenario."""
+    parts = {"plant": "plant", "model": "model", "audit": "audit", "prices": "scenario"}
+    return parts.get(names[2], "devices") if names[0] == "devices" and len(names) > 2 else names[0]
 
 
 def engine_imports():
@@ -90,9 +90,11 @@ def test_the_audit_has_arithmetic_of_its_own():
     assert used <= {"errors", "common", "tables", "series", "devices", "scenario", "results"}
 
 
-def test_strategies_import_only_public_names():
+def test_strategies_and_examples_import_only_public_names():
     public = {"simengine", *(f"simengine.{name}" for name in simengine.__all__)}
-    for path in (ROOT / "strategies").rglob("*.py"):
+    public |= {f"simengine.devices.{name}" for name in simengine.devices.__all__}
+    public.add("simengine.testing.check_device")
+    for path in [*(ROOT / "strategies").rglob("*.py"), *(ROOT / "examples").rglob("*.py")]:
         package = ".".join(path.relative_to(ROOT).parts[:-1])
         used = {name for name in imports(path, package) if name.partition(".")[0] == "simengine"}
         assert used <= public, path.name
@@ -100,6 +102,7 @@ def test_strategies_import_only_public_names():
 
 def test_every_public_name_exists():
     assert all(getattr(simengine, name) for name in simengine.__all__)
+    assert all(getattr(simengine.devices, name) for name in simengine.devices.__all__)
 
 
 def test_help_imports_nothing_heavy():

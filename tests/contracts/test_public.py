@@ -19,9 +19,12 @@ from simengine.runtime.specs import registered
 
 ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).parents[1] / "public.txt"
-MODULES = [f"simengine{part}" for part in ("", ".gym", ".report", ".strategies.swarms", ".testing")]
+MODULES = [
+    f"simengine{part}" for part in ("", ".devices", ".gym", ".report", ".strategies.swarms", ".testing")
+]
 # Only the engine makes these, so their constructors are private.
 HANDED_OUT = {"Audit", "Branch", "Calibration", "Comparison", "Found", "Limits"}
+HANDED_OUT |= {"Block", "DeviceAudit", "Entry", "Horizon", "Step"}
 HANDED_OUT |= {"Model", "Replay", "Results", "Site", "Tree", "View"}
 # Users get these too, though they cannot import them.
 UNNAMED = {
@@ -30,7 +33,7 @@ UNNAMED = {
     "Audit.faults[i]": "audit.checker.Fault",
     "Calibration.series[name]": "forecasts.calibration.Fit",
     "ErrorModel.power_curve": "series.distributions.PowerCurve",
-    "Load.shift, Load.interrupt": "scenario.components.Flexibility",
+    "Load.shift, Load.interrupt": "devices.load.spec.Flexibility",
     "Site.series[name]": "series.spec.SeriesOutline",
     "Storage.wear": "devices.storage.wear.Wear",
     'a share, such as "20%"': "tables.values.Share",

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import simengine
+from simengine.devices.storage.prices import refill_price
 from simengine.gym.actions import default_control
-from simengine.scenario.prices import refill_price
+from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.scenario import site_of
 from simengine.scenario.validation.warnings import scenario_warnings
 from tests.scripted import play
@@ -163,14 +164,14 @@ def test_a_store_on_a_market_tree_has_that_market():
     scenario = linked(("ab", 50, 0.5), load=loads(b=3), storage=store("b"), market=GRID)
     shows(scenario, "follow", {"store.discharge": 0})
     assert default_control(site_of(scenario)) == ["store"]
-    assert refill_price(site_of(scenario), scenario.storage["store"], {}) == 200
+    assert refill_price(scenario.storage["store"], SupplyPrices(site_of(scenario), {})) == 200
 
 
 def test_a_price_does_not_come_back_over_its_link():
     units = boiler("b", 5, cost=40) | boiler("c", 5, cost=8)
     for bus, price in {"a": 80, "b": 40, "c": 160}.items():
         site = site_of(linked(("ab", 9, 0.5), ("ac", 9, 0.5), converter=units, storage=store(bus)))
-        assert refill_price(site, site.storage["store"], {}) == price
+        assert refill_price(site.storage["store"], SupplyPrices(site, {})) == price
 
 
 @pytest.mark.parametrize(("capacity", "most", "places"), [(9, 9, []), (2, 9, ["bus.b"]), (9, 2, ["bus.a"])])

@@ -11,41 +11,41 @@ deviates it has no relief, and ramps down ahead of the fall.
 
 import math
 from datetime import timedelta
-from functools import reduce
 
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.converter.spec import Converter
+from simengine.devices.keys import value_of
+from simengine.model.formulation.block import Block, formulation_of
 from simengine.model.formulation.bus import may_run_dry, undrawn
-from simengine.model.formulation.formulation import Formulation, PerStep, Solution, is_fixed, planned
-from simengine.model.formulation.preference import CONVERTING, LOSING, METERING, Weight
+from simengine.model.formulation.formulation import PerStep, Solution, is_fixed
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import Converter, value_of
 
 
-def add_converter(model: Formulation, name: str, unit: Converter) -> None:
-    _ConverterBlock(model, name, unit)
-
-
-class _ConverterBlock:
-    def __init__(self, model: Formulation, name: str, unit: Converter) -> None:
+class ConverterBlock:
+    def __init__(self, block: Block, unit: Converter) -> None:
+        model, name = formulation_of(block), block.name
         self.model, self.name, self.unit = model, name, unit
         self.ramp = unit.ramp * model.hours
         self.derates = isinstance(unit.capacity, str)
         self.deviates = unit.capacity in model.deviating
         self.is_oversized = model.is_oversized(unit.capacity)
         if self.is_oversized:
-            model.oversized.append(name)
-            self.capacity = model.ceiling(lambda most: most.converter(name))
+            model.oversized[name] = lambda now: (
+                unit.min_output + np.nan_to_num(now.state["output"][name])[:, None]
+            )
+            self.capacity = model.ceiling(lambda most: most.rated_flow(name))
         else:
             self.capacity = model.coefficient([unit.capacity], self._usable)
         self.most = self.capacity if self.derates or self.is_oversized else self.capacity[0]
         self.flow = model.decide(
             f"{name}.output", high=self.most, before=self._previous_flow if self.ramp < math.inf else None
         )
-        self._weigh()
         self.trip = self._add_trip()
-        self._connect()
+        cost = model.amount(block.site.declared[name].variable_cost)
+        for t in model.steps:
+            model.pay(model.hours * cost[t] * self.flow[t])
         self.on: PerStep = None
         self.start: PerStep = None
         self.stop: PerStep = None
@@ -53,8 +53,6 @@ class _ConverterBlock:
             self._add_states()
         if self.ramp < math.inf:
             self._add_ramps()
-        model.pay_for_adjusting(name, self.flow, (0.0, math.inf), unit.adjust_cost)
-        model.setpoints[name] = self._setpoint
 
     def _usable(self, values: Solution) -> Numbers:
         capacity = value_of(self.unit.capacity, values)
@@ -64,49 +62,6 @@ class _ConverterBlock:
         # From below its minimum, after a trip, a unit may rise to that minimum whatever its ramp.
         least = (self.unit.min_output - self.ramp) * now.state["on"][self.name]
         return np.maximum(now.state["output"][self.name], least)
-
-    def _weigh(self) -> None:
-        """What the best converter to the same buses would not need of its input counts as lost."""
-        model, unit = self.model, self.unit
-        if not unit.input:
-            model.weigh(self.name, self.flow, METERING)
-            return
-        others = [other.outputs for other in model.site.converter.values() if other.input]
-        rivals = {bus: [outputs[bus] for outputs in others if bus in outputs] for bus in unit.outputs}
-
-        def lost(values: Solution) -> Numbers:
-            kept = 0.0
-            for bus, efficiencies in rivals.items():
-                best = reduce(np.maximum, (value_of(key, values) for key in efficiencies), 1.0)
-                kept = kept + value_of(unit.outputs[bus], values) / best
-            return unit.intake(values) * np.maximum(1 - kept, 0)
-
-        keys = [key for efficiencies in rivals.values() for key in efficiencies]
-        model.weigh(self.name, self.flow, Weight())
-        model.weigh_by(model.coefficient(unit.outputs.values(), unit.intake), self.flow, CONVERTING)
-        model.weigh_by(model.coefficient(keys, lost), self.flow, LOSING)
-
-    def _connect(self) -> None:
-        model, unit = self.model, self.unit
-        efficiencies = list(unit.outputs.values())
-        for bus in (*unit.outputs, *filter(None, [unit.input])):
-            self._connect_to(bus, efficiencies)
-        cost = model.coefficient(efficiencies, lambda values: model.site.variable_cost(unit, values))
-        for t in model.steps:
-            model.pay(model.hours * cost[t] * self.flow[t])
-
-    def _connect_to(self, name: str, keys: list[str | float]) -> None:
-        model, unit = self.model, self.unit
-        bus = model.buses[name]
-        ratio = [1.0] * len(model.steps)
-        if name != unit.rated_on:
-            ratio = model.coefficient(keys, lambda values: abs(unit.flows(values)[name]))
-        flows, most = (
-            (bus.inputs, bus.most_taken) if name == unit.input else (bus.supplies, bus.most_supplied)
-        )
-        flows.append([ratio[t] * self.flow[t] for t in model.steps])
-        if not self.is_oversized:
-            most.append(lambda now: abs(unit.flows(now.values)[name]) * value_of(unit.capacity, now.values))
 
     def _add_trip(self) -> PerStep:
         model, unit, source = self.model, self.unit, self.unit.input
@@ -214,9 +169,3 @@ class _ConverterBlock:
         for t in model.steps:
             model.never_together(relief[t], self.capacity[t] - self.flow[t] - self.trip[t])
         return relief
-
-    def _setpoint(self, solution: Solution, now: ProblemInputs) -> Numbers:
-        flow = planned(solution, self.name, solution[f"{self.name}.output"])
-        if self.on is None:
-            return flow
-        return np.maximum(flow, self.unit.min_output) * (solution[f"{self.name}.on"] > 0.5)

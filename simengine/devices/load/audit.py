@@ -1,18 +1,18 @@
-"""The check of a load that may shift or be interrupted."""
-
-from collections.abc import Iterator
+"""The audit of a load."""
 
 import numpy as np
 
 from simengine.audit.checker import RELATIVE
 from simengine.audit.context import AuditContext, previous
+from simengine.audit.device import DeviceAudit, context_of
 from simengine.common.arrays import Array, Numbers
-from simengine.scenario.components import Flexibility, Load
+from simengine.devices.load.spec import Flexibility, Load
 from simengine.tables.values import Share
 
 
-def moves(context: AuditContext, name: str, spec: Load, demand: Array) -> Iterator[Array]:
-    """What the load takes beyond its demand, part by part."""
+def check_load(audit: DeviceAudit, spec: Load) -> None:
+    context, name = context_of(audit), audit.name
+    demand = context.expect(name, "demand", "series", context.value(spec.demand))
     lowered = np.zeros_like(demand)
     if spec.shift:
         reach = _reach(spec.shift, demand)
@@ -20,13 +20,11 @@ def moves(context: AuditContext, name: str, spec: Load, demand: Array) -> Iterat
         lowered = np.maximum(-shift, 0)
         context.pay("flexibility", spec.shift.price, lowered)
         _debt(context, name, shift, context.site.bus[spec.bus].lost_load_price)
-        yield shift
     if spec.interrupt:
         cut = _done(
             context, name, "interrupt", 0.0, np.minimum(_reach(spec.interrupt, demand), demand - lowered)
         )
         context.pay("flexibility", spec.interrupt.price, cut)
-        yield -cut
 
 
 def _reach(terms: Flexibility, demand: Array) -> Numbers:

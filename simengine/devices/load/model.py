@@ -5,55 +5,47 @@ import math
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.keys import value_of
+from simengine.devices.load.spec import Flexibility, Load
+from simengine.model.formulation.block import Block, formulation_of
 from simengine.model.formulation.formulation import Formulation, PerStep
 from simengine.model.formulation.preference import SHEDDING, STORING, Weight
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import Flexibility, Load, value_of
 
 
-def add_load(model: Formulation, name: str, load: Load) -> None:
-    bus, demand = model.buses[load.bus], model.series(load.demand)
-    bus.demands.append(demand)
-    bus.most_taken.append(lambda now: most_taken(model, name, now))
+def add_load(block: Block, load: Load) -> None:
+    model, name = formulation_of(block), block.name
+    demand = model.named_terms[f"{name}.demand"] = block.parameter(load.demand)
     if load.shift:
-        bus.demands.append(_add_shift(model, name, load, load.shift))
+        _add_shift(block, load, load.shift)
     if load.interrupt:
-        cut = model.decide(f"{name}.interrupt", high=_most_lowered(model, load, load.interrupt, +1))
+        cut = block.variable("interrupt", high=_most_lowered(model, load, load.interrupt, +1))
         model.weigh(name, cut, SHEDDING * 0.9)
-        bus.demands.append([-cut[t] for t in model.steps])
-        for t in model.steps:
-            model.pay(model.hours * load.interrupt.price * cut[t])
+        for t in block.steps:
+            block.pay(block.hours * load.interrupt.price * cut[t])
             if load.shift:
-                model.require(cut[t] + model[f"{name}.lowered"][t] <= demand[t])
-    for action in load._actions():
-        _as_setpoint(model, f"{name}.{action}")
+                block.require(cut[t] + block["lowered"][t] <= demand[t])
 
 
-def most_taken(model: Formulation, name: str, now: ProblemInputs) -> Numbers:
-    load = model.site.load[name]
-    demand = value_of(load.demand, now.values)
-    return demand + _most_raised(model, name, load.shift, now) if load.shift else demand
+def _add_shift(block: Block, load: Load, terms: Flexibility) -> None:
+    """One signed decision, so that a load cannot rise and fall in the same step."""
+    model, name = formulation_of(block), block.name
 
-
-def _most_raised(model: Formulation, name: str, terms: Flexibility, now: ProblemInputs) -> Numbers:
-    demand = value_of(model.site.load[name].demand, now.values)
-    if isinstance(terms.max, float) and model.is_oversized(terms.max):
+    def most_raised(now: ProblemInputs) -> Numbers:
+        demand = value_of(load.demand, now.values)
+        if not (isinstance(terms.max, float) and model.is_oversized(terms.max)):
+            return terms.most(demand)
         # No more is made up than is owed, or could be put off.
         owed = np.maximum(now.state["owed"][name], 0)[:, None] / model.hours
-        return np.minimum(
-            owed + np.atleast_2d(demand + np.zeros(now.steps)).cumsum(axis=1)[:, -1:], terms.max
-        )
-    return terms.most(demand)
+        ahead = np.atleast_2d(demand + np.zeros(now.steps)).cumsum(axis=1)[:, -1:]
+        return np.minimum(owed + ahead, terms.max)
 
-
-def _add_shift(model: Formulation, name: str, load: Load, terms: Flexibility) -> PerStep:
-    """One signed decision, so that a load cannot rise and fall in the same step."""
-    highest = model.parameter(lambda now: _most_raised(model, name, terms, now))
-    shift = model.decide(f"{name}.shift", low=_most_lowered(model, load, terms, -1), high=highest)
-    lowered = model.decide(f"{name}.lowered")
+    model.buses[load.bus].most_taken[name] = lambda now: value_of(load.demand, now.values) + most_raised(now)
+    shift = block.variable("shift", _most_lowered(model, load, terms, -1), model.parameter(most_raised))
+    lowered = block.variable("lowered")
     model.weigh(name, shift, Weight())
     model.weigh(name, lowered, STORING)
-    owed = model.decide(f"{name}.owed", low=-math.inf, before=lambda now: now.state["owed"][name])
+    owed = block.variable("owed", low=-math.inf, carried=True)
     short, over = (model.decide(f"{name}.{side}", role="last resort") for side in ("short", "over"))
     for t in model.steps:
         model.require(lowered[t] >= -shift[t])
@@ -66,7 +58,6 @@ def _add_shift(model: Formulation, name: str, load: Load, terms: Flexibility) ->
             model.pay(model.site.bus[load.bus].lost_load_price * (short[t] + over[t]))
         else:
             model.require(left == owed[t])
-    return shift
 
 
 def _most_lowered(model: Formulation, load: Load, terms: Flexibility, sign: int) -> PerStep:
@@ -75,7 +66,3 @@ def _most_lowered(model: Formulation, load: Load, terms: Flexibility, sign: int)
         return sign * np.minimum(terms.most(demand), demand)
 
     return model.parameter(most)
-
-
-def _as_setpoint(model: Formulation, name: str) -> None:
-    model.setpoints[name] = lambda solution, now: solution[name]

@@ -1,60 +1,46 @@
-"""Loads. One that shifts has: owed = previous − shift × Δt, settled at the end of each 24 h."""
+"""Loads in the plant. One that shifts has: owed = previous − shift × Δt, settled at the end of each 24 h."""
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers, without_noise
-from simengine.plant.commitments import Commitments
-from simengine.plant.device import NOISE, Device, Setpoints
-from simengine.plant.ledger import Entry
-from simengine.scenario.components import Load, Values, value_of
-from simengine.scenario.site import Site
+from simengine.devices.load.spec import Load
+from simengine.plant.device import DevicePlant, Entry, Step
+from simengine.plant.ledger import request_columns
 
 
-class LoadDevice(Device[Load]):
-    def accept(self, setpoints: Setpoints, values: Values) -> None:
-        # What its bus is asked for.
-        self.demand = value_of(self.spec.demand, values)
+class LoadPlant(DevicePlant[Load]):
+    def accept(self, step: Step) -> dict[str, Numbers]:
+        return {self.spec.bus: -step.value(self.spec.demand)}
 
-    def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        entry.log(self.name, demand=self.demand)
+    def settle(self, step: Step, entry: Entry) -> None:
+        entry.log(demand=step.value(self.spec.demand))
 
 
-class FlexibleLoadDevice(LoadDevice):
-    carried = ("owed",)
+class FlexibleLoadPlant(DevicePlant[Load]):
+    owed: Array
 
-    def begin(self) -> None:
-        self.owed = self.zeros
+    def accept(self, step: Step) -> dict[str, Numbers]:
+        self._asked = [step.setpoints.get(f"{self.name}.{key}", self.zeros) for key in ("shift", "interrupt")]
+        self._shift, self._cut = map(
+            without_noise, self.spec.clip(self._asked[0], self._asked[1], step.values)
+        )
+        return {self.spec.bus: -(step.value(self.spec.demand) + self._shift - self._cut)}
 
-    def accept(self, setpoints: Setpoints, values: Values) -> None:
-        shift, interrupt = (setpoints.get(f"{self.name}.{key}", self.zeros) for key in ("shift", "interrupt"))
-        self.requested = {"shift": shift, "interrupt": interrupt}
-        self.shift, self.interrupt = map(without_noise, self.spec.clip(shift, interrupt, values))
-        self.demand = value_of(self.spec.demand, values) + self.shift - self.interrupt
-
-    def settle(self, entry: Entry, values: Values, commitments: Commitments, step: int) -> None:
-        entry.log(self.name, demand=value_of(self.spec.demand, values))
+    def settle(self, step: Step, entry: Entry) -> None:
+        entry.log(demand=step.value(self.spec.demand))
         if self.spec.interrupt:
-            self._log_action(entry, "interrupt", self.interrupt)
-            entry.pay("flexibility", self.spec.interrupt.price * self.hours, self.interrupt)
+            entry.log(interrupt=self._cut, **request_columns(self._asked[1], self._cut, "interrupt."))
+            entry.pay("flexibility", self.spec.interrupt.price * self.hours, self._cut)
         if self.spec.shift:
-            self._log_action(entry, "shift", self.shift)
-            entry.pay("flexibility", self.spec.shift.price * self.hours, np.maximum(-self.shift, 0))
-            self._carry(entry, step)
+            entry.log(shift=self._shift, **request_columns(self._asked[0], self._shift, "shift."))
+            entry.pay("flexibility", self.spec.shift.price * self.hours, np.maximum(-self._shift, 0))
+            self._carry(entry, step.index + 1)
 
-    def _log_action(self, entry: Entry, action: str, accepted: Numbers) -> None:
-        cut = self.requested[action] - accepted
-        entry.log(self.name, "power", **{action: accepted})
-        entry.log(f"{self.name}.{action}", requested=self.requested[action], clipped=cut * (abs(cut) > NOISE))
-
-    def _carry(self, entry: Entry, step: int) -> None:
+    def _carry(self, entry: Entry, steps_done: int) -> None:
         time, unsettled = self.site.time, self.zeros
-        self.owed = without_noise(self.owed - self.shift * self.hours)
-        if (step + 1) % time.steps_per_day == 0 or step + 1 == time.steps:
+        self.owed = without_noise(self.owed - self._shift * self.hours)
+        if steps_done % time.steps_per_day == 0 or steps_done == time.steps:
             unsettled, self.owed = self.owed, self.zeros
             entry.pay("unserved", self.site.bus[self.spec.bus].lost_load_price, abs(unsettled))
         entry.count("unserved", np.maximum(unsettled, 0))
-        entry.log(self.name, "energy", owed=self.owed, unsettled=unsettled)
-
-
-def load_device(name: str, spec: Load, site: Site, episodes: Array) -> LoadDevice:
-    return (FlexibleLoadDevice if spec._actions() else LoadDevice)(name, spec, site, episodes)
+        entry.log(owed=self.owed, unsettled=unsettled)

@@ -3,18 +3,21 @@
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.storage.prices import refill_price
+from simengine.devices.storage.spec import Storage
+from simengine.devices.storage.wear import surcharges
+from simengine.model.formulation.block import Block, formulation_of
 from simengine.model.formulation.bus import headrooms, may_run_dry, unused
-from simengine.model.formulation.formulation import Formulation, PerStep, planned
-from simengine.model.formulation.preference import LOSING, STORING
+from simengine.model.formulation.formulation import Formulation, PerStep
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import Storage
-from simengine.scenario.prices import refill_price
 
 
-def add_storage(model: Formulation, name: str, store: Storage) -> None:
+def add_storage(block: Block, store: Storage) -> None:
+    model, name = formulation_of(block), block.name
+    port = block.site.declared[name].ports[0]
     hours, retained = model.hours, (1 - store.loss) ** model.hours
     leak = store.min_level * (1 - retained)
-    most_in, most_out = store._most_charged(hours), store._most_discharged(hours)
+    most_in, most_out = port.most_taken, port.most_given
     gain, starts_low = most_in * store.charge_efficiency * hours, store.initial < store.min_level
     may_sag = leak > gain or ((leak > 0 or starts_low) and may_run_dry(model, store.bus))
 
@@ -25,17 +28,14 @@ def add_storage(model: Formulation, name: str, store: Storage) -> None:
             now.state["level"][name][:, None] * retained * kept + gain * kept.cumsum(), store.min_level
         )
 
-    charge = model.decide(f"{name}.charge", high=most_in)
-    discharge = model.decide(f"{name}.discharge", high=most_out)
-    level = model.decide(
-        f"{name}.level",
+    charge = block.variable("charge", high=most_in)
+    discharge = block.variable("discharge", high=most_out)
+    level = block.variable(
+        "level",
         low=0.0 if may_sag else model.parameter(recovered) if starts_low else store.min_level,
         high=store.max_level,
-        before=lambda now: now.state["level"][name],
+        carried=True,
     )
-    stored, drawn = store.charge_efficiency, 1 / store.discharge_efficiency
-    model.weigh(name, charge, STORING * stored + LOSING * (1 - stored))
-    model.weigh(name, discharge, STORING * drawn + LOSING * (drawn - 1))
     change = [
         hours * (store.charge_efficiency * charge[t] - discharge[t] / store.discharge_efficiency)
         for t in model.steps
@@ -44,51 +44,38 @@ def add_storage(model: Formulation, name: str, store: Storage) -> None:
         model.require(level[t] == retained * level[t - 1] + change[t])
         model.pay(hours * (store.charge_cost * charge[t] + store.discharge_cost * discharge[t]))
     if store.wear:
-        (_, price), *deeper = store.wear._surcharges(store.capacity)
+        (_, (_, price)), *deeper = surcharges(store.wear, store.capacity).items()
         for t in model.steps:
             model.pay(price * hours / store.discharge_efficiency * discharge[t])
-        for index, (most, price) in enumerate(deeper, 1):
-            _add_depth(model, name, f"depth_{index}", change, most, price)
+        for state, (most, price) in deeper:
+            _add_depth(block, state, change, most, price)
     # Without losses, running both ways is the same as running the difference.
     if store.charge_efficiency * store.discharge_efficiency < 1:
         model.one_way(f"{name}.charge", f"{name}.discharge")
     if may_sag:
-        _add_sag(model, name, store, leak)
+        _add_sag(model, name, store, leak, most_in)
     if may_sag and starts_low:
         _add_lag(model, name, store, model.parameter(recovered))
     _add_terminal(model, name, store)
-    net = [discharge[t] - charge[t] for t in model.steps]
-    model.pay_for_adjusting(name, net, (-most_in, most_out), store.adjust_cost)
-    bus = model.buses[store.bus]
-    bus.supplies.append(discharge)
-    bus.charges.append(charge)
-    bus.most_supplied.append(lambda now: most_out)
-    bus.most_taken.append(lambda now: most_in)
-    model.setpoints[name] = lambda solution, now: planned(
-        solution, name, solution[f"{name}.discharge"] - solution[f"{name}.charge"]
-    )
 
 
-def _add_depth(
-    model: Formulation, name: str, quantity: str, change: PerStep, most: float, price: float
-) -> None:
+def _add_depth(block: Block, state: str, change: PerStep, most: float, price: float) -> None:
     """Price what is drawn beyond one depth. Paying sooner than the plant does never saves anything."""
-    depth = model.decide(f"{name}.{quantity}", high=most, before=lambda now: now.state[quantity][name])
-    beyond = model.decide(f"{name}.beyond_{quantity}")
-    for t in model.steps:
-        model.require(depth[t] + beyond[t] >= depth[t - 1] - change[t])
-        model.pay(price * beyond[t])
+    depth, beyond = block.variable(state, high=most, carried=True), block.variable(f"beyond_{state}")
+    for t in block.steps:
+        block.require(depth[t] + beyond[t] >= depth[t - 1] - change[t])
+        block.pay(price * beyond[t])
 
 
 def _add_terminal(model: Formulation, name: str, store: Storage) -> None:
-    def dearest(now: ProblemInputs) -> Numbers:
-        ahead = np.atleast_2d(refill_price(model.site, store, now.values, model.supply(now))).max(axis=1)
+    def highest(now: ProblemInputs) -> Numbers:
+        ahead = np.atleast_2d(refill_price(store, model.supply_prices(now))).max(axis=1)
         return np.maximum(now.state["refill_price"][name], ahead)[:, None]
 
     last = model.steps[-1]
     short, over = model.decide(f"{name}.short", role="last resort"), model.decide(f"{name}.leftover")
     model.require(model[f"{name}.level"][last] + short[last] - over[last] == store.final)
-    price = model.parameter(dearest)[last] if store.refill_price is None else store.refill_price
+    price = model.parameter(highest)[last] if store.refill_price is None else store.refill_price
     model.pay(price * short[last] - store.leftover_price * over[last])
 
 
@@ -101,7 +88,7 @@ def _add_lag(model: Formulation, name: str, store: Storage, recovered: PerStep) 
         model.penalties.append(penalty * lag[t])
 
 
-def _add_sag(model: Formulation, name: str, store: Storage, leak: float) -> None:
+def _add_sag(model: Formulation, name: str, store: Storage, leak: float, most_in: float) -> None:
     """Let a store be below its minimum, but only while it cannot be charged any more, as in the plant.
 
     The penalty keeps plans from starving a store on purpose. It is too low to pay for shedding load.
@@ -113,7 +100,7 @@ def _add_sag(model: Formulation, name: str, store: Storage, leak: float) -> None
     )
     growth = model.decide(f"{name}.sag_growth", high=leak, role="last resort")
     penalty = model.site.bus[store.bus].lost_load_price / 2
-    most_in, charge = store._most_charged(model.hours), model[f"{name}.charge"]
+    charge = model[f"{name}.charge"]
 
     def only_when_dry() -> None:
         for t in model.steps:

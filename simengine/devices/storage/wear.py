@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from simengine.errors import InputError
-from simengine.tables.table import Table, brief
+from simengine.tables.table import Table, brief, key
 from simengine.tables.values import NonNegative, fraction, positive
 
 MOST_POINTS = 50
@@ -33,8 +33,10 @@ def _points(value: Any) -> tuple[tuple[float, float], ...]:
 class Wear(Table):
     """A cycle to one of the depths costs `replacement_cost` / its cycles; between them the cost is linear."""
 
-    replacement_cost: NonNegative
-    cycle_life: Annotated[tuple[tuple[float, float], ...], PlainValidator(_points)]
+    replacement_cost: NonNegative = key("What it costs to replace the whole store.", "money")
+    cycle_life: Annotated[tuple[tuple[float, float], ...], PlainValidator(_points)] = key(
+        "Up to 50 depths, as shares of `capacity`, each with the cycles that the store lasts at it.", "pairs"
+    )
 
     def _complete(self) -> None:
         for (_, before), (depth, after) in pairwise(self._slopes()):
@@ -47,8 +49,12 @@ class Wear(Table):
         used = [(0.0, 0.0), *((depth, 1 / cycles) for depth, cycles in self.cycle_life)]
         return [(start, (more - less) / (end - start)) for (start, less), (end, more) in pairwise(used)]
 
-    def _surcharges(self, capacity: float) -> list[tuple[float, float]]:
-        """Depths as energy, each with the further price of what is drawn beyond it. The first is 0."""
-        depths, slopes = np.array(self._slopes()).T
-        rises = np.maximum(np.diff(slopes, prepend=0), 0) * self.replacement_cost / (capacity or np.inf)
-        return list(zip((depths * capacity).tolist(), rises.tolist(), strict=True))
+
+def surcharges(wear: Wear | None, capacity: float) -> dict[str, tuple[float, float]]:
+    """By state: a depth as energy, and the further price of what is drawn beyond it. The first depth is 0."""
+    if not wear:
+        return {}
+    depths, slopes = np.array(wear._slopes()).T
+    rises = np.maximum(np.diff(slopes, prepend=0), 0) * wear.replacement_cost / (capacity or np.inf)
+    pairs = zip((depths * capacity).tolist(), rises.tolist(), strict=True)
+    return {f"depth_{index}": pair for index, pair in enumerate(pairs)}

@@ -8,6 +8,7 @@ from operator import methodcaller
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.keys import value_of
 from simengine.model.bilevel.chances import around_quantile, margins
 from simengine.model.bilevel.subnets import POWER, Outlook, leading, subnet_of
 from simengine.model.compile.compiled import Compiled
@@ -16,7 +17,6 @@ from simengine.model.formulation.build import build
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import Formulation
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import value_of
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
 PIECES = 4
@@ -63,8 +63,8 @@ class Problem:
             least, width = (model.parameter(partial(_constant, v)) for v in (low, (high - low) / PIECES))
             bus = model.buses[root]
             bus.demands += [least, *(model.decide(f"{root}.margin_{k}", high=width) for k in range(PIECES))]
-            bus.most_taken.append(partial(_constant, np.maximum(high, 0)))
-            bus.most_supplied.append(partial(_constant, np.maximum(-low, 0)))
+            bus.most_taken[root] = partial(_constant, np.maximum(high, 0))
+            bus.most_supplied[root] = partial(_constant, np.maximum(-low, 0))
         # The leader may draw more than a bus can give. A price, unlike a refusal, shows the search a way out.
         inputs = [unit.input for unit in self.site.converter.values() if unit.input]
         for name in dict.fromkeys([*inputs, *(store.bus for store in self.site.storage.values())]):

@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from simengine.common.arrays import Array, clip
+from simengine.devices.keys import value_of
+from simengine.devices.storage.spec import Storage
 from simengine.model.bilevel.subnets import Outlook, leading
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import Storage, value_of
 
 # A nudge does nothing within this share of its range, so that most steps can agree exactly.
 DEAD_ZONE = 0.6
@@ -59,7 +60,7 @@ class Encoding:
             return np.array([(zero + row)[0] for row in rows]).reshape(-1, now.steps)
 
         self.least = np.array([unit.min_output for unit in units])
-        self.capacity = by_step([ceilings.converter(name) for name in self.units])
+        self.capacity = by_step([ceilings.rated_flow(name) for name in self.units])
         self.capacity *= self.capacity >= self.least[:, None]
         self.ramp = np.array([unit.ramp * self.hours for unit in units])
         self.up = np.array([site.time.count(unit.min_up) for unit in units])

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.scenario.components import Converter, value_of
+from simengine.devices.converter.spec import Converter
+from simengine.devices.keys import value_of
 from simengine.scenario.site import Site
 
 POWER = "power"

@@ -32,7 +32,7 @@ class Compiled:
     def __init__(self, model: Formulation) -> None:
         self.steps = steps = len(model.steps)
         self.rules = [rule for _, rule in model.parameters]
-        self.setpoints = model.setpoints
+        self.setpoints, self.switches = model.setpoints, model.switches
         self._givens = {
             id(variable[t]): g * steps + t
             for g, (variable, _) in enumerate(model.parameters)

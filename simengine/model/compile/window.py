@@ -165,12 +165,12 @@ class Window:
 
     def guess(self, now: ProblemInputs) -> Array | None:
         """The on/off states of the plan in force in their columns, and else NaN: (run, column)."""
-        states = {name: on for name, on in now.states.items() if f"{name}.on" in self.model.first}
+        states = {name: on for name, on in now.states.items() if name in self.model.switches}
         if not states:
             return None
         guess = np.full((max(map(len, states.values())), len(self.columns)), np.nan)
         for name, on in states.items():
-            guess[:, self.columns_of(f"{name}.on")] = on
+            guess[:, self.columns_of(self.model.switches[name])] = on
         return guess
 
     def problems(self, numbers: Array) -> Problems:

@@ -6,20 +6,18 @@ What a link brings counts as supply, and what it sends as an input, like a conve
 import math
 from functools import partial
 
-from simengine.devices.load.model import most_taken
-from simengine.devices.renewable.model import left_to_the_plant
 from simengine.model.formulation.formulation import Formulation, PerStep, Term
-from simengine.model.formulation.last_resort import SHORTAGE, SURPLUS, LastResort
+from simengine.model.formulation.last_resort import SHORTAGE, SURPLUS, LastResort, left_to_the_plant
 from simengine.model.formulation.preference import SHEDDING, SPILLING
-from simengine.scenario.components import Bus
+from simengine.scenario.bus import Bus
 from simengine.scenario.network.link import most_ever_sent, most_sent
 from simengine.scenario.site import topology_of
 
 
 def add_bus(model: Formulation, name: str, bus: Bus) -> None:
     site, joined = model.site, model.buses[name]
-    loads = {key: load for key, load in site.load.items() if load.bus == name}
-    demand = model.parameter(lambda now: sum(most_taken(model, key, now) for key in loads))
+    loads = [each for each in topology_of(site).on(name, "fixed") if each.port.takes]
+    demand = model.parameter(lambda now: sum(joined.most_taken[load.name](now) for load in loads))
     unserved = model.decide(f"{name}.unserved", high=demand if loads else 0.0, role="last resort")
     spilled = model.decide(f"{name}.spilled", role="last resort" if bus.spill_price else None)
     model.weigh(name, unserved, SHEDDING)
@@ -31,12 +29,12 @@ def add_bus(model: Formulation, name: str, bus: Bus) -> None:
         model.require(_sum(joined.supplies, t) + net_import + unserved[t] == taken + spilled[t])
         model.pay(model.hours * (bus.lost_load_price * unserved[t] + bus.spill_price * spilled[t]))
 
-    if any(load._actions() for load in loads.values()):
+    if not all(load.is_plain_demand for load in loads):
         for t in model.steps:
             model.require(unserved[t] <= _sum(joined.demands, t))
 
-    model.setpoints[f"{name}.shed"] = LastResort(site, name, SHORTAGE)
-    model.setpoints[f"{name}.spill"] = LastResort(site, name, SURPLUS)
+    model.setpoints[f"{name}.shed"] = LastResort(site, model.idle, name, SHORTAGE)
+    model.setpoints[f"{name}.spill"] = LastResort(site, model.idle, name, SURPLUS)
     if name in topology_of(site).curtailing:
         model.setpoints[f"{name}.curtail"] = partial(left_to_the_plant, site, name)
 
@@ -70,7 +68,8 @@ def headrooms(model: Formulation, bus: str) -> list[PerStep]:
             most = None
         else:
             most = model.coefficient([link.capacity], partial(most_sent, link))
-        outward, inward = (model[f"{branch.link}.{way}"] for way in ("forth", "back")[:: branch.sign])
+        forth, back = model[f"{branch.link}.forth"], model[f"{branch.link}.back"]
+        outward, inward = (forth, back) if branch.sign > 0 else (back, forth)
         wasted = [wasted[t] + unused(model, branch.far, t) + inward[t] for t in model.steps]
         if most is not None:
             rooms.append([wasted[t] + most[t] - outward[t] for t in model.steps])

@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.keys import value_of
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import value_of
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import topology_of
@@ -26,14 +26,13 @@ if TYPE_CHECKING:
 
 
 class Ceilings:
-    """For one situation. Each is a number, or (run, step)."""
+    """For one problem's inputs. Each is a number, or (run, step)."""
 
     def __init__(self, model: Formulation, now: ProblemInputs) -> None:
         self.now, self._model, self._site = now, model, model.site
-        # The converters whose capacity says nothing of their flow.
-        self._oversized = {name: self._site.converter[name] for name in model.oversized}
+        self._oversized = {name: self._site.declared[name] for name in model.oversized}
         self._wanted = self._within_capacity(self._wanted_of)
-        self.converter = self._within_capacity(self._converted)
+        self.rated_flow = self._within_capacity(self._converted)
         self._beyond = cache(self._sweep)
 
     def bought(self, market: str) -> Numbers:
@@ -64,7 +63,7 @@ class Ceilings:
 
     def taken(self, bus: str) -> Numbers:
         """By a bus's own devices."""
-        return self._taken(bus, self.converter)
+        return self._taken(bus, self.rated_flow)
 
     def _sweep(self, tree: Tree) -> tuple[dict[str, Numbers], dict[str, Numbers]]:
         """The most that each bus and those beyond it take from the market's side, and give to it."""
@@ -79,17 +78,17 @@ class Ceilings:
         return taken, given
 
     def _taken(self, bus: str, flow_of: Callable[[str], Numbers]) -> Numbers:
-        taken = sum(most(self.now) for most in self._model.buses[bus].most_taken)
+        taken = sum(most(self.now) for most in self._model.buses[bus].most_taken.values())
         for name, unit in self._oversized.items():
             if unit.input == bus:
-                taken = taken + flow_of(name) * unit.intake(self.now.values)
+                taken = taken - flow_of(name) * unit.ratios(self.now.values)[bus]
         return taken
 
     def _given(self, bus: str) -> Numbers:
-        given = sum(most(self.now) for most in self._model.buses[bus].most_supplied)
+        given = sum(most(self.now) for most in self._model.buses[bus].most_supplied.values())
         for name, unit in self._oversized.items():
             if bus in unit.outputs:
-                given = given + self.converter(name) * unit.flows(self.now.values)[bus]
+                given = given + self.rated_flow(name) * unit.ratios(self.now.values)[bus]
         return given
 
     def _dumped(self, bus: str) -> Numbers:
@@ -129,7 +128,7 @@ class Ceilings:
 
         def flow_of(name: str) -> Numbers:
             if name not in known:
-                known[name] = capacity = value_of(self._site.converter[name].capacity, self.now.values)
+                known[name] = capacity = value_of(self._site.declared[name].controls[0].high, self.now.values)
                 if name in self._oversized:
                     # A ramp carries one step's flow into the others.
                     known[name] = np.minimum(np.atleast_2d(rule(name)).max(axis=1, keepdims=True), capacity)
@@ -140,16 +139,13 @@ class Ceilings:
     def _wanted_of(self, name: str) -> Numbers:
         """The rated flow that a converter's outputs can use or sell, or that its own keys ask for."""
         site, now, unit = self._site, self.now, self._oversized[name]
-        flows = unit.flows(now.values)
-        cost = spilling = site.variable_cost(unit, now.values)
+        flows = unit.ratios(now.values)
+        cost = spilling = value_of(unit.variable_cost, now.values)
         if unit.input:
             source = site.tree_of(unit.input)
             price = self._price(source)
-            cost = spilling = cost + unit.intake(now.values) * np.minimum(
-                price, price / self._efficiency(source)
-            )
-        used: Numbers = unit.min_output + np.nan_to_num(now.state["output"][name])[:, None]
-        used = used + abs(now.day_ahead.get(name, 0.0))
+            cost = spilling = cost - flows[unit.input] * np.minimum(price, price / self._efficiency(source))
+        used = self._model.oversized[name](now) + abs(now.day_ahead.get(name, 0.0))
         sold: Numbers = 0.0
         for bus in unit.outputs:
             tree = site.tree_of(bus)
@@ -169,7 +165,7 @@ class Ceilings:
         unit = self._oversized[name]
         if not unit.input:
             return self._wanted(name)
-        tree, intake = self._site.tree_of(unit.input), unit.intake(self.now.values)
+        tree, intake = self._site.tree_of(unit.input), -unit.ratios(self.now.values)[unit.input]
         given = sum(map(self._given, tree.buses))
         bought = self._site.market[tree.market].import_max if tree.market else 0.0
         return np.minimum(

@@ -9,19 +9,21 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
+from simengine.devices.declaration import Amount
+from simengine.devices.keys import value_of
 from simengine.errors import unknown
 from simengine.model.algebra import pyo
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.preference import RANKING, STRAYING, Weight
 from simengine.model.formulation.ranks import ranks
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import value_of
-from simengine.scenario.prices import DearestSupply
+from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.site import OVERSIZED, Site, topology_of
 
 # A Pyomo variable or expression, or a number; and one of them for each step.
@@ -56,9 +58,9 @@ class Connections:
     demands: list[PerStep] = field(default_factory=list)
     charges: list[PerStep] = field(default_factory=list)
     inputs: list[PerStep] = field(default_factory=list)
-    # Of its own devices, but for oversized converters.
-    most_supplied: list[Rule] = field(default_factory=list)
-    most_taken: list[Rule] = field(default_factory=list)
+    # By device, but for oversized converters.
+    most_supplied: dict[str, Rule] = field(default_factory=dict)
+    most_taken: dict[str, Rule] = field(default_factory=dict)
 
 
 class Formulation:
@@ -69,6 +71,7 @@ class Formulation:
         site: Site,
         steps: int,
         opening: Mapping[str, Array],
+        idle: Collection[str] = (),
         deviating: Collection[str] | None = None,
         extended: bool = False,
     ) -> None:
@@ -78,19 +81,21 @@ class Formulation:
         An `extended` model gets a user's terms, which may want flows that the site has no use for.
         """
         self._extended = extended
-        self.site = site
+        self.site, self.idle = site, idle
         self.staged, self.deviating = deviating is not None, deviating or ()
         self.steps = range(steps)
         self.hours = site.time.step_hours
         self.pyomo = pyo.ConcreteModel()
         self.pyomo.rules = pyo.ConstraintList()
         self.decisions: dict[str, Decision] = {}
+        # The decisions, and what else stands for a device's column.
+        self.named_terms: dict[str, PerStep] = {}
         self.parameters: list[tuple[PerStep, Rule]] = []
         self.series_parameters: dict[str, PerStep] = {}
         self.named_parameters: dict[str, PerStep] = {}
         # The number of constraints that are the site's. Those after them are an extension's.
         self.site_rules = 0
-        self._dearest = DearestSupply(site, {})
+        self._supply_prices = SupplyPrices(site, {})
         self.costs: list[Term] = []
         # Steers the optimum like a cost, but is on no ledger line.
         self.penalties: list[Term] = []
@@ -98,7 +103,9 @@ class Formulation:
         self.preferences: list[tuple[PerStep, Array, PerStep | None]] = []
         self._ranks = ranks(site, opening)
         self._size = topology_of(site).size(opening)
-        self.oversized: list[str] = []
+        self.weighed: set[str] = set()
+        # The converters whose capacity says nothing of their flow, each with the flow that its keys ask for.
+        self.oversized: dict[str, Rule] = {}
         self._last_ceilings: Ceilings | None = None
         self.exclusive: list[tuple[Term, ...]] = []
         # Pairs of decisions that are one flow's two directions.
@@ -106,6 +113,8 @@ class Formulation:
         # The parameters that only keep a decision finite, and may be raised at will.
         self.ceilings: list[int] = []
         self.setpoints: dict[str, Callable[[Solution, ProblemInputs], Numbers]] = {}
+        # By set-point, the binary decision that is 1 where it is above 0.
+        self.switches: dict[str, str] = {}
         self.buses: dict[str, Connections] = defaultdict(Connections)
         # Statements that need all of a bus's connections.
         self.deferred: list[Callable[[], None]] = []
@@ -158,6 +167,7 @@ class Formulation:
             variable.setub(min(bounds[1], 1))
         self.pyomo.add_component(f"decision:{name}", variable)
         self.decisions[name] = Decision(variable, low, high, before, role)
+        self.named_terms[name] = variable
         return variable
 
     def parameter(self, rule: Rule) -> PerStep:
@@ -166,11 +176,11 @@ class Formulation:
         self.parameters.append((variable, rule))
         return variable
 
-    def supply(self, now: ProblemInputs) -> DearestSupply:
+    def supply_prices(self, now: ProblemInputs) -> SupplyPrices:
         """One for all the stores of a solve, as it prices whole trees."""
-        if self._dearest.values is not now.values:
-            self._dearest = DearestSupply(self.site, now.values)
-        return self._dearest
+        if self._supply_prices.values is not now.values:
+            self._supply_prices = SupplyPrices(self.site, now.values)
+        return self._supply_prices
 
     def is_oversized(self, limit: str | float) -> bool:
         return not isinstance(limit, str) and limit > self._size * (ABSURD if self._extended else OVERSIZED)
@@ -190,6 +200,7 @@ class Formulation:
 
     def weigh(self, owner: str, flow: PerStep, weight: Weight) -> None:
         """Among plans that cost the same, prefer less of a device's or a bus's flow."""
+        self.weighed.add(owner)
         self.weigh_by(1.0, flow, weight + RANKING * self._ranks[owner])
 
     def weigh_by(self, factor: PerStep, flow: PerStep, weight: Weight) -> None:
@@ -201,23 +212,33 @@ class Formulation:
             self.preferences.append((flow, weights, factor))
 
     def coefficient(self, keys: Iterable[Any], rule: Callable[[Mapping[str, Array]], Numbers]) -> PerStep:
-        """A function of some keys: a parameter if any of them names a series, and else a plain number."""
-        if any(isinstance(key, str) for key in keys):
+        """A function of some keys: a parameter if any of them varies, and else a plain number."""
+        if any(isinstance(key, str) or callable(key) for key in keys):
             return self.parameter(lambda now: rule(now.values))
         return [float(rule({}))] * len(self.steps)
+
+    def amount(self, amount: Amount) -> PerStep:
+        return self.coefficient([amount], partial(value_of, amount))
 
     def never_together(self, *terms: Term) -> None:
         """At least one of these is 0. Binaries are added only if a solution needs them."""
         self.exclusive.append(terms)
 
-    def one_way(self, forth: str, back: str, *tempting: PerStep) -> None:
-        """Two decisions are never both positive. That need only be stated where `tempting` is."""
+    def one_way(self, forth: str, back: str, *where: PerStep) -> None:
+        """Two decisions are never both positive. That is stated only in the steps in which `where` is."""
         self.directions.append((forth, back))
         for t in self.steps:
-            self.never_together(*(terms[t] for terms in (self[forth], self[back], *tempting)))
+            self.never_together(*(terms[t] for terms in (self[forth], self[back], *where)))
 
     def pay_for_distance(
-        self, name: str, flow: PerStep, span: tuple[float, float], target: Rule, above: Rule, below: Rule
+        self,
+        name: str,
+        flow: PerStep,
+        span: tuple[float, float],
+        target: Rule,
+        above: Rule,
+        below: Rule,
+        owner: str,
     ) -> None:
         """Price a flow's distance from a target, in the steps that are committed.
 
@@ -225,7 +246,7 @@ class Formulation:
         """
         over, under = self.decide(f"{name}.above"), self.decide(f"{name}.below")
         for distance in (over, under):
-            self.weigh_by(1.0, distance, STRAYING + RANKING * (0.1 * self._ranks[name]))
+            self.weigh_by(1.0, distance, STRAYING + RANKING * (0.1 * self._ranks[owner]))
         goal = (
             self.decide(f"{name}.target", *span, role="first stage")
             if self.staged
@@ -237,14 +258,8 @@ class Formulation:
             self.require(flow[t] - over[t] + under[t] == goal[t])
             self.pay(self.hours * up[t] * over[t] + self.hours * down[t] * under[t])
 
-    def pay_for_adjusting(self, name: str, flow: PerStep, span: tuple[float, float], price: float) -> None:
-        if price:
-            self.pay_for_distance(
-                name, flow, span, lambda now: now.day_ahead[name], lambda _: price, lambda _: price
-            )
 
-
-def planned(solution: Solution, name: str, flow: Array) -> Array:
+def planned(solution: Solution, name: str, flow: Numbers) -> Numbers:
     """A device's set-point: its flow, unless a first stage has chosen its target."""
     return solution.get(f"{name}.target", flow)
 

@@ -3,18 +3,20 @@
 A plan says so only where it does it sooner than the plant would or, on a bus without a market, `follow`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from simengine.common.arrays import Numbers
+from simengine.common.arrays import Numbers, without_noise
+from simengine.devices.declaration import Role, weighted_sum
+from simengine.devices.keys import value_of
 from simengine.model.formulation.formulation import NOISE, Solution
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import value_of
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.physical import physics_of
 from simengine.scenario.network.trees import Branch, Tree
-from simengine.scenario.site import Site
+from simengine.scenario.site import Site, topology_of
+from simengine.scenario.topology import Attached
 
 SHORTAGE, SURPLUS = +1, -1
 
@@ -22,15 +24,15 @@ SHORTAGE, SURPLUS = +1, -1
 class LastResort:
     """The set-point `shed` of a bus for a shortage, or `spill` for a surplus."""
 
-    def __init__(self, site: Site, bus: str, way: int) -> None:
-        self.site, self.bus, self.way = site, bus, way
+    def __init__(self, site: Site, idle: Collection[str], bus: str, way: int) -> None:
+        self.site, self.idle, self.bus, self.way = site, idle, bus, way
         self.tree = site.tree_of(bus)
 
     def __call__(self, solution: Solution, now: ProblemInputs) -> Numbers:
         planned = solution[f"{self.bus}.{'unserved' if self.way == SHORTAGE else 'spilled'}"]
         if not (wanted := planned > NOISE).any():
             return np.zeros_like(planned)
-        sooner = self._stores_first(solution, self.bus)
+        sooner = self._stores_first(solution, now, self.bus)
         if self.tree.market:
             sooner = sooner | self._passes_on(solution, self.bus) | self._has_room(solution, now)
         else:
@@ -39,16 +41,23 @@ class LastResort:
 
     def _could_serve(self, solution: Solution, now: ProblemInputs) -> Numbers:
         """Whether a converter or a store could give more. If not, load is served as soon as one can."""
-        site, buses, spare = self.site, set(self.tree.buses), []
-        for name, unit in site.converter.items():
-            if buses & unit.outputs.keys() and f"{name}.output" in solution:
-                spare.append(value_of(unit.capacity, now.values) - solution[f"{name}.output"])
-        for name, store in site.storage.items():
-            if store.bus in buses and f"{name}.level" in solution:
-                unused = store.discharge_max - solution[f"{name}.discharge"]
-                left = np.minimum(unused, solution[f"{name}.level"] - store.min_level)
-                spare += [left, solution[f"{name}.charge"]]
+        spare = []
+        for bus in self.tree.buses:
+            for name, declared, port in self._planned(bus, "coupled"):
+                if port.gives:
+                    control = declared.controls[0]
+                    running = weighted_sum(control.outcome, name, solution, now.values)
+                    spare.append(value_of(control.high, now.values) - running)
+            for name, declared, port in self._planned(bus, "buffer"):
+                given = weighted_sum(port.gives, name, solution, now.values)
+                left = value_of(declared.controls[0].high, now.values) - given
+                if (held := declared.reservoir) and f"{name}.{held.state}" in solution:
+                    left = np.minimum(left, solution[f"{name}.{held.state}"] - held.min_level)
+                spare += [left, weighted_sum(port.takes, name, solution, now.values)]
         return _any(np.maximum(power, 0) for power in spare)
+
+    def _planned(self, bus: str, role: Role) -> list[Attached]:
+        return [each for each in topology_of(self.site).on(bus, role) if each.name not in self.idle]
 
     def _has_room(self, solution: Solution, now: ProblemInputs) -> Numbers:
         """Whether the plant would find another remedy on the way to the market, or the market itself."""
@@ -59,7 +68,9 @@ class LastResort:
             carried = self._carried(solution, branch)
             room = room | (carried < -NOISE) | self._passes_on(solution, branch.near, but=branch)
             room = (
-                room | self._stores_first(solution, branch.near) | self._others_first(solution, branch.near)
+                room
+                | self._stores_first(solution, now, branch.near)
+                | self._others_first(solution, now, branch.near)
             )
             room = room & (carried < most_sent(self.site.link[branch.link], now.values) - NOISE)
         return room
@@ -73,21 +84,48 @@ class LastResort:
         onward = [branch for branch in self.tree.branches if branch.near == bus and branch is not but]
         return _any(np.maximum(self._carried(solution, branch), 0) for branch in onward)
 
-    def _stores_first(self, solution: Solution, bus: str) -> Numbers:
+    def _stores_first(self, solution: Solution, now: ProblemInputs, bus: str) -> Numbers:
         if self.way == SURPLUS and not self.site.bus[bus].spill_price:
             return False
-        flow = "charge" if self.way == SHORTAGE else "discharge"
-        stores = [name for name, store in self.site.storage.items() if store.bus == bus]
-        return _any(solution.get(f"{name}.{flow}", 0.0) for name in stores)
+        flows = {
+            name: port.takes if self.way == SHORTAGE else port.gives
+            for name, _, port in self._planned(bus, "buffer")
+        }
+        return _any(weighted_sum(terms, name, solution, now.values) for name, terms in flows.items())
 
-    def _others_first(self, solution: Solution, bus: str) -> Numbers:
+    def _others_first(self, solution: Solution, now: ProblemInputs, bus: str) -> Numbers:
         if self.way == SHORTAGE:
             return solution[f"{bus}.spilled"] > NOISE
-        renewables = [f"{name}.output" for name, unit in self.site.renewable.items() if unit.bus == bus]
-        return _any(solution[name] for name in (f"{bus}.unserved", *renewables))
+        outputs = [_output(self.site, each.name, solution, now) for each in self._planned(bus, "curtailable")]
+        return _any([solution[f"{bus}.unserved"], *outputs])
 
 
-def curtails_alike(site: Site, bus: str, solution: Solution, now: ProblemInputs) -> Numbers:
+def cap(site: Site, name: str, solution: Solution, now: ProblemInputs) -> Numbers:
+    """A renewable's set-point, finite only where more output would cost money.
+
+    A cap also holds when there turns out to be a use for more.
+    """
+    port, planned = site.declared[name].ports[0], _output(site, name, solution, now)
+    capped = np.less(planned, value_of(port.most_given, now.values) - NOISE)
+    if capped.any():
+        capped = capped & ~_curtails_alike(site, port.bus, solution, now)
+    return np.where(capped, planned, np.inf)
+
+
+def left_to_the_plant(site: Site, bus: str, solution: Solution, now: ProblemInputs) -> Numbers:
+    """What a plan curtails on a bus without a cap."""
+    curtailed: Numbers = 0.0
+    for name, _, port in topology_of(site).on(bus, "curtailable"):
+        allowed = np.minimum(cap(site, name, solution, now), value_of(port.most_given, now.values))
+        curtailed = curtailed + allowed - _output(site, name, solution, now)
+    return without_noise(curtailed)
+
+
+def _output(site: Site, name: str, solution: Solution, now: ProblemInputs) -> Numbers:
+    return weighted_sum(site.declared[name].ports[0].gives, name, solution, now.values)
+
+
+def _curtails_alike(site: Site, bus: str, solution: Solution, now: ProblemInputs) -> Numbers:
     """Whether the plant would curtail a bus's renewables by itself, at the cost that the plan has."""
     tree = site.tree_of(bus)
     if not tree.market:
@@ -106,7 +144,9 @@ def curtails_alike(site: Site, bus: str, solution: Solution, now: ProblemInputs)
 
 def _curtails_anywhere(site: Site, tree: Tree) -> bool:
     """Whether it costs the same which of a tree's renewables gives way. The plant knows of no better one."""
-    prices = {unit.curtail_cost - unit.cost for unit in site.renewable.values() if unit.bus in tree.buses}
+    prices = {
+        each.declared.variable_cost for bus in tree.buses for each in topology_of(site).on(bus, "curtailable")
+    }
     links = [site.link[branch.link] for branch in tree.branches]
     if len(prices) > 1 or any(physics_of(link) for link in links):
         return False

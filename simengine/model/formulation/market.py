@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
+from simengine.devices.keys import Values, value_of
 from simengine.model.formulation.formulation import Formulation, Solution, is_committed, planned
 from simengine.model.formulation.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.components import Market, Values, value_of
+from simengine.scenario.market import Market
 from simengine.scenario.site import topology_of
 
 
@@ -40,12 +41,12 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
         model.weigh(name, sold, METERING)
         model.weigh_by(unpaid, sold, GIVING_AWAY)
         # Unless selling pays more than buying costs, running both ways is never better than the difference.
-        tempting = model.parameter(
+        sell_exceeds_buy = model.parameter(
             lambda now: value_of(market.sell_price, now.values) > buy_price(now.values)
         )
         for t in model.steps:
             model.pay(-model.hours * sell[t] * sold[t])
-        model.one_way(f"{name}.import", f"{name}.export", tempting)
+        model.one_way(f"{name}.import", f"{name}.export", sell_exceeds_buy)
     if market.shortfall_fee or market.surplus_fee:
         model.pay_for_distance(
             name,
@@ -54,6 +55,7 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
             lambda now: now.nominated[name],
             above=lambda now: _fee(market, "shortfall_fee", now),
             below=lambda now: _fee(market, "surplus_fee", now),
+            owner=name,
         )
 
     if market.peak_price:

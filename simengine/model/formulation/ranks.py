@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from datetime import timedelta
+from numbers import Real
 from typing import Any
 
 from simengine.common.arrays import Array
-from simengine.scenario.components import Component
+from simengine.devices.keys import bus_keys
 from simengine.scenario.site import Site
+from simengine.scenario.system import components
 from simengine.tables.table import Table
 from simengine.tables.values import Share
 
@@ -19,25 +21,25 @@ NAMES = {"bus", "input", "rated_on", "from_", "to", "carrier", "peak_period"}
 
 def ranks(site: Site, opening: Mapping[str, Array]) -> dict[str, float]:
     """A number above 0 and up to 1 for each. Series are told apart by their `opening` forecast."""
-    components = {name: (kind, component) for kind, name, component in site._components()}
-    own = {name: (kind, _numbers(table, opening, LIMITS)) for name, (kind, table) in components.items()}
+    tables = {name: (kind, table) for kind, name, table in components(site)}
+    own = {name: (kind, _numbers(table, opening, LIMITS)) for name, (kind, table) in tables.items()}
     attached: dict[str, list[Any]] = {bus: [] for bus in site.bus}
-    for name, (_, component) in components.items():
+    for name, (_, component) in tables.items():
         for bus in _buses(name, component):
             attached[bus].append(own[name])
     places = {bus: (site.bus[bus].carrier, sorted(devices)) for bus, devices in attached.items()}
 
     def description(name: str) -> tuple[Any, ...]:
-        component = components[name][1]
+        component = tables[name][1]
         return own[name], sorted(places[bus] for bus in _buses(name, component)), _numbers(component, opening)
 
-    ordered = sorted(components, key=description)
+    ordered = sorted(tables, key=description)
     # Roots, so that the ranks of two devices seldom add up to those of two others.
     return {name: math.sqrt(place / len(ordered)) for place, name in enumerate(ordered, 1)}
 
 
-def _buses(name: str, component: Component) -> list[str]:
-    return [bus for _, bus in component._buses()] or [name]
+def _buses(name: str, component: Table) -> list[str]:
+    return [bus for _, bus in bus_keys(component)] or [name]
 
 
 def _numbers(value: Any, opening: Mapping[str, Array], but: set[str] | None = None) -> list[float]:
@@ -47,7 +49,7 @@ def _numbers(value: Any, opening: Mapping[str, Array], but: set[str] | None = No
         parts = [_numbers(entry, opening, but) for key, entry in value if key not in left_out]
     elif isinstance(value, Mapping):
         parts = sorted(_numbers(entry, opening) for entry in value.values())
-    elif isinstance(value, tuple):
+    elif isinstance(value, tuple | list):
         parts = [_numbers(entry, opening) for entry in value]
     elif isinstance(value, str):
         parts = [opening[value][0].tolist()] if value in opening else []
@@ -56,6 +58,6 @@ def _numbers(value: Any, opening: Mapping[str, Array], but: set[str] | None = No
     elif isinstance(value, Share):
         parts = [[value.fraction]]
     else:
-        return [-math.inf if value is None else float(value)]
+        return [float(value) if isinstance(value, Real) else -math.inf]
     # The mark keeps a share or a series from being compared with a number in some unit.
     return [math.inf, *(number for part in parts for number in part), -math.inf]

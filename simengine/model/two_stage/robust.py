@@ -172,7 +172,7 @@ class Starts:
 
     def __init__(self, cases: Cases, corners: Corners) -> None:
         self._corners, self._rng = corners, np.random.default_rng(0)
-        demands = {load.demand for load in cases.stages.site.load.values()}
+        demands = {port.demand for each in cases.stages.site.declared.values() for port in each.ports}
         # Each series' side of plenty: low for a demand, and high for a supply.
         self._plenty = np.array([name not in demands for name in corners.names], dtype=int)
         self.surpluses = np.unique(corners.spells(self._plenty), axis=0)

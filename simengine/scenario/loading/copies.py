@@ -2,21 +2,31 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import get_args
 
+from simengine.devices.keys import NamesBus, Quantity, marked_keys
+from simengine.devices.registry import BUILT_IN, Kinds
 from simengine.errors import unknown
+from simengine.scenario.bus import Bus
 from simengine.scenario.loading.entries import Entry, merged, removed
-from simengine.scenario.site import KINDS, System
+from simengine.scenario.market import Market
+from simengine.scenario.network.link import Link
+from simengine.series.spec import Series
 from simengine.tables.limits import MOST_COPIED
-
-_PARTS = (*KINDS, "series")
-_BUS_KEYS = ("bus", "input", "rated_on", "from", "to")
+from simengine.tables.table import Table
 
 
 class Copier:
     """Writes out the files of one scenario, the most basic first."""
 
-    def __init__(self) -> None:
+    def __init__(self, plug_ins: Kinds) -> None:
+        self._parts: dict[str, type[Table]] = {
+            "bus": Bus,
+            **BUILT_IN,
+            **plug_ins,
+            "market": Market,
+            "link": Link,
+            "series": Series,
+        }
         self._groups: dict[str, Entry] = {}
         self._copied = 0
 
@@ -26,7 +36,7 @@ class Copier:
             base = self._with_groups(base, groups.table())
         own = file.without("group")
         keys = dict(merged(base, own).table())
-        for kind in _PARTS:
+        for kind in self._parts:
             if kind in keys and (parts := keys[kind].keys):
                 # A part that is like another owes nothing to an earlier part of its name.
                 stated = own.table()[kind].table() if kind in own.table() else {}
@@ -40,7 +50,7 @@ class Copier:
                 cure = f"change its parts by their full names, like [storage.{name}_battery]"
                 raise group.fault(f"is a group of {self._groups[name].origin.name}; {cure}")
             for key, entry in group.table().items():
-                if key not in (known := (*_PARTS, "like", "remove")):
+                if key not in (known := (*self._parts, "like", "remove")):
                     raise entry.fault(unknown("key", key, known))
         self._groups = self._resolved("group", self._groups | dict(groups))
         keys = dict(base.table())
@@ -52,7 +62,7 @@ class Copier:
                     if (full := f"{name}_{short}") in parts:
                         raise group.fault(f"makes {kind}.{full}, which exists already; rename one of them")
                     self._count(group, len(name) * (1 + len(part.table())))
-                    parts[full] = _renamed(part, kind, name, group)
+                    parts[full] = _renamed(part, kind, self._parts[kind], name, group)
                 keys[kind] = table.holding(parts)
         return base.holding(keys)
 
@@ -87,7 +97,7 @@ class Copier:
             raise table.fault(f"the copies come to over {MOST_COPIED:,} characters, the limit; {cure}")
 
 
-def _renamed(part: Entry, kind: str, prefix: str, group: Entry) -> Entry:
+def _renamed(part: Entry, kind: str, table: type[Table], prefix: str, group: Entry) -> Entry:
     """The part, calling the buses and series of its own group by their full names."""
 
     def own(kind: str) -> Collection[str]:
@@ -105,11 +115,11 @@ def _renamed(part: Entry, kind: str, prefix: str, group: Entry) -> Entry:
         return entry.holding({f"{prefix}_{k}" if k in names else k: e for k, e in entry.keys.items()})
 
     keys = dict(part.table())
-    varying = () if kind == "series" else get_args(System.model_fields[kind].annotation)[1]._roles
-    for named, names in ((("like",), own(kind)), (_BUS_KEYS, own("bus")), (varying, own("series"))):
+    for named, names in ((("like",), own(kind)), (marked_keys(table, Quantity), own("series"))):
         keys |= {key: value(keys[key], names) for key in named if key in keys}
-    if "outputs" in keys:
-        keys["outputs"] = keyed(keys["outputs"], own("bus"))
+    for field in marked_keys(table, NamesBus):
+        if (key := table.model_fields[field].alias or field) in keys:
+            keys[key] = (value if keys[key].keys is None else keyed)(keys[key], own("bus"))
     if "error" in keys and "correlation" in (error := keys["error"].keys or {}):
         correlation = keyed(error["correlation"], own("series"))
         keys["error"] = keys["error"].holding({**error, "correlation": correlation})

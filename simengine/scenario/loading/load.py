@@ -3,29 +3,36 @@
 import glob
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from simengine.devices.registry import Kinds, from_packages, named_kind, registered
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.loading.copies import Copier
 from simengine.scenario.loading.entries import Entry, Origin, parts_of_key, removed
 from simengine.scenario.loading.toml import read_keys
 from simengine.scenario.scenario import (
+    FILE_KEYS,
     FORMAT,
     Scenario,
+    Stored,
     build_scenario,
     check_format,
+    check_kind_name,
     contents_of,
     unchanged_series,
 )
-from simengine.scenario.site import KINDS
+from simengine.scenario.system import plug_ins_of
 from simengine.tables.limits import MOST_EXTENDED, check_limit
 from simengine.tables.table import as_given, brief
 
 ScenarioLike = Scenario | str | PathLike[str]
 _FILE_NAME = "scenario.toml"
+# The top-level tables that hold keys, and no named parts.
+_SETTINGS = ("time", "forecast", "emission_price", "strategies", "kinds")
 
 
 def bundled() -> dict[str, Path]:
@@ -34,10 +41,15 @@ def bundled() -> dict[str, Path]:
     return {path.parent.name: path for path in sorted(folder.glob(f"*/{_FILE_NAME}"))}
 
 
-def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+def load_scenario(
+    scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None, *, allow_code: bool = False
+) -> Scenario:
     """A scenario from a bundled name, a file, its folder or another scenario.
 
-    `overrides` maps dotted keys, such as "storage.battery.capacity", to new values; None removes a key.
+    Args:
+        scenario: The name, the path or the scenario.
+        overrides: New values by dotted key, such as "storage.battery.capacity". None removes a key.
+        allow_code: Whether to run the Python files that the scenario's `[kinds]` name.
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError(
@@ -48,6 +60,7 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
             return scenario
         keys = _override(as_given(scenario), overrides)
         stored = unchanged_series(scenario, [parts_of_key(dotted) for dotted in overrides])
+        stored = replace(stored, kinds=_unchanged(plug_ins_of(scenario), overrides), allow_code=allow_code)
         changed = build_scenario(keys, contents_of(scenario).name, contents_of(scenario).folder, stored)
         contents_of(changed).inherited, contents_of(changed).files = (
             contents_of(scenario).inherited,
@@ -56,18 +69,21 @@ def load_scenario(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = 
         return changed
     if not isinstance(scenario, str | PathLike):
         raise InputError(f"a scenario is a bundled name, a path or a Scenario, not {brief(scenario)}")
-    return _load(_find(scenario, Path()), str(scenario), overrides or {})
+    return _load(_find(scenario, Path()), str(scenario), overrides or {}, allow_code)
 
 
-def _load(path: Path, called: str, overrides: Mapping[str, Any]) -> Scenario:
+def _load(path: Path, called: str, overrides: Mapping[str, Any], allow_code: bool) -> Scenario:
     top = Origin(path.resolve(), called)
     name = top.path.parent.name if path.name == _FILE_NAME else path.stem
     chain = _chain(top)
-    written = _written_out(chain)
+    kinds = _plug_ins(chain, allow_code)
+    written = _written_out(chain, kinds)
     with located(file=called):
         keys = _override(_plain(written, top.path.parent), overrides)
     try:
-        scenario = build_scenario(keys, name, top.path.parent)
+        scenario = build_scenario(
+            keys, name, top.path.parent, Stored(kinds=_unchanged(kinds, overrides), allow_code=allow_code)
+        )
     except InputError as error:
         raise _traced(error, written, [parts_of_key(dotted) for dotted in overrides]) from None
     contents_of(scenario).files = tuple(file.origin.path for file in chain)
@@ -118,11 +134,46 @@ def _chain(top: Origin) -> list[Entry]:
     return files
 
 
-def _written_out(chain: Sequence[Entry]) -> Entry:
+def _plug_ins(chain: Sequence[Entry], allow_code: bool) -> Kinds:
+    """The further kinds that the files name, or have tables of. A path starts from the file that names it."""
+    named: dict[str, Entry] = {}
+    tables: list[str] = []
+    for file in reversed(chain):
+        keys = file.table()
+        named |= keys["kinds"].table() if "kinds" in keys else {}
+        groups = keys["group"].table().values() if "group" in keys else ()
+        tables += [name for table in (file, *groups) for name in table.table()]
+    kinds = {}
+    for name, entry in named.items():
+        with located(*entry.place, file=entry.origin.name):
+            check_kind_name(name)
+            kinds[name] = named_kind(entry.value, entry.origin.path.parent, allow_code)
+    known = (*Scenario.model_fields, *FILE_KEYS, *kinds)
+    with located(file=chain[0].origin.name):
+        return kinds | from_packages(name for name in tables if name not in known)
+
+
+def _unchanged(kinds: Kinds, overrides: Mapping[str, Any]) -> Kinds:
+    changed = {parts_of_key(dotted) for dotted in overrides}
+    return {name: kind for name, kind in kinds.items() if changed.isdisjoint({("kinds",), ("kinds", name)})}
+
+
+def table_names(scenario: ScenarioLike) -> set[str]:
+    """The top-level keys that a scenario may have. No code is run to find them."""
+    named: list[str] = []
+    if isinstance(scenario, Scenario):
+        named += plug_ins_of(scenario)
+    elif isinstance(scenario, str | PathLike):
+        for file in _chain(Origin(_find(scenario, Path()).resolve(), str(scenario))):
+            named += file.table()["kinds"].table() if "kinds" in file.table() else ()
+    return {*Scenario.model_fields, *registered(), *named}
+
+
+def _written_out(chain: Sequence[Entry], kinds: Kinds) -> Entry:
     """The keys of one file that says the same without `extend`, `remove`, `group` or `like`."""
     if remove := chain[-1].table().get("remove"):
         raise remove.fault("needs `extend`, to name the scenario that has these keys")
-    copier, keys = Copier(), chain[-1].holding({})
+    copier, keys = Copier(kinds), chain[-1].holding({})
     for file in reversed(chain):
         kept = removed(keys, file.table().get("remove"))
         keys = copier.written_out(kept, file.without("extend", "remove"))
@@ -166,7 +217,7 @@ def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
         table = keys
         for depth, part in enumerate(path):
             # A single key cannot make a new device, so an unknown one is a misspelling.
-            if depth == 1 and path[0] in (*KINDS, "series") and part not in table:
+            if depth == 1 and path[0] not in _SETTINGS and part not in table:
                 raise InputError(unknown(path[0], part, table), dotted)
             table = table.setdefault(part, {})
             if not isinstance(table, dict):

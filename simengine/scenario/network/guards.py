@@ -49,11 +49,10 @@ def _margin(network: Network, bus: str, way: int) -> float:
 def _causes(site: Site, network: Network) -> dict[int, dict[str, set[str]]]:
     """By way and link: the buses beyond it that can make it flow that way."""
     own = network.resistance
-    either = {device.bus for kind in (site.storage, site.market) for device in kind.values()}
+    either = {market.bus for market in site.market.values()}
     either |= {bus for key, link in site.link.items() if key not in own for bus in (link.from_, link.to)}
-    takers = {load.bus for load in site.load.values()} | {unit.input for unit in site.converter.values()}
-    givers = {unit.bus for unit in site.renewable.values()}
-    givers |= {bus for unit in site.converter.values() for bus in unit.outputs}
+    ports = [port for declared in site.declared.values() for port in declared.ports]
+    takers, givers = {port.bus for port in ports if port.takes}, {port.bus for port in ports if port.gives}
     causes: dict[int, dict[str, set[str]]] = {}
     for way, buses in ((OUTWARD, takers | either), (INWARD, givers | either)):
         causes[way] = {link: set() for link in own}

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from simengine.errors import InputError, located
-from simengine.scenario.components import Bus
+from simengine.scenario.bus import Bus
 from simengine.scenario.network.heat_pipe import WATTS, HeatPipe, heat_pipe
 from simengine.scenario.network.link import Link, most_ever_sent
 from simengine.scenario.network.physical import (

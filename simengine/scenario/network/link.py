@@ -1,30 +1,30 @@
 """Links between buses of one carrier."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 
 from simengine.common.arrays import Numbers
+from simengine.devices.keys import EFFICIENCY, POWER, BusName, Values, value_of
 from simengine.errors import InputError
-from simengine.scenario.components import EFFICIENCY, POWER, Component, Values, value_of
 from simengine.scenario.network.heat_pipe import retained
 from simengine.scenario.network.physical import LinkPhysics
 from simengine.series.sources import VaryingLimit
+from simengine.tables.table import key
 from simengine.tables.values import Fraction
 
 
-class Link(Component, LinkPhysics):
-    """Carries energy either way. As `from` is a keyword, Python calls that key `from_`."""
+class Link(LinkPhysics):
+    """Carries energy either way between two buses of one carrier: `[link.NAME]`.
 
-    _roles: ClassVar = {"capacity": POWER}
+    As `from` is a keyword, Python calls that key `from_`.
+    """
 
-    from_: str = Field(alias="from")
-    to: str
-    capacity: VaryingLimit
-    efficiency: Fraction = 1.0
+    from_: BusName = key("One of its buses. In Python this key is `from_`.", alias="from")
+    to: BusName = key("Its other bus. A flow towards this one is positive.")
+    capacity: Annotated[VaryingLimit, POWER] = key("The most that is sent, either way.", "power")
+    efficiency: Fraction = key("The share of what is sent that arrives.", "fraction", 1.0)
 
     def __init__(self, /, **keys: Any) -> None:
         if "from_" in keys and "from" not in keys:
@@ -41,9 +41,6 @@ class Link(Component, LinkPhysics):
                 raise InputError(
                     "lets no heat arrive; it is in W per metre and kelvin, like 0.3", "heat_loss"
                 )
-
-    def _buses(self) -> Iterator[tuple[str, str]]:
-        yield from (("from", self.from_), ("to", self.to))
 
 
 def most_sent(link: Link, values: Values) -> Numbers:

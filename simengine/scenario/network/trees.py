@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from simengine.errors import InputError
-from simengine.scenario.components import Bus, Market
+from simengine.scenario.bus import Bus
+from simengine.scenario.market import Market
 from simengine.scenario.network.link import Link
 
 

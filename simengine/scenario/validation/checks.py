@@ -1,64 +1,67 @@
 """Faults that show only when a scenario's tables are read together."""
 
 import math
+from collections.abc import Mapping
 from difflib import get_close_matches
 
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.errors import InputError, located, unknown
-from simengine.scenario.components import Role, Values, value_of
+from simengine.devices.keys import Quantity, Values, bus_keys, value_of
+from simengine.errors import InputError, unknown
 from simengine.scenario.network.trees import find_trees
-from simengine.scenario.site import Site, System, topology_of
+from simengine.scenario.site import Site, topology_of
+from simengine.scenario.system import System, components
 from simengine.tables.limits import MOST_DEVICES, MOST_STEPS, check_limit
 
 
 def check_size(system: System) -> None:
     steps = system.time.steps * system.time.episodes
     check_limit(steps, MOST_STEPS, "steps", "use a longer step, a shorter length or fewer episodes", "time")
-    check_limit(
-        len(list(system._components())), MOST_DEVICES, "buses and devices", "join those that are alike"
-    )
+    check_limit(len(list(components(system))), MOST_DEVICES, "buses and devices", "join those that are alike")
 
 
 def check_structure(system: System) -> None:
     if not system.bus:
         raise InputError("there is no bus; add one, like [bus.power]", "bus")
-    taken = {"cost": "the ledger's columns"}
-    taken |= {f"{bus}.{key}": f"a set-point of bus.{bus}" for bus in system.bus for key in ("shed", "spill")}
-    for name, load in system.load.items():
-        taken |= {f"{name}.{key}": f"a set-point of load.{name}" for key in load._actions()}
-    for kind, name, component in system._components():
-        with located(kind, name):
-            if name in taken:
-                raise InputError(f"the name {name!r} is already used by {taken[name]}; rename it")
-            taken[name] = f"{kind}.{name}"
-            for key, bus in component._buses():
-                if bus not in system.bus:
-                    raise InputError(unknown("bus", bus, system.bus), key)
+    _check_names(
+        system,
+        {f"{bus}.{key}": f"a set-point of bus.{bus}" for bus in system.bus for key in ("shed", "spill")},
+    )
+    for kind, name, table in components(system):
+        for key, bus in bus_keys(table):
+            if bus not in system.bus:
+                raise InputError(unknown("bus", bus, system.bus), kind, name, key)
     served: dict[str, str] = {}
     for name, market in system.market.items():
         if (other := served.setdefault(market.bus, name)) != name:
             cause = f"{market.bus!r} already has the market {other!r}; a bus takes one, so remove the other"
             raise InputError(cause, "market", name, "bus")
     find_trees(system.bus, system.link, system.market)
-    for name, unit in system.converter.items():
-        for key in ("min_up", "min_down"):
-            with located("converter", name, key):
-                system.time.count(getattr(unit, key))
 
 
-def check_physics(site: Site) -> None:
-    """Networks and heat pipes are checked as they are worked out."""
-    _ = topology_of(site).networks, topology_of(site).heat_pipes
+def _check_names(system: System, reserved: Mapping[str, str]) -> None:
+    taken = {"cost": "the ledger's columns", **reserved}
+    for kind, name, _ in components(system):
+        if name in taken:
+            raise InputError(f"the name {name!r} is already used by {taken[name]}; rename it", kind, name)
+        taken[name] = f"{kind}.{name}"
 
 
-def check_range(values: Array | float, role: Role, cure: str = "mend it") -> None:
+def check_site(site: Site) -> None:
+    """Declarations, networks and heat pipes are checked as they are worked out."""
+    topology = topology_of(site)
+    named = {key: device for key, (device, control) in topology.controls.items() if control.name}
+    _check_names(site, {key: f"a set-point of {topology.place(device)}" for key, device in named.items()})
+    _ = topology.networks, topology.heat_pipes
+
+
+def check_range(values: Array | float, quantity: Quantity, cure: str = "mend it") -> None:
     array = np.atleast_1d(values)
-    for step in np.flatnonzero(array < role.least)[:1]:
+    for step in np.flatnonzero(array < quantity.least)[:1]:
         where = f" in step {step}" if np.ndim(values) else ""
-        least = "above 0" if role.least else "0 or more"
-        raise InputError(f"is {array[step]:g}{where}, but {role.noun} must be {least}; {cure}")
+        least = "above 0" if quantity.least else "0 or more"
+        raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")
 
 
 def check_prices(site: Site, lowest: Values) -> None:

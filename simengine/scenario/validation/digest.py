@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from simengine.devices.keys import buses_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.tables.values import duration_text
@@ -25,8 +27,8 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             },
         }
     buses: dict[str, dict[str, Any]] = {name: {**dict(bus), "devices": []} for name, bus in site.bus.items()}
-    for _, name, component in site._components():
-        for _, bus in component._buses():
+    for _, name, component in components(site):
+        for bus in buses_of(component):
             buses[bus]["devices"].append(name)
     return {
         "scenario": contents_of(scenario).name,

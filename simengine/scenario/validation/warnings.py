@@ -3,23 +3,21 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
-from simengine.scenario.components import Values, value_of
+from simengine.devices.keys import Values, buses_of, series_of, value_of
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
+from simengine.scenario.system import components
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
 FAR_APART = 200
 # In these currencies no ordinary energy price reaches DEAREST a MWh; in none is it below CHEAPEST.
 STRONG_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD", "$", "€", "£")
 CHEAPEST, DEAREST = 1.0, 3000.0
-HIGHEST_COP = 20
-FUELS = ("gas", "oil", "coal", "biomass", "hydrogen", "diesel")
 _UNIT_CURE = "check the `unit` and `scale` of the data"
 
 
@@ -39,7 +37,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         name: record.forecast if record.actual is None else record.actual
         for name, record in contents_of(scenario).records.items()
     }
-    checks = (_demands, _sizes, _prices, _stores, _efficiencies)
+    checks = (_demands, _sizes, _prices, _devices)
     return [
         *_files(scenario),
         *_records(scenario),
@@ -72,7 +70,9 @@ def _records(scenario: Scenario) -> Iterator[ScenarioWarning]:
                     "foresight", place, f"{cause}; check the two columns, or remove `actual`"
                 )
         elif large > 50 * small > 0:
-            cause = f"the forecast averages {_text(forecast.mean())} and the actual {_text(actual.mean())}"
+            cause = (
+                f"the forecast averages {rounded(forecast.mean())} and the actual {rounded(actual.mean())}"
+            )
             yield ScenarioWarning("scale", place, f"{cause}; {_UNIT_CURE}")
         elif hours := _shift(forecast, actual, scenario.time.step_hours):
             way = "earlier" if hours > 0 else "later"
@@ -98,32 +98,44 @@ def _shift(forecast: Array, actual: Array, step_hours: float) -> float:
 
 
 def _demand(site: Site, bus: str, values: Values) -> Numbers:
-    return sum(value_of(load.demand, values) for load in site.load.values() if load.bus == bus)
+    return sum(value_of(each.port.demand, values) for each in topology_of(site).on(bus))
 
 
 def _supply(site: Site, bus: str, values: Values, depth: int = 0) -> Numbers:
     """No less than the most that a bus can get in each step, its own stores aside."""
-    brought = sum(
-        most_sent(link, values) * link.efficiency for link in topology_of(site).attached["link", bus]
-    )
+    brought = sum(most_sent(link, values) * link.efficiency for link in topology_of(site).links_on[bus])
     return _own_supply(site, bus, values, depth) + brought
 
 
 def _own_supply(site: Site, bus: str, values: Values, depth: int = 0) -> Numbers:
-    total: Numbers = sum(market.import_max for market in site.market.values() if market.bus == bus)
-    total += sum(value_of(unit.available, values) for unit in site.renewable.values() if unit.bus == bus)
-    for unit in site.converter.values():
-        if bus in unit.outputs:
-            rated = value_of(unit.capacity, values)
-            if unit.input and depth < 2:  # Any deeper, and the paths multiply.
-                fuel = _supply(site, unit.input, values, depth + 1) + _discharge(site, unit.input)
-                rated = np.minimum(rated, fuel / unit.intake(values))
-            total = total + rated * unit.flows(values)[bus]
+    total: Numbers = site.market[market].import_max if (market := site.market_on(bus)) else 0.0
+    for _, declared, port in topology_of(site).on(bus):
+        if port.gives and declared.role != "buffer":
+            most = value_of(port.most_given, values)
+            if (
+                declared.role == "coupled" and declared.input and depth < 2
+            ):  # Any deeper, and the paths multiply.
+                fuel = _supply(site, declared.input, values, depth + 1) + _discharge(
+                    site, declared.input, values
+                )
+                ratios = declared.ratios(values)
+                most = np.minimum(most, fuel / -ratios[declared.input] * ratios[bus])
+            total = total + most
     return total
 
 
-def _discharge(site: Site, bus: str) -> float:
-    return sum(store.discharge_max for store in site.storage.values() if store.bus == bus)
+def _discharge(site: Site, bus: str, values: Values) -> Numbers:
+    return sum(
+        value_of(each.declared.controls[0].high, values) for each in topology_of(site).on(bus, "buffer")
+    )
+
+
+def _stored(site: Site, bus: str) -> float:
+    """The energy that a bus's stores begin with."""
+    stores = [(declared, declared.reservoir) for _, declared, _ in topology_of(site).on(bus, "buffer")]
+    return sum(
+        s.initial for declared, held in stores for s in declared.states if held and s.name == held.state
+    )
 
 
 def _demands(site: Site, values: Values) -> Iterator[ScenarioWarning]:
@@ -136,19 +148,19 @@ def _demands(site: Site, values: Values) -> Iterator[ScenarioWarning]:
         if not demand.any():
             continue
         lack = demand - sum(supply(site, bus, values) for bus in buses)
-        short = lack - sum(_discharge(site, bus) for bus in buses)
-        stored = sum(store.initial for store in site.storage.values() if store.bus in buses)
+        short = lack - sum(_discharge(site, bus, values) for bus in buses)
+        stored = sum(_stored(site, bus) for bus in buses)
         missing = lack.reshape(time.episodes, -1).sum(axis=1).max() * time.step_hours - stored
         if count := int((short > 1e-9 * demand).sum()):
             worst = int(short.argmax())
             when = time.stamps(worst // time.steps)[worst % time.steps]
             cause = (
                 f"demand is above all that can supply it in {count:,} of {len(demand):,} steps, at worst "
-                f"{_text(demand[worst])} against {_text(demand[worst] - short[worst])} {unit} "
+                f"{rounded(demand[worst])} against {rounded(demand[worst] - short[worst])} {unit} "
                 f"on {when:%Y-%m-%d %H:%M}"
             )
         elif missing > 1e-9 * demand.sum():
-            cause = f"its stores run empty, and at least {_text(missing)} {unit}h of an episode go unserved"
+            cause = f"its stores run empty, and at least {rounded(missing)} {unit}h of an episode go unserved"
         else:
             continue
         whose = "with the buses linked to it, " if buses[1:] else ""
@@ -156,30 +168,22 @@ def _demands(site: Site, values: Values) -> Iterator[ScenarioWarning]:
 
 
 def _sizes(site: Site, values: Values) -> Iterator[ScenarioWarning]:
+    topology = topology_of(site)
     for bus in site.bus:
         peak = float(np.max(_demand(site, bus, values)))
-        others: dict[str, Numbers] = {
-            f"storage.{name}": store.discharge_max for name, store in site.storage.items() if store.bus == bus
+        others = {
+            topology.place(name): declared.controls[0].high if declared.role == "buffer" else port.most_given
+            for name, declared, port in topology.on(bus)
         }
-        for name, source in site.renewable.items():
-            if source.bus == bus:
-                others[f"renewable.{name}"] = value_of(source.available, values)
-        for name, unit in site.converter.items():
-            if bus in unit.outputs:
-                others[f"converter.{name}"] = value_of(unit.capacity, values) * unit.flows(values)[bus]
         # A converter may be the bus's main consumer, and then the loads say nothing of its size.
         drawn = sum(
-            float(np.max(value_of(unit.capacity, values) * unit.intake(values)))
-            for unit in site.converter.values()
-            if unit.input == bus
+            float(np.max(value_of(each.port.most_taken, values))) for each in topology.on(bus, "coupled")
         )
-        drawn += sum(
-            float(np.max(most_sent(link, values))) for link in topology_of(site).attached["link", bus]
-        )
+        drawn += sum(float(np.max(most_sent(link, values))) for link in topology.links_on[bus])
         for place, power in others.items():
-            size = float(np.max(power))
+            size = float(np.max(value_of(power, values)))
             if peak and size and not peak / FAR_APART < size < (peak + drawn) * FAR_APART:
-                cause = f"reaches {_text(size)} {site.power_unit}, and the demand on {bus} {_text(peak)}"
+                cause = f"reaches {rounded(size)} {site.power_unit}, and the demand on {bus} {rounded(peak)}"
                 yield ScenarioWarning("scale", place, f"{cause}; see that both are in {site.power_unit}")
 
 
@@ -191,7 +195,7 @@ def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
             if (price := getattr(market, key)) is not None:
                 size = float(np.mean(np.abs(value_of(price, values))))
                 if size and not CHEAPEST <= size * per_mwh <= dearest:
-                    cause = f"is about {_text(size)} {site.currency}/{site.power_unit}h"
+                    cause = f"is about {rounded(size)} {site.currency}/{site.power_unit}h"
                     cure = f"see that it is per {site.power_unit}h, or give its file a `unit`"
                     yield ScenarioWarning("scale", f"market.{name}.{key}", f"{cause}; {cure}")
         buy = value_of(market.buy_price, values)
@@ -203,74 +207,32 @@ def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
         for bus in site.tree_of(market.bus).buses:
             lost = site.bus[bus].lost_load_price
             if np.any(_demand(site, bus, values)) and np.median(buy) > lost:
-                cause = f"{_text(lost)} is below the usual buy price, so shedding load is a saving; raise it"
+                cause = (
+                    f"{rounded(lost)} is below the usual buy price, so shedding load is a saving; raise it"
+                )
                 yield ScenarioWarning("shedding", f"bus.{bus}.lost_load_price", cause)
 
 
-def _price(site: Site, bus: str, values: Values) -> Numbers:
-    """The price of a bus's market, or else of the cheapest converter that a market feeds."""
-    if name := site.tree_of(bus).market:
-        return value_of(site.market[name].buy_price, values)
-    prices: list[Numbers] = []
-    for unit in site.converter.values():
-        fuel = site.tree_of(unit.input).market if unit.input else None
-        if list(unit.outputs) == [bus] and (fuel or not unit.input):
-            bought = value_of(site.market[fuel].buy_price, values) * unit.intake(values) if fuel else 0.0
-            prices.append((bought + site.variable_cost(unit, values)) / unit.flows(values)[bus])
-    return reduce(np.minimum, prices) if prices else math.nan
-
-
-def _stores(site: Site, values: Values) -> Iterator[ScenarioWarning]:
-    for name, store in site.storage.items():
-        place = f"storage.{name}"
-        # A store may well be refilled in the cheap hours, and used in the dear ones.
-        cheap, dear = np.quantile(_price(site, store.bus, values), (0.1, 0.9), method="nearest").tolist()
-        worth = (cheap - store.discharge_cost) * store.discharge_efficiency
-        if store.final < store.initial:
-            gift = f"{_text(store.initial - store.final)} {site.power_unit}h"
-            cause = f"is below `initial`, so every episode gets {gift} for nothing; remove it"
-            yield ScenarioWarning("drained", f"{place}.final", cause)
-        if store.refill_price is not None and store.final > store.min_level and store.refill_price < worth:
-            cause = (
-                f"{_text(store.refill_price)} is below the {_text(worth)} that it saves even in cheap hours"
-            )
-            cure = "so draining the store looks like a saving; raise or remove it"
-            yield ScenarioWarning("drained", f"{place}.refill_price", f"{cause}, {cure}")
-        cost = (max(dear, 0) + store.charge_cost) / store.charge_efficiency
-        if store.final < store.max_level and store.leftover_price > cost:
-            cause = (
-                f"{_text(store.leftover_price)} is above the {_text(cost)} that it costs even in dear hours"
-            )
-            cure = "so filling the store looks like a saving; lower or remove it"
-            yield ScenarioWarning("hoarded", f"{place}.leftover_price", f"{cause}, {cure}")
-        if store.capacity and store.discharge_max > FAR_APART * store.capacity:
-            cause = f"empties in {_text(3600 * store.capacity / store.discharge_max)} s"
-            yield ScenarioWarning("scale", place, f"{cause}; see that `capacity` is in {site.power_unit}h")
-
-
-def _efficiencies(site: Site, values: Values) -> Iterator[ScenarioWarning]:
-    for name, unit in site.converter.items():
-        if unit.input:
-            total = float(np.median(sum(value_of(share, values) for share in unit.outputs.values())))
-            # A gas heat pump stays below 2.
-            if total > (2 if site.bus[unit.input].carrier in FUELS else HIGHEST_COP):
-                cause = f"give {_text(total)} times the input; write an efficiency of 90 % as 0.9"
-                yield ScenarioWarning("efficiency", f"converter.{name}.outputs", cause)
+def _devices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
+    topology = topology_of(site)
+    for name, device in topology.devices.items():
+        for kind, key, message in device.warnings(site, values):
+            yield ScenarioWarning(kind, ".".join(filter(None, [topology.place(name), key])), message)
 
 
 def _unused(site: Site) -> Iterator[ScenarioWarning]:
-    components = [component for _, _, component in site._components()]
-    used = {key for component in components for _, key, _ in component._varying() if isinstance(key, str)}
+    tables = [table for _, _, table in components(site)]
+    used = {name for table in tables for name in series_of(table)}
     for name in site.series:
         if name not in used:
             yield ScenarioWarning(
                 "unused", f"series.{name}", "no device uses it; name it in a key, or remove it"
             )
-    buses = [bus for component in components for _, bus in component._buses()]
+    buses = {bus for table in tables for bus in buses_of(table)}
     for name in site.bus:
         if name not in buses:
             yield ScenarioWarning("unused", f"bus.{name}", "nothing is on it; connect a device, or remove it")
 
 
-def _text(value: float) -> str:
+def rounded(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from simengine.errors import InputError
-from simengine.plant.ledger import LINES
+from simengine.scenario.columns import ledger_lines
 from simengine.scenario.scenario import Scenario, site_of
 from simengine.study.batch import Played
 from simengine.study.checkpoint.batch_files import distinct_rows
@@ -33,7 +33,7 @@ def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
         uncertain = sum(series.kind != "certain" for series in site.series.values())
         releases = time.steps // time.count(site.forecast.every)
         drawn = uncertain * (time.steps + releases * min(time.count(site.forecast.horizon), time.steps))
-        size.run += 8 * (1 + strategies * (len(LINES) + 4))
+        size.run += 8 * (1 + strategies * (len(ledger_lines(site)) + 4))
         size.kept += 8 * (drawn + time.steps * (len(site.series) + strategies * len(site.setpoints)))
         size.batch_run += 8 * strategies if uncertain else 0
         size.batch_kept += 8 * drawn

@@ -14,6 +14,7 @@ from simengine.results.writer import version
 from simengine.runtime.specs import settings_of, spec_of
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.system import plug_ins_of
 from simengine.study.checkpoint.describing import HASHED, Describer, hashed, short
 
 Identity = dict[str, str]
@@ -48,6 +49,8 @@ def identify(
             found[f"{_SCENARIO}{key}{where}"] = json.dumps(value)
         for name, record in contents_of(scenario).records.items():
             found[f"the data of series {name!r}{where}"] = hashed(Describer().text(record.arrays()))
+        for name, classes in _kind_classes(scenario).items():
+            found |= _kind(f"kind {name!r}{where}", classes)
     for label, strategy in strategies.items():
         found |= _strategy(f"strategy {label!r}", strategy)
     found |= {key: text for key, text in _constants(strategies.values()).items() if key not in _variables}
@@ -139,6 +142,28 @@ def _strategy(name: str, strategy: Strategy) -> Identity:
             found[key] = hashed(found.get(key, "") + _digest(path))
     # Last, as the name of an edited file says more.
     return found | code
+
+
+def _kind_classes(scenario: Scenario) -> dict[str, list[type]]:
+    """By plug-in kind: its class, and those of its devices in the plant."""
+    site = site_of(scenario)
+    return {
+        name: list(dict.fromkeys([kind, *(device.plant() for device in getattr(site, name).values())]))
+        for name, kind in plug_ins_of(scenario).items()
+    }
+
+
+def _kind(name: str, classes: list[type]) -> Identity:
+    """An installed package counts too, by the files of these classes."""
+    describer = Describer()
+    code = hashed(describer.text(classes))
+    modules = (sys.modules.get(each.__module__) for each in classes if each.__module__ != "__main__")
+    files = [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+    found = {f"{_CONSTANT}{key}": text for key, text in describer.constants.items()}
+    for path in dict.fromkeys([*files, *describer.sources.paths]):
+        key = f"the text of {path.name} in {name}"
+        found[key] = hashed(found.get(key, "") + _digest(path))
+    return found | {f"{_CODE}{name}": code}
 
 
 def _digest(path: Path) -> str:

@@ -10,20 +10,22 @@ from typing import Any
 from simengine.errors import InputError
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.scenario import Scenario, contents_of
+from simengine.scenario.system import plug_ins_of
 from simengine.study.checkpoint.describing import is_study
 from simengine.study.checkpoint.identity import described
 from simengine.tables.table import as_given
 
 
 def inputs_of(scenarios: Iterable[Scenario], strategies: Iterable[Strategy] = ()) -> list[Path]:
-    """Scenario files, data files, and the code and files of strategies; each once."""
+    """Scenario files, data files, and the code and files of strategies and kinds; each once."""
     # The script may hold a scenario or a strategy.
     found = [Path(getattr(sys.modules.get("__main__"), "__file__", None) or "")]
+    describer = described(strategies)
     for scenario in scenarios:
+        describer.text(list(plug_ins_of(scenario).values()))
         found += contents_of(scenario).files
         for pattern in dict.fromkeys(_patterns(as_given(scenario))):
             found += _matches(pattern, contents_of(scenario).folder)
-    describer = described(strategies)
     found += [*describer.sources.paths, *describer.files]
     # Like "weights.csv" in a strategy's arguments or code.
     named = [Path(word) for word in sorted(describer.words) if "." in word and _is_file(word)]

@@ -1,0 +1,185 @@
+"""What a device tells the engine about itself. Nothing outside its own folder knows more of it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+from simengine.common.arrays import Numbers
+from simengine.devices.keys import Values, value_of
+
+# A number, or the name of a series. Built-in kinds may also give a function of the series' values.
+Amount: TypeAlias = Any
+# Some of a device's columns, each with its factor.
+WeightedSum: TypeAlias = Mapping[str, Amount]
+Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled"]
+
+
+@dataclass(frozen=True)
+class Port:
+    """A device's connection to one bus.
+
+    Attributes:
+        bus: The bus's name.
+        takes: The columns whose sum is the power that it takes, each with its factor: `{"power": 1}`.
+        gives: The same, for the power that it gives.
+        most_taken: The most power that it can take in a step: a number, or the name of a series. It is
+            required with `takes`, and planners rely on it.
+        most_given: The most power that it can give, likewise.
+        demand: The power that it takes when it is left alone, if that is a number or a series.
+        price: The most that a unit of energy through this port costs, or that going without it costs.
+            The default price of lost load is kept above it.
+        ratio: The power that the bus gets for each unit of the set-point; negative if the bus gives.
+    """
+
+    bus: str
+    _: KW_ONLY
+    takes: WeightedSum = field(default_factory=dict)
+    gives: WeightedSum = field(default_factory=dict)
+    most_taken: Amount = math.inf
+    most_given: Amount = math.inf
+    demand: Amount = 0.0
+    price: Amount = 0.0
+    ratio: Amount = 1.0
+
+    def __post_init__(self) -> None:
+        for flow, most in ((self.takes, "most_taken"), (self.gives, "most_given")):
+            if not flow:
+                object.__setattr__(self, most, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control:
+    """One of a device's set-points.
+
+    Attributes:
+        outcome: The columns whose sum is what came of it, each with its factor. The model has variables
+            of the same names, and their sum is what a planner sets.
+        name: The set-point is called `DEVICE.name`, or `DEVICE` if this is empty.
+        label: What a chart calls the outcome.
+        unit: "power", "energy", "1", or any other text, such as "°C".
+        default: Its value where no strategy sets it.
+        low: The lowest value that makes sense: a number, or the name of a series.
+        high: The highest.
+        switch: The binary variable of the model that is 1 where the set-point is above 0. Planners
+            hold it between releases.
+        minimum: The least value above 0, for a unit with a switch.
+        ramp: The most that it can change in an hour.
+        adjust_cost: The price of the outcome's distance from the day-ahead plan, per unit and hour.
+    """
+
+    outcome: WeightedSum
+    name: str = ""
+    label: str = "outcome"
+    unit: str = "power"
+    default: float = 0.0
+    low: Amount = 0.0
+    high: Amount = math.inf
+    switch: str = ""
+    minimum: float = 0.0
+    ramp: float = math.inf
+    adjust_cost: float = 0.0
+
+    def setpoint_of(self, device: str) -> str:
+        """The name of this set-point on the `device` of that name."""
+        return f"{device}.{self.name}" if self.name else device
+
+
+@dataclass(frozen=True)
+class State:
+    """A number that a device carries from one step to the next.
+
+    Attributes:
+        name: Its name in the plant, the model and the view. A column of this name holds its value at
+            each step's end.
+        initial: Its value when an episode begins.
+        scale: Its usual size, by which Gymnasium divides it. Without one, agents do not see it.
+        chart: The title of the report's chart of its column. Without one, it is not drawn.
+        charted: The columns whose sum that chart shows, if it is not the state's own.
+    """
+
+    name: str
+    initial: float = 0.0
+    _: KW_ONLY
+    scale: Amount = None
+    chart: str = ""
+    charted: WeightedSum = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """The energy that a device holds.
+
+    Attributes:
+        state: The name of the state that counts it.
+        min_level: The least energy that it should hold.
+        max_level: The most.
+        final: What it should hold at the episode's end.
+        loss: The share that it loses in an hour.
+        charge_efficiency: The share of the energy taken that it stores.
+        discharge_efficiency: The share of the energy drawn that reaches the bus.
+    """
+
+    state: str
+    _: KW_ONLY
+    min_level: float = 0.0
+    max_level: float = math.inf
+    final: float = 0.0
+    loss: float = 0.0
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """All that the engine knows of one device.
+
+    Attributes:
+        ports: Its connections, one for each bus.
+        columns: What it logs in each step, each with its unit: `{"power": "power"}`.
+        controls: Its set-points.
+        states: What it carries from step to step.
+        cost_lines: The ledger lines on which it pays. A new name adds a line.
+        pollutants: What it emits.
+        role: How buses and rules may move it. "fixed": not at all, and what it takes is demand.
+            "curtailable": its set-point caps what it gives. "buffer": its set-point is its net flow, which
+            may be brought nearer to 0. "coupled": all its flows are in proportion to its set-point.
+        variable_cost: What a unit of its set-point costs for an hour, but for the energy that it takes.
+            Rules move the cheapest device first.
+        reservoir: The energy that it holds, if any.
+        is_source: Whether it may give more energy than it takes and holds.
+        two_stage: Whether robust and stochastic plans may use it. They decide its binary variables a day
+            ahead, and need each of its parameters to be linear in the series.
+    """
+
+    ports: Sequence[Port]
+    columns: Mapping[str, str]
+    controls: Sequence[Control] = ()
+    states: Sequence[State] = ()
+    cost_lines: Sequence[str] = ()
+    pollutants: Sequence[str] = ()
+    role: Role = "fixed"
+    variable_cost: Amount = 0.0
+    reservoir: Reservoir | None = None
+    is_source: bool = False
+    two_stage: bool = False
+
+    @cached_property
+    def input(self) -> str | None:
+        """The first bus from which it takes."""
+        return next((port.bus for port in self.ports if port.takes), None)
+
+    @cached_property
+    def outputs(self) -> tuple[str, ...]:
+        """The buses to which it gives."""
+        return tuple(port.bus for port in self.ports if port.gives)
+
+    def ratios(self, values: Values) -> dict[str, Numbers]:
+        """Each port's `ratio` by bus, given the series' `values`."""
+        return {port.bus: value_of(port.ratio, values) for port in self.ports}
+
+
+def weighted_sum(terms: WeightedSum, device: str, columns: Mapping[str, Numbers], values: Values) -> Numbers:
+    """Of a device's columns in the log, or of its decisions in a solution."""
+    return sum(value_of(factor, values) * columns[f"{device}.{name}"] for name, factor in terms.items())

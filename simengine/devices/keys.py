@@ -1,0 +1,86 @@
+"""The keys that name a bus or may vary with time, and how the engine finds them in a table."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, get_args
+
+from simengine.common.arrays import Numbers
+from simengine.series import sources
+from simengine.tables.table import Table
+from simengine.tables.values import Share
+
+# Each series' values, for one step or many.
+Values = Mapping[str, Numbers]
+
+
+def value_of(key: Any, values: Values) -> Numbers:
+    """The value of a `key` that is a number or the name of a series, given the series' `values`."""
+    if isinstance(key, str):
+        return values[key]
+    return key(values) if callable(key) else key
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Marks a key that may vary with time, and says what its values are."""
+
+    noun: str
+    least: float = -math.inf
+
+
+POWER = Quantity("power", 0.0)
+PRICE = Quantity("price")
+FEE = Quantity("fee", 0.0)
+EFFICIENCY = Quantity("efficiency", 1e-6)
+INTENSITY = Quantity("emission factor")
+NUMBER = Quantity("number")
+
+
+class NamesBus:
+    """Marks a key that names a bus, or a table whose keys do."""
+
+
+BusName = Annotated[str, NamesBus()]
+VaryingPower = Annotated[sources.Varying, POWER]
+VaryingPrice = Annotated[sources.Varying, PRICE]
+VaryingNumber = Annotated[sources.Varying, NUMBER]
+
+
+@cache
+def marked_keys(table: type[Table], mark: type) -> dict[str, Any]:
+    """The keys whose type holds a mark, each with that mark."""
+
+    def marks(parts: Any) -> Iterator[Any]:
+        for part in parts:
+            yield from [part] if isinstance(part, mark) else marks(get_args(part))
+
+    fields = table.model_fields.items()
+    return {name: found for name, field in fields for found in marks([field.annotation, *field.metadata])}
+
+
+def varying_keys(table: Table) -> Iterator[tuple[tuple[str, ...], Any, Quantity]]:
+    """The place, value and quantity of each key that may vary with time."""
+    for key, quantity in marked_keys(type(table), Quantity).items():
+        value = getattr(table, key)
+        if isinstance(value, Mapping):
+            yield from (((key, name), entry, quantity) for name, entry in value.items())
+        elif value is not None and not isinstance(value, Share):
+            yield (key,), value, quantity
+
+
+def series_of(table: Table) -> list[str]:
+    return [value for _, value, _ in varying_keys(table) if isinstance(value, str)]
+
+
+def bus_keys(table: Table) -> Iterator[tuple[str, str]]:
+    """Each key that names a bus, with that name."""
+    for key in marked_keys(type(table), NamesBus):
+        written, value = type(table).model_fields[key].alias or key, getattr(table, key)
+        if value is not None:
+            yield from ((written, bus) for bus in ([value] if isinstance(value, str) else value))
+
+
+def buses_of(table: Table) -> list[str]:
+    return list(dict.fromkeys(bus for _, bus in bus_keys(table)))

@@ -1,0 +1,66 @@
+"""The kinds of device: those that are built in, those of installed packages, and those in users' files."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from simengine.common.user_files import class_in_file, user_path
+from simengine.devices.converter.spec import Converter
+from simengine.devices.kind import Device
+from simengine.devices.load.spec import Load
+from simengine.devices.renewable.spec import Renewable
+from simengine.devices.storage.spec import Storage
+from simengine.errors import InputError, located
+from simengine.tables.table import brief
+
+Kinds: TypeAlias = Mapping[str, type[Device]]
+BUILT_IN: Kinds = {"load": Load, "renewable": Renewable, "converter": Converter, "storage": Storage}
+
+
+@cache
+def registered() -> dict[str, EntryPoint]:
+    points = entry_points(group="simengine.devices")
+    return {point.name: point for point in points if point.name not in BUILT_IN}
+
+
+def installed_kinds() -> dict[str, type[Device]]:
+    return {**BUILT_IN, **from_packages(registered())}
+
+
+def from_packages(names: Iterable[str]) -> dict[str, type[Device]]:
+    """The kinds that installed packages provide under some of these names."""
+    kinds = {}
+    for name in names:
+        if name in registered():
+            with located(name):
+                try:
+                    found = registered()[name].load()
+                except Exception as error:
+                    cause = f"the package that provides this kind cannot be loaded: {error}"
+                    raise InputError(f"{cause}; reinstall it from its own source") from None
+                kinds[name] = as_kind(found)
+    return kinds
+
+
+def named_kind(given: Any, folder: Path, allow_code: bool) -> type[Device]:
+    """An entry of `[kinds]`: a class, or text like "appliance.py:Appliance"."""
+    if isinstance(given, type):
+        return as_kind(given)
+    if not isinstance(given, str) or not (match := re.fullmatch(r"(.+\.py):(\w+)", given.strip())):
+        raise InputError(f'must name a file and a class, like "appliance.py:Appliance", not {brief(given)}')
+    if not allow_code:
+        cure = "if you trust it, add --allow-code (in Python, load the file with allow_code=True)"
+        raise InputError(f"names the Python file {match[1]}, and a scenario runs no code; {cure}")
+    return as_kind(class_in_file(user_path(folder, match[1].replace("\\", "/")), match[2]))
+
+
+def as_kind(found: Any) -> type[Device]:
+    if not (isinstance(found, type) and issubclass(found, Device)):
+        raise InputError(f"{brief(found)} is not a kind of device; derive it from simengine.devices.Device")
+    for method in ("declare", "plant"):
+        if getattr(found, method) is getattr(Device, method):
+            raise InputError(f"{found.__name__} has no method `{method}`; every kind needs one")
+    return found

@@ -1,0 +1,124 @@
+"""One device's part of the model, as its kind writes it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from simengine.common.arrays import Array, Numbers
+from simengine.devices.keys import value_of
+from simengine.errors import unknown
+from simengine.model.formulation.formulation import Formulation, PerStep, Term
+from simengine.model.inputs import ProblemInputs
+from simengine.scenario.site import Site
+
+
+class Horizon:
+    """The steps that one solve decides, and what is known of them.
+
+    Attributes:
+        indices: The steps' numbers, counted from the start of the episode: (step,).
+        episodes: Each run's episode: (run,).
+    """
+
+    def __init__(self, device: str, now: ProblemInputs) -> None:
+        self._device, self._now = device, now
+        self.indices: Array = now.step + np.arange(now.steps)
+        self.episodes: Array = now.episodes
+
+    def value(self, key: str | float) -> Numbers:
+        """The forecast of a `key` that is a number or the name of a series: a number, or (run, step)."""
+        return value_of(key, self._now.values)
+
+    def state(self, name: str) -> Array:
+        """The device's state of this `name`, before the first of these steps: (run, 1)."""
+        return self._now.state[name][self._device][:, None]
+
+
+class Block:
+    """One device's variables, constraints and costs. `block["power"][t]` is a variable in step `t`.
+
+    The model is built once and solved many times, often from a step in its middle. The variables of earlier
+    steps then count as 0, unless they are carried. All that changes between solves must be a parameter.
+
+    The engine connects the device's ports to their buses, and reads its set-points from their outcomes.
+    So each column that these name must be a variable. A coupled device needs only those of its outcome.
+
+    Attributes:
+        name: The device's name.
+        site: Its site.
+        steps: The range of `t`.
+        hours: The length of a step, in hours.
+    """
+
+    def __init__(self, model: Formulation, name: str) -> None:
+        self._model = model
+        self.name = name
+        self.site: Site = model.site
+        self.steps: range = model.steps
+        self.hours: float = model.hours
+
+    def __getitem__(self, quantity: str) -> PerStep:
+        return self._model[f"{self.name}.{quantity}"]
+
+    def variable(
+        self,
+        quantity: str,
+        low: PerStep = 0.0,
+        high: PerStep = math.inf,
+        *,
+        binary: bool = False,
+        carried: bool = False,
+    ) -> PerStep:
+        """A new variable in each step.
+
+        Args:
+            quantity: Its name. Give it that of the column or the state that it stands for.
+            low: Its lower bound: a number, or a parameter.
+            high: Its upper bound, likewise.
+            binary: Whether it is 0 or 1.
+            carried: Whether it is a declared state. In the step before the first that a solve decides,
+                it then has the plant's value. `t - 1` is allowed for `t` = 0.
+        """
+        name, states = self.name, [state.name for state in self.site.declared[self.name].states]
+        if carried and quantity not in states:
+            raise ValueError(f"only a declared state can be carried: {unknown('state', quantity, states)}")
+        return self._model.decide(
+            f"{name}.{quantity}",
+            low,
+            high,
+            binary,
+            before=(lambda now: now.state[quantity][name]) if carried else None,
+            role="first stage" if binary else None,
+        )
+
+    def parameter(self, source: str | float | Callable[[Horizon], Numbers]) -> PerStep:
+        """A number in each step, which is filled in anew for each solve. It may multiply a variable.
+
+        Args:
+            source: A number, the name of a series, or a function that is given the solve's Horizon and
+                returns a number or an array that broadcasts to (run, step).
+        """
+        if callable(source):
+            return self._model.parameter(lambda now: source(Horizon(self.name, now)))
+        return self._model.series(source)
+
+    def require(self, constraint: Term) -> None:
+        """Add a linear `constraint`, like `level[t] == level[t - 1] + hours * power[t]`."""
+        self._model.require(constraint)
+
+    def pay(self, cost: Term) -> None:
+        """Add a linear `cost`, in the site's currency, to the objective."""
+        self._model.pay(cost)
+
+    def exclusive(self, *terms: Term) -> None:
+        """Require one of these `terms` to be 0. Each is linear, bounded and never negative.
+
+        Unlike a binary variable, this costs nothing as long as the optimum obeys it anyway.
+        """
+        self._model.never_together(*terms)
+
+
+def formulation_of(block: Block) -> Formulation:
+    """For the built-in kinds, which also know of their buses."""
+    return block._model
