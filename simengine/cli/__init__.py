@@ -32,6 +32,7 @@ app.command()(auditing.audit)
 app.command()(auditing.replay)
 app.command("list")(inspecting.list_all)
 app.command()(starting.new)
+app.command()(starting.schema)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
-"""The command that starts a project."""
+"""The commands that start a project, and set up its editor."""
 
+import json
 import os
 import re
 import shlex
@@ -10,9 +11,10 @@ from typing import Annotated
 import typer
 
 from simengine.cli import options
-from simengine.cli.output import print_json, printable
+from simengine.cli.output import print_json, printable, warn
 from simengine.errors import InputError
 
+SCHEMA_FILE = "scenario.schema.json"
 STRATEGY = '''\
 from simengine import Strategy
 
@@ -38,6 +40,9 @@ def new(
 
     source = bundled()["home-battery"]
     files = {path.name: path.read_bytes() for path in (source, *source.parent.glob("*.csv"))}
+    # Taplo and Even Better TOML read this comment, if it stands above the first key.
+    files[source.name] = f"#:schema ./{SCHEMA_FILE}\n".encode() + files[source.name]
+    files[SCHEMA_FILE] = f"{_schema_text()}\n".encode()
     files["strategy.py"] = STRATEGY.encode()
     _write(folder, files)
     commands = _commands(folder, list(tomllib.loads(source.read_text("utf-8"))["strategies"]))
@@ -48,6 +53,23 @@ def new(
     print(printable(f"Wrote {', '.join(files)} to {folder}"))
     print(printable(f"\nCompare the built-in strategies:\n\n  {commands[0]}"))
     print(printable(f"\nChange strategy.py, and add it to them:\n\n  {commands[1]}"))
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    print(_schema_text())
+
+
+def _schema_text() -> str:
+    from simengine.devices.registry import BUILT_IN, installed_kinds
+    from simengine.scenario.loading.schema import file_schema
+
+    try:
+        kinds = installed_kinds()
+    except InputError as error:
+        warn(f"Warning: the schema has only the built-in kinds of device. {error}")
+        kinds = dict(BUILT_IN)
+    return json.dumps(file_schema(kinds), indent=2)
 
 
 def _write(folder: Path, files: dict[str, bytes]) -> None:
