@@ -10,7 +10,7 @@ from simengine.common.arrays import Numbers
 from simengine.devices.keys import FEE, INTENSITY, BusName, Values, VaryingPrice, value_of
 from simengine.errors import InputError
 from simengine.series import sources
-from simengine.tables.table import Named, Table, is_stated, key
+from simengine.tables.table import Named, Table, WrittenAs, is_stated, key
 from simengine.tables.values import Limit, NonNegative, Share
 
 Fee = Annotated[sources.Fee, FEE]
@@ -19,6 +19,13 @@ Fee = Annotated[sources.Fee, FEE]
 def _by_pollutant(emissions: Any) -> Any:
     """A number or a series by itself is CO2."""
     return {"co2": emissions} if isinstance(emissions, Real | str) else emissions
+
+
+Emissions = Annotated[
+    Named[Annotated[sources.Varying, INTENSITY]],
+    BeforeValidator(_by_pollutant),
+    WrittenAs(float, str, Named[sources.Varying]),
+]
 
 
 class Market(Table):
@@ -38,7 +45,7 @@ class Market(Table):
     intraday_fee: Fee = key("The fee on each change to a nomination, up or down.", "fee", 0.0)
     shortfall_fee: Fee = key("The fee on net import above the last nomination.", "fee", 0.0)
     surplus_fee: Fee = key("The fee on net import below the last nomination.", "fee", 0.0)
-    emissions: Annotated[Named[Annotated[sources.Varying, INTENSITY]], BeforeValidator(_by_pollutant)] = key(
+    emissions: Emissions = key(
         "A table of pollutants, each with its mass per unit imported. "
         "A number or a series by itself is `co2`.",
         "mass per energy",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -29,9 +29,9 @@ from simengine.scenario.validation.checks import (
 from simengine.series.correlation import mixing
 from simengine.series.sources import start_of
 from simengine.series.spec import Record, Series
-from simengine.tables.clock import Time
+from simengine.tables.clock import Time, rounded_to_steps
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
-from simengine.tables.table import FrozenDict, Named, Table, as_given, brief, is_stated, key
+from simengine.tables.table import FrozenDict, Named, Table, WrittenAs, as_given, brief, is_stated, key
 from simengine.tables.values import check_texts
 
 FORMAT = 1
@@ -90,7 +90,7 @@ class Scenario(System):
     strategies: Named[str] = key(
         "A table of labels, each with a spec. They are compared when none is named.", default={}
     )
-    kinds: Named[Any] = key(
+    kinds: Named[Annotated[Any, WrittenAs(str)]] = key(
         'A table of further kinds of device, each with its file and class, like `"appliance.py:Appliance"`.',
         default={},
     )
@@ -109,7 +109,7 @@ class Scenario(System):
         check_structure(self)
         self._contents = Contents(folder)
         self._fill(
-            forecast=self.forecast._fitted(self.time),
+            forecast=rounded_to_steps(self.forecast, self.time),
             mass_unit=self.mass_unit or {"MW": "t", "kW": "kg"}[self.power_unit],
         )
         site_keys = as_given(self)

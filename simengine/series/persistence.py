@@ -10,6 +10,7 @@ from simengine.errors import InputError
 from simengine.series.sources import Source, source
 from simengine.tables.clock import Time
 from simengine.tables.table import WrittenAs, brief
+from simengine.tables.values import in_any_case
 
 DAYS_BACK = {"yesterday": 1, "last week": 7}
 
@@ -23,9 +24,9 @@ def _forecast(value: Any) -> Any:
     return word
 
 
-ForecastSource = Annotated[
-    Any, PlainValidator(_forecast), WrittenAs({"type": "string", "enum": list(DAYS_BACK)}, Source)
-]
+# Editors offer the words of an enum, but not those of a pattern.
+_WORDS = {"enum": list(DAYS_BACK)}, {"type": "string", "pattern": f"^ *({in_any_case(DAYS_BACK)}) *$"}
+ForecastSource = Annotated[Any, PlainValidator(_forecast), WrittenAs(*_WORDS, Source)]
 
 
 def repeat_past(actual: Array, word: str, time: Time, before: int, lag: int) -> tuple[Array, Array]:

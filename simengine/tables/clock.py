@@ -141,10 +141,12 @@ class Forecast(Table):
             cause = f'must be from "24h" to "48h", not {duration_text(self.day_ahead_horizon)}'
             raise InputError(cause, "day_ahead_horizon")
 
-    def _fitted(self, time: Time) -> "Forecast":
-        """These times on the given steps: defaults are rounded up, and the author's must fit."""
-        spans = {name: span if is_stated(self, name) else _round_up(span, time.step) for name, span in self}
-        for name, span in spans.items():
-            with located("forecast", name):
-                time.count(span, least=0 if name in _DELAYS else 1)
-        return Forecast(**spans)
+
+def rounded_to_steps(forecast: Forecast, time: Time) -> Forecast:
+    """Its times on the given steps: defaults are rounded up, and the author's must fit."""
+    spans = {}
+    for name, span in forecast:
+        spans[name] = span if is_stated(forecast, name) else _round_up(span, time.step)
+        with located("forecast", name):
+            time.count(spans[name], least=0 if name in _DELAYS else 1)
+    return Forecast(**spans)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from numbers import Integral, Real
@@ -128,14 +128,17 @@ def duration_text(span: timedelta) -> str:
     return f"{seconds / _SECONDS[unit]:.12g}{unit}"
 
 
+def in_any_case(words: Iterable[str]) -> str:
+    """A pattern for any of these words. Those of JSON Schema have no flag that ignores case."""
+    return re.sub("[a-z]", lambda letter: f"[{letter[0]}{letter[0].upper()}]", "|".join(words))
+
+
 # JSON Schemas. They catch slips while a file is written; the validators have the last word.
 _ZERO_OR_MORE = {"type": "number", "minimum": 0}
 _ABOVE_ZERO = {"type": "number", "exclusiveMinimum": 0}
 _ZERO = {"type": "integer", "minimum": 0, "maximum": 0}
 SHARE = {"type": "string", "pattern": r"^ *\+?[0-9.][0-9._eE+-]* *% *$"}
-# A JSON Schema's patterns have no flag that ignores case.
-_UNITS = "|".join("".join(f"[{letter}{letter.upper()}]" for letter in unit) for unit in _SECONDS)
-DURATION = {"type": "string", "pattern": rf"^ *([0-9]+(\.[0-9]+)? ?({_UNITS})[sS]? *)+$"}
+DURATION = {"type": "string", "pattern": rf"^ *([0-9]+(\.[0-9]+)? ?({in_any_case(_SECONDS)})[sS]? *)+$"}
 # JSON has no `inf`, so Taplo checks it as null.
 INF = {"type": "null"}
 
@@ -162,4 +165,8 @@ Level = Annotated[
 ]
 LevelLimit = Annotated[
     float, PlainValidator(lambda value: share(value) or limit(value)), WrittenAs(Limit, SHARE)
+]
+# A share that stays one, as it refers to a value that varies.
+LimitOrShare = Annotated[
+    float | Share, PlainValidator(lambda value: share(value) or limit(value)), WrittenAs(Limit, SHARE)
 ]

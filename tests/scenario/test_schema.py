@@ -67,7 +67,7 @@ def test_every_scenario_of_the_project_is_valid():
         SITE + 'time.start = "2021-01-15T06:00:00+01:00"\nforecast.gate_closure = 0',
         SITE + 'series.sun = { forecast = "yesterday", actual = 2, updates."1h" = 3, min = -inf }',
         SITE + 'series.sun = { forecast = " Last Week", actual = 2 }',
-        SITE + 'converter.engine = { outputs = { power = 0.4 }, capacity = inf, ramp = inf }',
+        SITE + "converter.engine = { outputs = { power = 0.4 }, capacity = inf, ramp = inf }",
         SITE.replace("80", '80, emissions = 0.4, surplus_fee = "50%"'),
         SITE.replace("80", "80, emissions = { co2 = 0.4, nox = 0.1 }"),
         SITE + LOAD % "demand = 1, shift.max = 1" + '\nload.bar = { like = "shop", remove = ["shift"] }',

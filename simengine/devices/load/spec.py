@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import PlainValidator
 
 from simengine.common.arrays import Numbers, clip
 from simengine.devices.declaration import Control, Declaration, Port, State
@@ -13,7 +12,7 @@ from simengine.devices.keys import BusName, Values, VaryingPower, value_of
 from simengine.devices.kind import Device
 from simengine.errors import InputError
 from simengine.tables.table import Table, is_stated, key
-from simengine.tables.values import NonNegative, Share, limit, share
+from simengine.tables.values import LimitOrShare, NonNegative, Share
 
 if TYPE_CHECKING:
     from simengine.devices import Block, DeviceAudit, DevicePlant
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 class Flexibility(Table):
     """Demand response: how far a load may be moved in a step, and what that costs."""
 
-    max: Annotated[float | Share, PlainValidator(lambda value: share(value) or limit(value))] = key(
+    max: LimitOrShare = key(
         "The most in one step; for `shift`, either way. It may be a share of the step's demand.", "power"
     )
     price: NonNegative = key(

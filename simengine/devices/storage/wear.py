@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import PlainValidator
 
 from simengine.errors import InputError
-from simengine.tables.table import Table, brief, key
-from simengine.tables.values import NonNegative, fraction, positive
+from simengine.tables.table import Table, WrittenAs, brief, key
+from simengine.tables.values import Fraction, NonNegative, Positive, fraction, positive
 
 MOST_POINTS = 50
 
@@ -30,11 +30,16 @@ def _points(value: Any) -> tuple[tuple[float, float], ...]:
     return tuple(points)
 
 
+CycleLife = Annotated[
+    tuple[tuple[float, float], ...], PlainValidator(_points), WrittenAs(list[tuple[Fraction, Positive]])
+]
+
+
 class Wear(Table):
     """A cycle to one of the depths costs `replacement_cost` / its cycles; between them the cost is linear."""
 
     replacement_cost: NonNegative = key("What it costs to replace the whole store.", "money")
-    cycle_life: Annotated[tuple[tuple[float, float], ...], PlainValidator(_points)] = key(
+    cycle_life: CycleLife = key(
         "Up to 50 depths, as shares of `capacity`, each with the cycles that the store lasts at it.", "pairs"
     )
 
