@@ -106,11 +106,3 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
-
-
-def test_every_scenario_key_is_described():
-    tables = "Scenario Time Forecast Series ErrorModel Bus Load Renewable Converter Storage Market"
-    tables += " Link FileReference"
-    text = "".join(prose(page) for page in PAGES)
-    keys = {key for table in tables.split() for key in getattr(simengine, table).model_fields}
-    assert keys - set(re.findall(r"`\[?(\w+)(?:\.NAME)?\]?`", text)) == set()

@@ -8,11 +8,13 @@ only those keys. Without names, it has the keys that no other table lists.
 
 import re
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import pytest
 
 import simengine
+from simengine.devices.keys import Quantity, marked_keys
+from simengine.scenario.loading.schema import CopyKeys, FileKeys
 from simengine.tables.descriptions import keys_of
 from simengine.tables.json_types import forms_of, is_table
 
@@ -35,13 +37,28 @@ def tables_in(table):
             yield from tables_in(inner)
 
 
-TABLES = {table.__name__: table for table in tables_in(simengine.Scenario)}
+TABLES = {
+    table.__name__: table for top in (simengine.Scenario, FileKeys, CopyKeys) for table in tables_in(top)
+}
+KEYS = {f"{name}.{key.name}": key for name, table in TABLES.items() for key in keys_of(table).values()}
+# Numbers that count, compare or multiply.
+WITHOUT_UNIT = {
+    *("Scenario.format", "Time.episodes", "Link.segments", "FileReference.header", "FileReference.scale"),
+    *("Bus.relative_density", "Link.power_factor", "Link.friction_factor"),
+    *("ErrorModel.autocorrelation", "ErrorModel.correlation", "ErrorModel.shape"),
+    # The numbers in these are names.
+    *("FileReference.column", "FileReference.sheet", "FileReference.time", "FileReference.issued"),
+    "FileReference.where",
+}
+
+
+def blocks():
+    return [block for page in PAGES for block in BLOCK.finditer(page.read_text("utf-8"))]
 
 
 def listed(table):
     """The keys of a table that the docs' blocks name."""
-    blocks = (block for page in PAGES for block in BLOCK.finditer(page.read_text("utf-8")))
-    return {name for block in blocks if block[2] == table for name in block[3].split()}
+    return {name for block in blocks() if block[2] == table for name in block[3].split()}
 
 
 def keys_in(block):
@@ -50,12 +67,17 @@ def keys_in(block):
     return [keys[name] for name in block[3].split() or [name for name in keys if name not in others]]
 
 
+def key_cell(key, table):
+    name = f"**`{key.name}`**" if key.required else f"`{key.name}`"
+    return f"{name} †" if key.name in marked_keys(table, Quantity) else name
+
+
 def markdown(block):
     keys = keys_in(block)
     columns = {
-        "Key": [f"**`{key.name}`**" if key.required else f"`{key.name}`" for key in keys],
+        "Key": [key_cell(key, TABLES[block[2]]) for key in keys],
         "Unit": [key.unit for key in keys],
-        "Default": [key.default_text for key in keys],
+        "Default": [key.default_text.replace("chosen", "[chosen](#chosen-defaults)") for key in keys],
         "Meaning": [key.description for key in keys],
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
@@ -65,6 +87,32 @@ def markdown(block):
 
 def rewritten(page):
     return BLOCK.sub(markdown, page.read_text("utf-8"))
+
+
+def is_number(form):
+    return form in (int, float) or (isinstance(form, dict) and form.get("type") in ("integer", "number"))
+
+
+def test_every_key_is_described_in_sentences():
+    assert {"Wear", "Flexibility", "FileReference", "PowerCurve"} < TABLES.keys()
+    assert [
+        place for place, key in KEYS.items() if not re.fullmatch(r"[^a-z|][^|]+\.", key.description)
+    ] == []
+
+
+def test_every_number_has_a_unit():
+    numbers = {place for place, key in KEYS.items() if any(map(is_number, plain_forms(key.annotation)))}
+    assert {place for place in numbers if not KEYS[place].unit} == WITHOUT_UNIT
+
+
+def test_every_key_says_how_it_is_written():
+    """A validator needs a `WrittenAs` beside it, or the JSON Schema accepts anything for its key."""
+    assert [place for place, key in KEYS.items() if Any in plain_forms(key.annotation)] == []
+
+
+def test_every_key_is_in_one_table_of_the_docs():
+    shown = [f"{block[2]}.{key.name}" for block in blocks() for key in keys_in(block)]
+    assert sorted([*shown, "FileKeys.group"]) == sorted(KEYS)  # Groups have a section of their own.
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
