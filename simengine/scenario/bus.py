@@ -19,7 +19,9 @@ class Bus(BusPhysics):
         0.0,
         default_text="0 for heat and cooling, else `lost_load_price`",
     )
-    heating_value: Positive | None = key("It converts the volumes of gas in data files.", "kWh/m³", None)
+    heating_value: Positive | None = key(
+        "The energy in a volume of its gas. It converts the volumes in data files.", "kWh/m³", None
+    )
 
     def _complete(self) -> None:
         self._fill(carrier=self.carrier.strip().lower())

@@ -14,6 +14,7 @@ from simengine.tables.table import Named, Table, WrittenAs, is_stated, key
 from simengine.tables.values import Limit, NonNegative, Share
 
 Fee = Annotated[sources.Fee, FEE]
+_FEE = "price, or % of the buy price"
 
 
 def _by_pollutant(emissions: Any) -> Any:
@@ -42,9 +43,9 @@ class Market(Table):
     )
     import_max: Limit = key("The most that can be imported.", "power", math.inf)
     export_max: Limit = key("The most that can be exported.", "power", math.inf)
-    intraday_fee: Fee = key("The fee on each change to a nomination, up or down.", "fee", 0.0)
-    shortfall_fee: Fee = key("The fee on net import above the last nomination.", "fee", 0.0)
-    surplus_fee: Fee = key("The fee on net import below the last nomination.", "fee", 0.0)
+    intraday_fee: Fee = key("The fee on each change to a nomination, up or down.", _FEE, 0.0)
+    shortfall_fee: Fee = key("The fee on net import above the last nomination.", _FEE, 0.0)
+    surplus_fee: Fee = key("The fee on net import below the last nomination.", _FEE, 0.0)
     emissions: Emissions = key(
         "A table of pollutants, each with its mass per unit imported. "
         "A number or a series by itself is `co2`.",
@@ -58,9 +59,8 @@ class Market(Table):
     )
     paid_peak: NonNegative = key("The peak that is paid for already.", "power", 0.0)
     peak_period: Literal["episode", "month"] = key(
-        'With `"month"`, each month of the local calendar has its own peak, '
-        "and pays for the share of its hours "
-        "that the episode covers.",
+        'The period that has one peak. With `"month"`, each month of the local calendar has its own, '
+        "and pays for the share of its hours that the episode covers.",
         default="episode",
     )
 

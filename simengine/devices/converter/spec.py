@@ -60,7 +60,7 @@ class Converter(Device):
     )
     min_output: NonNegative = key(
         "The lowest rated flow while it runs. Above 0 it makes an on/off unit, for unit commitment. "
-        "The keys below need that.",
+        "The costs of starting, stopping and running need that, and so do the minimum times.",
         "power",
         0.0,
     )

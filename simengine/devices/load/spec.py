@@ -42,8 +42,12 @@ class Load(Device):
 
     bus: BusName = key("The bus that serves it.")
     demand: VaryingPower = key("What it needs.", "power")
-    shift: Flexibility | None = key("Lets it rise or fall, and make that up within the day.", default=None)
-    interrupt: Flexibility | None = key("Lets it be cut for good.", default=None)
+    shift: Flexibility | None = key(
+        "A table that lets the load rise or fall, and make that up within the day.", default=None
+    )
+    interrupt: Flexibility | None = key(
+        "A table that lets the load be cut, with nothing to make up later.", default=None
+    )
 
     def _complete(self) -> None:
         if self.interrupt and not is_stated(self.interrupt, "price"):

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from simengine.devices import Block, DeviceAudit, DevicePlant
     from simengine.scenario.site import Site
 
+_LEVEL = "energy, or % of `capacity`"
+
 
 class Storage(Device):
     """A battery, a tank or any other store: `[storage.NAME]`.
@@ -32,19 +34,19 @@ class Storage(Device):
     initial: Level = key(
         "The state of charge at the start of each episode. If it is below `min_level`, the store is first "
         "charged back.",
-        "level",
+        _LEVEL,
     )
     charge_efficiency: Fraction = key("The share of the energy taken that is stored.", "fraction", 1.0)
     discharge_efficiency: Fraction = key(
         "The share of the energy drawn that reaches the bus.", "fraction", 1.0
     )
     loss: Fraction = key("The share of its level that it loses by itself.", "fraction per hour", 0.0)
-    min_level: Level = key("The lowest level to which it is discharged.", "level", 0.0)
+    min_level: Level = key("The lowest level to which it is discharged.", _LEVEL, 0.0)
     max_level: LevelLimit = key(
-        "The highest level to which it is charged.", "level", 0.0, default_text="`capacity`"
+        "The highest level to which it is charged.", _LEVEL, 0.0, default_text="`capacity`"
     )
     final: Level = key(
-        "The target at the episode's end. It is priced, not enforced.", "level", 0.0, default_text="`initial`"
+        "The target at the episode's end. It is priced, not enforced.", _LEVEL, 0.0, default_text="`initial`"
     )
     refill_price: Number | None = key(
         "What is charged for ending below `final`.", "price", None, default_text="chosen"
