@@ -50,7 +50,7 @@ _OTHER_KIND = {"type": "object", "additionalProperties": {"type": "object"}}
 
 def file_schema(kinds: Mapping[str, type[Table]]) -> Schema:
     """The schema of a file that may have devices of these kinds."""
-    parts = {"bus": Bus, **kinds, "market": Market, "link": Link, "series": Series}
+    parts: dict[str, type[Table]] = {"bus": Bus, **kinds, "market": Market, "link": Link, "series": Series}
     definitions = Definitions()
     part_keys = {kind: _parts(definitions, kind, table) for kind, table in parts.items()}
     group_keys = part_keys | definitions.table(CopyKeys)["properties"]
