@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -70,6 +71,9 @@ class Reader:
 
     @contextmanager
     def open(self) -> Iterator[Any]:
+        if self.path and not os.path.lexists(self.path):
+            cause = "has been moved or deleted since these results were opened"
+            raise InputError(f"{cause}; open it at its new place with load_results", file=self._shown)
         with opened(self._source, self._shown) as file:
             if self.path and (stamp := _stamp(file)) != self._stamp:
                 raise InputError(_replaced(self._stamp, stamp))

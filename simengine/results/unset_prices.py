@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.results.checksums import read_text
 from simengine.results.layout import escape
 from simengine.results.results import Results, reader_of
 from simengine.results.statistics import mean
@@ -122,7 +123,7 @@ class _Bill:
     @cached_property
     def _given(self) -> Any:
         """The keys as their author wrote them."""
-        return json.loads(self._home["scenario/keys"][()])
+        return json.loads(read_text(self._home["scenario/keys"]))
 
     @cached_property
     def _site(self) -> Site:

@@ -5,13 +5,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from os import PathLike
+from types import NoneType
 from typing import Any, Self
+
+import numpy as np
 
 from simengine.errors import InputError, located
 from simengine.tables.table import brief
 from simengine.tables.values import whole
 
 _LEAST = {"runs": 1, "workers": 1, "keep": 0, "batch_size": 1, "seed": 0}
+# A text like "no" is true, and so would replace a file or run code. 0 and 1 mean what they say.
+_FLAG = ((int, np.bool_, NoneType), "True or False")
+_KINDS: dict[str, tuple[Any, str]] = {
+    **dict.fromkeys(("resume", "force", "allow_code"), _FLAG),
+    "out": ((str, PathLike, NoneType), 'a path, like "runs/study.h5"'),
+    "progress": ((Callable, NoneType), "a function of the runs done and their total"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +47,9 @@ class StudyOptions:
             if (value := getattr(self, name)) is not None or name == "seed":
                 with located(name):
                     object.__setattr__(self, name, whole(value, least))
+        for name, (kind, wanted) in _KINDS.items():
+            if not isinstance(value := getattr(self, name), kind):
+                raise InputError(f"must be {wanted}, not {brief(value)}", name)
         if self.until is not None:
             object.__setattr__(self, "until", _share_of(self.until))
 

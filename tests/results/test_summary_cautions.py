@@ -10,6 +10,7 @@ import pytest
 import simengine
 from simengine.report import write
 from simengine.results.summary_cautions import cautions
+from simengine.results.unset_prices import unset_prices
 from tests.scenario.network.networks import chain
 from tests.scenario.network.test_limits import loads, sources
 from tests.scripted import Scripted
@@ -87,6 +88,15 @@ def test_a_breach_is_named_until_its_price_is_set():
     scenario = chain("gas", {"pressure": 5}, [{"weymouth": 1}], load=loads(b1=6))
     assert said(scenario, {})[0].endswith("100 % of the bill of it. Set violation_price.")
     assert said(simengine.load_scenario(scenario, {"violation_price": 1e5}), {}) == []
+
+
+def test_damaged_keys_at_a_later_point_are_not_read(tmp_path):
+    scenario = chain("gas", {"pressure": 5}, [{"weymouth": 1}], load=loads(b1=6))
+    file = simengine.sweep(scenario, "hold", vary={"gap": [0.01, 0.0125]}, out=tmp_path / "a.h5").path
+    with h5py.File(file, "r+") as opened:
+        opened["variants/1/scenario/keys"][()] = '{"violation_price": 1}'
+    with pytest.raises(simengine.InputError, match="is damaged"):
+        list(unset_prices(simengine.load_results(file)))
 
 
 def test_a_negative_bill_gets_the_amount_in_money():

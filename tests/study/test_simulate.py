@@ -100,6 +100,10 @@ class Picky(Strategy):
         ({"runs": 2.5}, "runs: must be a whole number"),
         ({"seed": -1}, "seed: must be a whole number, 0 or more"),
         ({"workers": 0}, "workers: must be"),
+        ({"force": "no"}, "force: must be True or False"),
+        ({"allow_code": "false"}, "allow_code: must be True or False"),
+        ({"progress": True}, "progress: must be a function"),
+        ({"out": 3}, "out: must be a path"),
         ({"keep": -1}, "keep: must be"),
         ({"strategies": []}, "name at least one"),
         ({"strategies": ["hold", "hold"]}, "used twice"),
@@ -112,8 +116,9 @@ class Picky(Strategy):
 )
 def test_bad_input_is_refused_before_any_run(tmp_path, options, words):
     scenario = shop.load(tmp_path, {"strategies.evolutionary": "oedp+ras"})
+    usual = {"out": tmp_path / "a.h5", "progress": lambda *_: pytest.fail("it began")}
     with pytest.raises(InputError, match=re.escape(words)):
-        simulate(scenario, out=tmp_path / "a.h5", progress=lambda *_: pytest.fail("it began"), **options)
+        simulate(scenario, **usual | options)
     assert [path.name for path in tmp_path.iterdir()] == ["shop.toml"]
 
 

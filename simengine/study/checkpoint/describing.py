@@ -5,19 +5,28 @@ import inspect
 import os
 import sys
 from argparse import Namespace
+from collections import deque
 from collections.abc import Iterator, Mapping
 from datetime import date, time, timedelta
 from enum import Enum
 from functools import cached_property, partial
 from numbers import Number
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
+from types import (
+    BuiltinMethodType,
+    CodeType,
+    FunctionType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+    SimpleNamespace,
+)
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from simengine.common.bytecode import closure_of, globals_in, names_in
+from simengine.common.bytecode import closure_of, globals_in, names_in, nested
 from simengine.errors import InputError
 from simengine.results.results import Results
 from simengine.study.checkpoint.user_modules import Sources, holders, is_installed
@@ -27,12 +36,16 @@ LONGEST, HASHED = 80, "#"
 _DEEPEST = 30
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range)
 _CODE = (FunctionType, type, partial, property, cached_property, staticmethod, classmethod)
-_CONTAINERS = (list, dict, set)
+_CONTAINERS = (list, dict, set, deque)
 # Not loggers, locks, random generators and the like, which differ from one process to the next.
 _DATA = (
     *(*_PLAIN, *_CONTAINERS, tuple, frozenset, MappingProxyType, Number, Enum, Path, date, time, timedelta),
-    *(np.ndarray, np.generic, pd.Series, pd.DataFrame, pd.Index),
+    *(bytearray, slice),
 )
+# Any object of these is data too, like a SciPy interpolator that holds an efficiency curve.
+_DATA_PACKAGES = ("numpy", "scipy", "pandas", "collections", "array", "operator")
+# SciPy's distributions hold it, and it starts anew in each process.
+_GLOBAL_GENERATOR = np.random.random.__self__  # type: ignore[attr-defined]
 
 
 class Describer:
@@ -64,6 +77,8 @@ class Describer:
 
     def _describe(self, value: Any) -> str:
         match value:
+            case _ if value is _GLOBAL_GENERATOR:
+                return "np.random"
             case Path():
                 if os.access(value, os.R_OK) and value.is_file():
                     self.files.append(value)
@@ -129,6 +144,8 @@ class Describer:
         self.sources.add_imports(code, scope.get("__package__") or "")
         names, bound = names_in(code), closure_of(function)
         read = [name for name in globals_in(code) if name in scope and not name.startswith("__")]
+        if any(isinstance(scope[name], Namespace | SimpleNamespace) for name in read):
+            names = list(dict.fromkeys(_names_reached(function, {function})))
         used = [self._used(name, scope[name], module, names) for name in read]
         positional = reversed(code.co_varnames[: code.co_argcount])
         bound |= dict(zip(positional, reversed(function.__defaults__ or ()), strict=False))
@@ -157,7 +174,7 @@ class Describer:
         if not isinstance(value, _PLAIN) and (module is None or module.__name__ == "__main__"):
             for holder in holders(value):
                 self.sources.add_module(holder)
-        if isinstance(value, _DATA) or not is_installed(sys.modules.get(type(value).__module__)):
+        if _is_data(value):
             self._note_constant(name, value, module)
         return ""
 
@@ -181,6 +198,27 @@ def is_study(path: Path) -> bool:
     except InputError:
         return False
     return True
+
+
+def _is_data(value: Any) -> bool:
+    if isinstance(value, MethodType | BuiltinMethodType):  # Like `prices.get`.
+        return _is_data(value.__self__)
+    module = type(value).__module__
+    if module.partition(".")[0] in _DATA_PACKAGES:
+        return not module.startswith("numpy.random")
+    return isinstance(value, _DATA) or not is_installed(sys.modules.get(module))
+
+
+def _names_reached(function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:
+    """The members of a namespace that a function may read: by `getattr` too, or in a helper that gets it."""
+    code = function.__code__
+    yield from (names := names_in(code))
+    if "getattr" in names:
+        yield from (text for part in nested(code) for text in part.co_consts if isinstance(text, str))
+    for helper in map(function.__globals__.get, globals_in(code)):
+        if isinstance(helper, FunctionType) and helper not in seen and not is_installed(_home_of(helper)):
+            seen.add(helper)
+            yield from _names_reached(helper, seen)
 
 
 def _home_of(function: FunctionType) -> ModuleType | None:

@@ -14,6 +14,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from simengine.errors import InputError, RunError
 from simengine.results.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
@@ -108,6 +110,8 @@ class FolderJournal(Journal):
             if not resume:
                 refuse_read_only(out)
                 cure = f"choose another name, add runs to it with {_RESUME}, or overwrite it with {_FORCE}"
+                if os.access(target, os.R_OK) and not h5py.is_hdf5(target):
+                    cure = f"it is not a study, so choose another name, or overwrite it with {_FORCE}"
                 raise InputError(f"already exists; {cure}", file=str(out))
             self._finished = FinishedStudy(out)
             self.asked = self.finished_runs = self._finished.runs
@@ -184,7 +188,10 @@ class FolderJournal(Journal):
         draft, place = self._folder / "results.draft", self.target
         with self._writing():
             if runs != self.finished_runs:
-                assemble(draft, self.batches())
+                try:
+                    assemble(draft, self.batches())
+                except InputError as error:  # The finished file was readable when this study began.
+                    raise RunError(str(error)) from None
                 if self._resume or time.monotonic() - self._began > WORTH_SYNCING_SECONDS:
                     with draft.open("r+b") as file:
                         os.fsync(file.fileno())

@@ -147,6 +147,33 @@ def test_results_never_show_the_numbers_of_the_file_that_replaced_theirs(tmp_pat
     assert "4 runs" in repr(sizes[0])
 
 
+def test_results_tell_that_their_file_has_gone(path):
+    earlier = load_results(path)
+    path.rename(path.with_name("b.h5"))
+    with pytest.raises(InputError, match="moved or deleted since these results were opened"):
+        earlier.costs()
+
+
+def test_new_runs_outlast_a_file_that_cannot_be_read_at_the_end(path):
+    def move(done, total):
+        if done == total:
+            path.rename(path.with_name("b.h5"))
+
+    with pytest.raises(simengine.RunError, match="Finished batches are saved"):
+        play(path, runs=6, resume=True, progress=move)
+    path.with_name("b.h5").rename(path)
+    seen = []
+    assert play(path, resume=True, runs=None, progress=lambda done, _: seen.append(done)).runs == 6
+    assert seen == [6]
+
+
+def test_resuming_is_not_advised_for_what_is_no_study(tmp_path):
+    (tmp_path / "notes.csv").write_text("a,b")
+    with pytest.raises(InputError, match="already exists; it is not a study") as refusal:
+        play(tmp_path / "notes.csv")
+    assert "--resume" not in str(refusal.value)
+
+
 def test_results_tell_of_a_resume_and_outlast_a_copy(path, whole):
     earlier = load_results(path)
     play(path, runs=6, resume=True)

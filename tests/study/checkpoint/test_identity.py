@@ -120,6 +120,32 @@ def first():
         play(runs=4)
 
 
+@pytest.mark.parametrize(
+    ("made", "amount"),
+    [
+        ("scipy.interpolate.interp1d([0, 1], [X, X])", "float(K(0))"),
+        ("scipy.stats.norm(X)", "K.mean()"),
+        ("numpy.poly1d([X])", "K(0)"),
+        ("collections.deque([X])", "K[0]"),
+        ("{'power': X}.get", "K('power')"),
+        ("argparse.Namespace(power=X, runs=numpy.random.random())", "getattr(K, 'power')"),
+        ("argparse.Namespace(power=X, runs=numpy.random.random())", "power_of(K)"),
+    ],
+)
+def test_a_constant_counts_in_a_librarys_object_too(made, amount):
+    def script(value):
+        restart()
+        top = "import argparse, collections, numpy, scipy.interpolate, scipy.stats\n"
+        top += f"numpy.random.random()\nX = {value}\nK = {made}\ndef power_of(args): return args.power"
+        write({"own.py": OWN.format(top=top, inside="", amount=amount)})
+        return from_script()
+
+    play(script(1))
+    assert play(script(1), 3).costs().notna().all().all()
+    with pytest.raises(InputError, match="cannot be resumed: the value of K"):
+        play(script(0.5), 4)
+
+
 def test_a_constant_that_a_script_sets_counts_and_a_text_is_not_stored():
     write({"params.py": "POWER = 1\nKEY = 'secret'\n"})
     write({"own.py": OWN.format(top="import params", inside="params.KEY", amount="params.POWER")})
@@ -132,8 +158,9 @@ def test_a_constant_that_a_script_sets_counts_and_a_text_is_not_stored():
 def test_what_playing_changes_or_the_code_does_not_use_stops_no_resume():
     top = "import logging, random\nfrom pathlib import Path\nfrom random import gauss\n"
     top += "LOG, SEEN, COUNT, step = logging.getLogger('own'), [], {'calls': 0}, random.random()\n"
-    top += "OUT, RANDOM = Path('a.h5'), random.Random()"
-    inside = "SEEN.append((view.step, LOG.level, OUT.name, gauss, RANDOM)); COUNT['calls'] += 1"
+    top += "OUT, RANDOM = Path('a.h5'), random.Random()\n"
+    top += "from numpy.random import default_rng, normal\nRNG = default_rng()"
+    inside = "SEEN.append((view.step, LOG.level, OUT.name, gauss, RANDOM, RNG, normal)); COUNT['calls'] += 1"
     write({"own.py": OWN.format(top=top, inside=inside, amount=0)})
     strategy = from_script()
     play(strategy, 1)
