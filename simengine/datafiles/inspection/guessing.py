@@ -152,7 +152,7 @@ def _choose_column(found: Guess) -> None:
 
 def _relevance(column: Column) -> tuple[bool, ...]:
     """How likely it is to be the one that is wanted."""
-    is_count = bool(re.search(r"(?i)\b(id|step|index|no|nr|number)\b", column.name.replace("_", " ")))
+    is_count = bool(re.search(r"(?i)\b(id|step|index|no|nr|number|offset)\b", column.name.replace("_", " ")))
     is_count = is_count or bool(part_of(column.name) or re.match(r"(?i)(day|hour).of.year", column.name))
     is_sun = column.name == "Global Horizontal Radiation" or column.name.startswith(("GHI", "G(h)"))
     return not is_count, column.unit is not None, column.min < column.max, is_sun

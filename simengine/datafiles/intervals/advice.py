@@ -144,7 +144,8 @@ def gap_error(
         cause = f"{rows.place(here.iloc[0])}: no value for {when}, as the register is reset or misread"
     elif len(here):
         cell = rows.cell(here.iloc[0])
-        cause = f"{rows.place(here.iloc[0])}: no value for {when}, as {cell} is not a number"
+        why = "its cell is blank" if cell == "''" else f"{cell} is not a number"
+        cause = f"{rows.place(here.iloc[0])}: no value for {when}, as {why}"
     else:
         cause = f"has no row for {when}" + (f", after {rows.place(earlier.iloc[-1])}" if len(earlier) else "")
     if good.empty:
@@ -190,6 +191,8 @@ def _gap_cure(
         return "it lacks that time on most days, so write the values there, with 0 where there was none"
     if is_short:
         return f"mend the gap of {length}, or {fill}"
+    if end - begin > 2 * DAY and (end - begin) % DAY:
+        length = f"about {(end - begin) / DAY:.0f} days"
     return f"mend the gap of {length}, or play other days; `fill` would only draw a straight line through it"
 
 

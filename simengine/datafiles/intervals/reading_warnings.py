@@ -9,7 +9,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.datafiles.intervals.advice import length_text, meter
 from simengine.datafiles.layouts import day_rows
-from simengine.datafiles.reference import FileReference, ReadingWarning, as_toml
+from simengine.datafiles.reference import FileReference, ReadingWarning, as_toml, column_names
 from simengine.datafiles.rows.row_set import Rows
 from simengine.datafiles.stamps.row_times import is_last_minute, runs_from_end_to_end
 from simengine.datafiles.stamps.stamp_text import DAY
@@ -62,17 +62,18 @@ def row_warnings(
 ) -> Iterator[ReadingWarning]:
     """`frame` has the intervals that the scenario needs."""
     lengths = frame["end"] - frame["start"]
+    if len(column_names(reference)) > 1 and rows.tables and rows.stamped:
+        counts = rows.frame["value"].groupby(rows.frame["part"] % len(column_names(reference))).count()
+        for part in counts.index[counts == 0]:
+            cause = f"{column_names(reference)[part]!r} has no values, and counts as 0"
+            yield ReadingWarning("rows", f"{cause}; remove it from `column` if that is right")
     if not rows.stamped:
         yield from _position_warnings(len(rows.frame) - bool(reference.cumulative), reference, time)
     elif reference.cumulative and len(frame) and lengths.max() > max(DAY, 10 * lengths.median()):
         start = to_timestamp(frame["start"].iloc[lengths.argmax()], time.timezone)
         cause = f"it has no reading for {length_text(lengths.max())} from {start}"
         yield ReadingWarning("register", f"{cause}, so that energy is spread evenly; add the readings")
-    elif (
-        reference.interval
-        and lengths.mean() < 0.9 * reference.interval.total_seconds()
-        and (found := meter(rows))
-    ):
+    elif reference.interval and (lengths != lengths.median()).mean() > 0.25 and (found := meter(rows)):
         cause = f"its rows differ in {as_toml(found[0])}, and are read as one series"
         cure = f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`"
         yield ReadingWarning("rows", f"{cause}; {cure}")

@@ -25,7 +25,13 @@ from simengine.datafiles.stamps.zones import fixed_zone_cure
 from simengine.datafiles.table.body import Body
 from simengine.datafiles.table.filtering import parts
 from simengine.datafiles.table.numbers import Numbers, evident_decimal_marks, parse_numbers
-from simengine.datafiles.units.stated_units import StatedUnits, stated_units, unit_column, units_of_rows
+from simengine.datafiles.units.stated_units import (
+    StatedUnits,
+    stated_units,
+    unit_column,
+    units_of_labels,
+    units_of_rows,
+)
 from simengine.errors import InputError
 from simengine.tables.table import brief
 
@@ -103,9 +109,15 @@ def column_units(body: Body, columns: list[int], has_value: Array) -> tuple[Stat
     found, is_mixed = [], False
     for column in columns:
         stated, beside = stated_units(body, column), unit_column(body, column)
-        if beside is not None and not stated.own:
-            own = units_of_rows(body.text(beside).filter(has_value | ~has_value.any()))
-            stated, is_mixed = StatedUnits(own) if own else stated, is_mixed or len(own) > 1
+        if not stated.own:
+            if beside is None:
+                own = units_of_labels(body, column)
+            else:
+                own = units_of_rows(
+                    body.text(beside).filter(has_value) if has_value.any() else body.text(beside)
+                )
+            if own:
+                stated, is_mixed = StatedUnits(own), is_mixed or len(own) > 1
         found.append(stated)
     return reduce(or_, found), is_mixed or len({stated.own for stated in found}) > 1
 

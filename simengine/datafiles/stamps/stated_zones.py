@@ -26,6 +26,7 @@ _OF_TIMES = r"time|stamp|\bdates?\b|\bhours?\b|zeit|heure|horodat|\bhoras?\b|\bo
 # When a file was made says nothing of its rows.
 _METADATA = r"creat|updat|issued|publish|modif|exported|generated|download|print|erstellt|\bnot\b|\bnicht\b"
 _MOMENT = r"\d[:h]\d\d|\d[-/.]\d+[-/.]\d"
+_PERIOD = r"[-/.\d]{8,10} (through|to|bis|-) [-/.\d]{8,10}(?= in )"
 _LOCAL = r"local|lokal|summer|sommer|daylight|\bdst\b"
 _FIXED = r"standard time|\bno\b|without|ohne|all year|fixed"
 
@@ -160,7 +161,7 @@ def own_clock(body: Body, columns: Sequence[int]) -> Clock:
 
 
 def _is_about_rows(text: str) -> bool:
-    return not re.search(f"{_METADATA}|{_MOMENT}", re.sub(_OFFSET, "", words(text)))
+    return not re.search(f"{_METADATA}|{_MOMENT}", re.sub(f"{_OFFSET}|{_PERIOD}", "", words(text)))
 
 
 def _in_fields(body: Body) -> Iterator[Clock]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from simengine.datafiles.formats.cell_grid import Text, fold, words
+from simengine.datafiles.formats.cell_grid import Text, fold, matches, words
 from simengine.datafiles.table import notes
 from simengine.datafiles.table.body import Body, is_data
 from simengine.datafiles.units.unit_factors import KNOWN_MONEY
@@ -24,6 +24,7 @@ _HUNDREDTHS = re.compile(r"(?<=[\[(])(?:pence|p|cents?|ct|øre|öre)(?=[\])])", 
 _UNIT = re.compile(rf"(?<![^\W_])(?P<unit>{_NAMES})(?: ?/ ?\d+ ?min)?(?![^\W_]| ?[/^])", re.IGNORECASE)
 _OVER = re.compile(r"(?P<top>[^\s\[\]()_/]*)(?P<mark> ?/ ?| per |_per_|_)$", re.IGNORECASE)
 _LABEL = r"units?( of measure(ment)?)?|uom|unit[eéaà]s?|unidad(es)?|(maß|mass)?einheit|eenheid|enhed|enhet"
+_VALUE = r"(read )?value|reading|state|quantity|volume|(mess)?wert|valeur|valor|valore|waarde"
 # Without one of these, the W of "Roof W" may be a direction, and the J of "Zone J" a name.
 _MEASURED = (
     r"\b(in|en|units?|p|pac|pdc|ac|dc|power|load|demand|output|energy|consumption|generation|production|import|export"
@@ -118,6 +119,18 @@ def unit_column(body: Body, column: int) -> int | None:
 def units_of_rows(entries: Text) -> tuple[str, ...]:
     found = filter(None, map(_bare, entries.unique()[:100].to_pylist()))
     return tuple({fold(unit): unit for unit in found}.values())
+
+
+def units_of_labels(body: Body, column: int) -> tuple[str, ...]:
+    """Of a column called "value" or the like: the units in its rows' labels, such as "Power (W)"."""
+    if not re.fullmatch(_VALUE, words(body.names[column][:40])):
+        return ()
+    for other in range(min(len(body.names), 30)):
+        if matches(body.text(other, 1), r"(?i)^[a-z].*([\])]|_[km]?wh?)$").any():
+            labels = body.text(other).unique()[:100].to_pylist()
+            if found := [unit for label in labels if (unit := unit_in(label, is_name=False))]:
+                return tuple(dict.fromkeys(found))
+    return ()
 
 
 def stated_units(body: Body, column: int) -> StatedUnits:

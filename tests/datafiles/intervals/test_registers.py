@@ -211,3 +211,8 @@ def test_sensors_that_are_read_as_one_are_told(read):
         rows += [[*row, name] for row in hourly(f"{DAY} {first}", USE)[1:]]
     assert warned(read(rows, DAY, column="load", interval="1h")) == ["rows"]
     assert warned(read(rows, DAY, column="load", interval="1h", where={"sensor": "kitchen"})) == []
+
+
+def test_a_listed_column_with_no_values_is_told(read):
+    rows = [["time", "day", "night"], *([*row, ""] for row in hourly(DAY, USE)[1:])]
+    assert warned(read(rows, DAY, column=["day", "night"])) == ["rows"]

@@ -22,6 +22,8 @@ def at_noon(read, above=(), time="time", beside=None, **keys):
         ({"above": ["Timestamps in Coordinated Universal Time"]}, 10),
         ({"above": ["Times are in Greenwich Mean Time"]}, 10),
         ({"above": ["Times are in Central European Time"]}, 12),
+        ({"above": ["Dates (month/day/year): 07/14/2024 through 07/16/2024 in UTC"]}, 10),
+        ({"above": ["Dates (month/day/year): 07/14/2024 through 07/16/2024 in LST"]}, 11),
         ({"above": [["Offset", "+00:00"]]}, 10),
         ({"above": [["Offset", "2"], ["Gain", "1"]], "zone": "Europe/London"}, 12),
         ({"above": [["Timezone", "Z"]]}, 10),

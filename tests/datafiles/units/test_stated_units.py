@@ -67,3 +67,14 @@ def test_half_hours_across_with_no_unit_are_told(read):
     rows = [["Date", *(clock(30 * at) for at in range(48))], [DAY, *uneven(48)]]
     assert warned(read(rows, DAY)) == ["unit"]
     assert warned(read(rows, DAY, unit="kW")) == []
+
+
+def test_a_unit_in_the_label_of_a_row(read):
+    labels = ("Power (W)", "Roof (5 kW)")
+    rows = [
+        ["time", "value", "type"],
+        *([*row, label] for row in hourly(DAY, VALUES)[1:] for label in labels),
+    ]
+    with pytest.raises(InputError, match='set `unit = "W"`'):
+        read(rows, DAY, column="value", where={"type": labels[0]})
+    assert read(rows, DAY, column="value", where={"type": labels[1]}).values.tolist() == VALUES
