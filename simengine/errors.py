@@ -11,7 +11,13 @@ UPGRADE = "upgrade simengine from its repository (not from PyPI)"
 
 
 class InputError(ValueError):
-    """Bad input. The message gives the file, the place in it, the cause and the cure."""
+    """Bad input. The message gives the file, the place in it, the cause and the cure.
+
+    Args:
+        cause: What is wrong, and how to mend it.
+        *place: The parts of the dotted key at fault, such as "storage", "battery" and "capacity".
+        file: The file in which that key stands.
+    """
 
     def __init__(self, cause: str, *place: str, file: str | None = None) -> None:
         super().__init__(cause)

@@ -32,7 +32,21 @@ class _Search:
 
 
 class Bilevel(Strategy):
-    """A leader sets the conversions between carriers, and each subnet follows at its own least cost."""
+    """A leader sets the conversions between carriers, and each subnet follows at its own least cost.
+
+    Args:
+        confidence: The leader minimises this quantile of the total cost. Each confidence is between 0 and 1.
+        follower_confidence: Each subnet minimises this quantile of its own cost.
+        balance_confidence: The chance, in each step, that power is within `tolerance` of balance.
+        tolerance: The imbalance that is allowed, as power. By default it is 1.25 times the smallest that can
+            be met.
+        solver: The leader's swarm: "improved-firefly", "firefly", "pso" or "ipso".
+        follower_solver: "highs" to solve the subnets exactly, or the name of a swarm.
+        particles: The size of each swarm.
+        iterations: How often each swarm is scored.
+        samples: The number of days to sample.
+        seed: The seed of those days, and of the swarms.
+    """
 
     batched = True
 

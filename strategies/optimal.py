@@ -32,7 +32,16 @@ class Optimising(Strategy):
 
 
 class Deterministic(Optimising):
-    """Plans the optimum for the day-ahead forecast."""
+    """Plans the optimum for the day-ahead forecast.
+
+    Args:
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        solver: "highs", or a swarm: "pso", "ipso", "firefly" or "improved-firefly".
+        particles: The size of a swarm; 250 by default.
+        iterations: How often a swarm is scored; 250 by default.
+        seed: The seed of a swarm.
+    """
 
     def __init__(
         self,
@@ -43,7 +52,6 @@ class Deterministic(Optimising):
         iterations: int | None = None,
         seed: int = 0,
     ) -> None:
-        """`solver` may name a swarm, of `particles` that fly for `iterations` from `seed`."""
         super().__init__(idle, gap)
         self.search = search_for(solver, particles, iterations)
         self.seed: int = checked("seed", Seed, seed)
@@ -62,17 +70,28 @@ class Deterministic(Optimising):
 
 
 class Replan(Optimising):
-    """Re-optimises what is left at each short-term release."""
+    """Re-optimises what is left at each short-term release.
+
+    Args:
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+    """
 
     def revise(self, view: View) -> Plan:
         return self.solve(view)
 
 
 class Redispatch(Optimising):
-    """Re-optimises what is left in each step, with the nominations fixed."""
+    """Re-optimises what is left in each step, with the nominations fixed.
+
+    Args:
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
+            shed load before the next release.
+    """
 
     def __init__(self, idle: Sequence[str] = (), gap: float | None = None, hold_states: bool = True) -> None:
-        """`hold_states` keeps the on/off states of the plan in force, unless that would shed load."""
         super().__init__(idle, gap)
         self.hold_states: bool = checked("hold_states", bool, hold_states)
 
@@ -81,14 +100,25 @@ class Redispatch(Optimising):
 
 
 class Mpc(Stack):
-    """Model predictive control: deterministic+replan+redispatch."""
+    """Model predictive control: deterministic+replan+redispatch.
+
+    Args:
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
+            shed load before the next release.
+    """
 
     def __init__(self, idle: Sequence[str] = (), gap: float | None = None, hold_states: bool = True) -> None:
         super().__init__(Deterministic(idle, gap), Replan(idle, gap), Redispatch(idle, gap, hold_states))
 
 
 class Perfect(Optimising):
-    """The optimum for the actual values of the whole episode: the bound that regret is measured from."""
+    """The optimum for the actual values of the whole episode: the bound that regret is measured from.
+
+    Args:
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+    """
 
     clairvoyant = True
     lower_bound = True

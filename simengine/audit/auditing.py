@@ -31,7 +31,14 @@ NUMBERS_AT_ONCE = 2**17
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many of a strategy's runs were checked in each way, and how many of them are at fault."""
+    """How many of a strategy's runs were checked in each way.
+
+    Attributes:
+        in_full: The runs of which every step was checked.
+        totals_only: The runs of which only the totals were kept, and checked.
+        failed: The runs that failed. If one was kept, its steps before the failure were checked.
+        faulty: How many of all these runs have a fault.
+    """
 
     in_full: int = 0
     totals_only: int = 0
@@ -53,6 +60,7 @@ class Audit:
 
     @property
     def ok(self) -> bool:
+        """Whether no fault was found."""
         return not self.faults
 
     def __bool__(self) -> bool:

@@ -16,7 +16,16 @@ RELATIVE = 1e-9
 
 @dataclass(frozen=True)
 class Fault:
-    """Where a file is wrong. The strategy is None for what all share, and the step for a whole run."""
+    """A place where a results file is wrong.
+
+    Attributes:
+        strategy: The strategy's label; None for what all strategies share.
+        run: The number of the run, if the fault is in one.
+        step: The number of the step; None for a whole run.
+        device: The name of the device, if the fault is in one.
+        check: The name of the check that failed, such as "balance" or "ledger".
+        message: What is wrong.
+    """
 
     strategy: str | None
     run: int | None

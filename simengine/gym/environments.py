@@ -38,10 +38,12 @@ class _Shell(EzPickle):
 
     @property
     def observation_names(self) -> tuple[str, ...]:
+        """What each entry of an observation is, such as "battery.level"."""
         return self._game.observer.names
 
     @property
     def action_names(self) -> tuple[str, ...]:
+        """The set-point that each entry of an action stands for."""
         return tuple(self._game.controls.names)
 
     @property
@@ -50,9 +52,11 @@ class _Shell(EzPickle):
         return dict(self._game.observer.scales)
 
     def as_strategy(self, policy: Callable[[Array], Any], *, batched: bool = False) -> Strategy:
-        """A function from observation to action, between this environment's `before` and `after`.
+        """A strategy that plays a policy between this environment's `before` and `after`.
 
-        If `batched`, the function gets and returns a row for each run.
+        Args:
+            policy: A function from an observation to an action.
+            batched: Whether the function gets and returns a row for each run.
         """
         return self._game.as_strategy(policy, batched)
 
@@ -67,9 +71,12 @@ class _Shell(EzPickle):
 class DispatchEnv(_Shell, Env[Array, Array]):
     """An episode is a run of `simulate`, and a step's reward is minus what the ledger charges in it.
 
-    The settings are `control` (the agent's devices), `before` and `after` (the strategies around it),
-    `residual` (actions are changes to `before`'s set-points), `lookahead` (steps of forecast to observe),
-    `scales`, and `overrides` and `allow_code` as in `simulate`. Nothing is rendered.
+    Args:
+        scenario: A bundled name, a path or a `Scenario`.
+        render_mode: It has no effect, as nothing is rendered.
+        **settings: `control` (the agent's devices), `before` and `after` (the strategies around it),
+            `residual` (actions are changes to `before`'s set-points), `lookahead` (steps of forecast to
+            observe), `scales` (divisors of observations), and `overrides` and `allow_code` as in `simulate`.
     """
 
     metadata = {"render_modes": []}
@@ -79,7 +86,7 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         self.observation_space, self.action_space = self._open(scenario, 1, settings)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        """Begin run 0 of a seed; without one, the next run; with `options={"run": i}`, run i."""
+        """Begin run 0 of a `seed`; without one, the next run; with `options={"run": i}`, run i."""
         seed = self._seed(seed)
         observations, info = self._game.reset(seed, options)
         super().reset(seed=seed)
@@ -87,14 +94,26 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         return observations[0], _only_row(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
+        """Play one step.
+
+        Args:
+            action: A number from -1 to 1 for each of `action_names`.
+
+        Returns:
+            The observation, the reward in money, whether the episode is over, False, and `info`.
+        """
         observations, rewards, over, info = self._game.step(self._game.controls.read(action, ())[None])
         return observations[0], rewards.item(), over, False, _only_row(info)
 
 
 class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
-    """`num_envs` consecutive runs on one timeline, with the settings of DispatchEnv.
+    """Consecutive runs on one timeline. They end together, and the step after that begins the next runs.
 
-    They all end together, and the step after that begins the next `num_envs` runs.
+    Args:
+        scenario: A bundled name, a path or a `Scenario`.
+        num_envs: The number of runs that are played at once.
+        render_mode: It has no effect, as nothing is rendered.
+        **settings: Those of `DispatchEnv`.
     """
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -113,7 +132,7 @@ class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
         self._over = False
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        """As in DispatchEnv; the run is that of the first row."""
+        """Begin the next runs. `seed` and `options` pick the run of the first row, as in `DispatchEnv`."""
         seed = self._seed(seed)
         observations, info = self._game.reset(seed, options)
         super().reset(seed=seed)

@@ -39,8 +39,19 @@ def optimize_bilevel(
 ) -> Plan:
     """The day-ahead plan of a leader who sets the conversions, and of subnets that mind their own costs.
 
-    `search(score, low, high)` minimises a score of (particle, dimension) positions, and returns the `best`
-    position, its `value`, a `curve` and its `evaluations`. Runs share a plan if their searches are equal.
+    Args:
+        view: The view that the hook was given.
+        search: The leader's search. `search(score, low, high)` minimises a score of (particle, dimension)
+            positions, and returns the `best` position, its `value`, a `curve` and its `evaluations`. Runs
+            share a plan if their searches are equal.
+        confidence: The leader minimises this quantile of the total cost. Each confidence is between 0 and 1.
+        follower_confidence: Each subnet minimises this quantile of its own cost.
+        balance_confidence: The chance, in each step, that power is within `tolerance` of balance.
+        tolerance: The imbalance that is allowed, as power. By default it is 1.25 times the smallest that can
+            be met.
+        follower_search: A search for the subnets. By default they are solved exactly.
+        samples: The number of days to sample.
+        seed: The seed of those days.
     """
     from simengine.model.bilevel.chances import least_tolerance
     from simengine.model.bilevel.game import Terms, play

@@ -26,11 +26,20 @@ def hedge(
 ) -> Plan:
     """What the present hook should return for the least mean cost over equally likely futures.
 
-    `futures` holds (future, step) values for some series, or if batched (run, future, step); the others
-    keep their forecast. All futures share what cannot wait: in `plan` the nominations and the plans that
-    have an `adjust_cost`, in `revise` the nominations that close before the next release, and in `act`
-    this step's set-points. Later nominations are left standing, and may change in each future for their fee.
-    On/off states are those of the mean future. `info` has the `objective`.
+    All futures share what cannot wait: in `plan` the nominations and the plans that have an `adjust_cost`, in
+    `revise` the nominations that close before the next release, and in `act` this step's set-points. Later
+    nominations are left standing, and may change in each future for their fee. On/off states are those of the
+    mean future.
+
+    Args:
+        view: The view that the hook was given.
+        futures: The values of some series, in their units: (future, step), or if batched (run, future, step).
+            The other series keep their forecast.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+
+    Returns:
+        Set-points, as power. `info` has the `objective`, in money.
     """
     paths = _checked(view, futures)
     optimizer, hook = compiled_for(view, idle)[0], viewpoint_of(view).released.hook

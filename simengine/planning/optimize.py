@@ -33,7 +33,12 @@ KEPT_MODELS = 100
 
 
 class Optimum(Plan):
-    """What `optimize` returns: a plan, and the values of all the model's `decisions` from this step on."""
+    """What `optimize` returns: a plan, with the values of all the model's decisions.
+
+    Attributes:
+        info: The `objective` and its proven `bound`, in money.
+        decisions: Each decision by name, from this step on. Flows are power, and levels are energy.
+    """
 
     def __init__(
         self, plan: Mapping[str, Array], info: Mapping[str, Any], decisions: Mapping[str, Array], site: Site
@@ -103,14 +108,26 @@ def optimize(
 ) -> Optimum:
     """The cheapest set-points from the view's state to its horizon, if the forecast came true.
 
-    In `plan` nominations are free, in `revise` they change for their fee, and in `act` they are fixed and
-    the first step has its actual values. `info` has the `objective`, on the ledger, and its proven `bound`.
+    In `plan` nominations are free, in `revise` they change for their fee, and in `act` they are fixed and the
+    first step has its actual values.
 
-    `forecast` replaces the view's for some series. `idle` names converters and stores to leave out.
-    `gap` is the relative gap at which a MILP stops. `hold_states` keeps the on/off states of the plan in
-    force, unless that would shed load before the next release. `extend` may add to the model before it is
-    compiled, and `parameters` fills its `model.parameter`s, which change without compiling it again.
-    Another `key` has it compiled anew: give what `extend` reads through the functions of other modules.
+    Args:
+        view: The view that the hook was given.
+        forecast: Values that replace the view's forecast for some series, in their units.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        hold_states: Whether to keep the on/off states of the plan in force, unless that would shed load
+            before the next release.
+        extend: A function that adds to the `Model` before it is compiled.
+        parameters: The values of its `model.parameter`s. They change without compiling it again.
+        key: Another key has the model compiled anew. Give what `extend` reads through the functions of other
+            modules.
+
+    Returns:
+        Set-points, as power. `info` has the `objective`, on the ledger, and its proven `bound`, in money.
+
+    Raises:
+        SolveError: If the solver proves no optimum.
     """
     released, model_cache = viewpoint_of(view).released, current_model_cache()
     optimizer, kept_as = compiled_for(view, idle, extend, key)

@@ -46,11 +46,15 @@ def rehearse(
 ) -> Plan:
     """Play candidate plans from one run's present state to its horizon, as if the forecast came true.
 
-    `candidates` has set-points as (candidate, step). `forecast` replaces the view's for some series, for all
-    or for each. `rule` is called in every step like a batched `act`, with the candidates as its runs.
+    Args:
+        view: The view of one run. A batched strategy gets it from `plan_once`.
+        candidates: Set-points by name, as power: (candidate, step).
+        forecast: Values that replace the view's forecast for some series, for all candidates or for each.
+        rule: It is called in every step like a batched `act`, with the candidates as its runs.
 
-    Returns the flows that resulted, as set-points and nominations: (candidate, step). `info` has the `cost`
-    of each as a day-ahead plan, and its `ledger` by line, with `terminal` at the horizon's end.
+    Returns:
+        The flows that resulted, as set-points and nominations: (candidate, step). `info` has the `cost` of
+        each as a day-ahead plan, and its `ledger` by line, with `terminal` at the horizon's end.
     """
     _check_hook(view)
     if viewpoint_of(view).batched:

@@ -42,8 +42,19 @@ def optimize_robust(
 ) -> Plan:
     """The day-ahead plan whose worst case is cheapest, if all but its first stage may adapt to the day.
 
-    Each series may be at one of its `bounds` (by default the view's) in `budget` steps. `iterations` limits
-    the master problems, and `nodes` each exact search; a warning tells if they leave the gap open.
+    A warning tells if `iterations` or `nodes` leave the gap open.
+
+    Args:
+        view: The view that the hook was given.
+        budget: In how many steps a series may be at one of its bounds: one number for all series, or a number
+            for each by name.
+        bounds: The lowest and highest values of some series, in their units. By default `view.bounds`.
+        balance_forecast: Whether the first stage must also balance on the forecast.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap between the lower and upper bound at which it stops. By default it is 0.001, or
+            the scenario's if that is larger.
+        iterations: The most master problems to solve.
+        nodes: The most nodes in each exact search. By default it follows from the size of the site.
     """
     from simengine.model.two_stage.robust import Effort, best_at_worst
 
@@ -79,9 +90,16 @@ def _progress() -> Callable[[int, float, float], None]:
 def worst_case(
     view: View, budget: Budget, bounds: Bounds | None = None, *, idle: Collection[str] = ()
 ) -> Mapping[str, Array]:
-    """The forecast, within the budget and the bounds, whose own optimum is dearest. It suits `optimize`.
+    """The forecast, within the budget and the bounds, whose own optimum costs most. It suits `optimize`.
 
     On/off states are held as they are best on the view's forecast.
+
+    Args:
+        view: The view that the hook was given.
+        budget: In how many steps a series may be at one of its bounds: one number for all series, or a number
+            for each by name.
+        bounds: The lowest and highest values of some series, in their units. By default `view.bounds`.
+        idle: The names of converters and stores to plan at 0.
     """
     from simengine.model.two_stage.robust import Effort, worst_corner
 
@@ -104,8 +122,16 @@ def optimize_stochastic(
 ) -> Plan:
     """The day-ahead plan that is cheapest on average over some days, if all but its first stage may adapt.
 
-    `days` has (day, step) values for some series, as `view.sample` gives them. `cvar_weight` shifts that
-    share of the aim from the mean cost to the mean of the dearest days, those beyond `cvar_level`.
+    Args:
+        view: The view that the hook was given.
+        days: The values of some series, in their units: (day, step), as `view.sample` gives them.
+        weights: The weight of each day. By default all days are equally likely.
+        cvar_weight: The share of the objective, from 0 to 1, that is the mean cost of the most expensive days
+            (the CVaR). The rest is the mean cost of all days.
+        cvar_level: The quantile of the cost above which a day counts for the CVaR.
+        balance_forecast: Whether the first stage must also balance on the forecast.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
     """
     from simengine.model.two_stage.stochastic import best_on_average
 

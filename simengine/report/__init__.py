@@ -22,7 +22,13 @@ __all__ = ["day_figures", "flow_figure", "study_figures", "write"]
 
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
-    """Write the page, by default beside the results file, and return its path."""
+    """Write a study as one HTML page, and return the page's path.
+
+    Args:
+        results: The study.
+        out: The path of the page. By default it is beside the results file.
+        force: Whether to overwrite a file that is not an earlier report of the same results file.
+    """
     page = _saving.place(results.path, out, force, reader_of(results).inputs())
     with _reading.opened(results) as study:
         html = _page.render(study, _saving.stamp(results.path, page))
@@ -31,7 +37,7 @@ def write(results: Results, out: str | PathLike[str] | None = None, *, force: bo
 
 
 def study_figures(results: Results) -> "dict[str, Figure]":
-    """The figures that compare the strategies: costs, differences, ledger, curtailed, and so on."""
+    """Plotly figures that compare the strategies in `results`, by key, such as "costs" or "ledger"."""
     with _reading.opened(results) as study:
         return {
             key: _figure(chart) for key, chart in (_sweep.charts(study) | _overview.charts(study)).items()
@@ -39,7 +45,14 @@ def study_figures(results: Results) -> "dict[str, Figure]":
 
 
 def day_figures(results: Results, label: str, day: str | int = "typical") -> "dict[str, Figure]":
-    """One strategy on the "typical", "best", "worst" or its "own-worst" day, or in the run of that number."""
+    """Plotly figures of one strategy on one day, by key, such as "bus.power" or "levels".
+
+    Args:
+        results: The study.
+        label: The strategy's label.
+        day: "typical", "best" or "worst", by the mean cost of all strategies; "own-worst", by the cost of
+            this one; or the number of a run, for that whole run.
+    """
     reader_of(results).check_label(label)
     if isinstance(day, str):
         if day not in _reading.DAYS:
@@ -53,7 +66,7 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
 
 
 def flow_figure(results: Results, label: str) -> "Figure":
-    """The Sankey diagram of the mean energy flows under one strategy."""
+    """The Sankey diagram of the mean energy flows in `results`, under the strategy with this `label`."""
     reader_of(results).check_label(label)
     with _reading.opened(results) as study:
         return _figure(_diagram.diagram(study, label))

@@ -50,7 +50,7 @@ def describe(name: str) -> str:
 
 
 def load_strategy(spec: str) -> Strategy:
-    """The strategy that a spec describes. Its paths are relative to the working folder."""
+    """The strategy that a `spec` describes, such as "oedp+ras". Its paths start from the working folder."""
     return build(spec, Path())
 
 
@@ -211,7 +211,13 @@ def packed(value: Any) -> bytes:
 
 
 def checked(name: str, kind: Any, value: Any) -> Any:
-    """A strategy's argument, validated against a type that pydantic knows."""
+    """A strategy's argument, validated. A bad one raises InputError.
+
+    Args:
+        name: The name of the argument, for the message.
+        kind: A type that pydantic knows, such as `float`.
+        value: What was given.
+    """
     with located(name):
         try:
             return TypeAdapter(kind).validate_python(value)

@@ -13,7 +13,12 @@ Setpoints: TypeAlias = Mapping[str, Any]
 
 
 class Plan(Mapping[str, Any]):
-    """Set-points from the current step on, by name, with whatever the planner has to add in `info`."""
+    """Set-points from the current step on, by name.
+
+    Args:
+        setpoints: For each name, one number for all steps or a value for each step, as power.
+        info: Whatever the planner has to add. Its numbers are saved with the results.
+    """
 
     def __init__(self, setpoints: Setpoints, info: Mapping[str, Any] | None = None) -> None:
         self._setpoints = dict(setpoints)
@@ -45,18 +50,40 @@ class Strategy:
     """Claim that nothing can cost less, so that regret is measured from it. Subclasses must claim it anew."""
 
     def check_scenario(self, scenario: Site) -> None:
-        """Raise InputError if this strategy does not suit the scenario. Called once, before any run."""
+        """Raise InputError if this strategy does not suit the `scenario`. Called once, before any run."""
 
     def plan(self, view: View) -> Setpoints | None:
-        """Every 24 h: set-points from this step on. The next 24 h of nominations are then fixed."""
+        """Called every 24 h. The next 24 h of nominations are then fixed.
+
+        Args:
+            view: What is known when the day is planned.
+
+        Returns:
+            Set-points by name, as power: `view.horizon` values from this step on, or one number for all.
+            None, or a name that is left out, changes nothing.
+        """
         return None
 
     def revise(self, view: View) -> Setpoints | None:
-        """At each short-term release: changes from this step on. Changed nominations pay a fee."""
+        """Called at each short-term release. Changed nominations pay the intraday fee.
+
+        Args:
+            view: What is known now, with the new forecast.
+
+        Returns:
+            Changes to the plan in force, in the form that `plan` returns; or None.
+        """
         return None
 
     def act(self, view: View) -> Setpoints | None:
-        """In each step, with its actual values known: this step's changes to the plan in force."""
+        """Called in each step, just before the plant executes it.
+
+        Args:
+            view: What is known now, with this step's actual values.
+
+        Returns:
+            Changes to this step's set-points: one number for each name, as power; or None.
+        """
         return None
 
     def __add__(self, other: Strategy) -> Stack:
@@ -64,7 +91,7 @@ class Strategy:
 
 
 class Stack(Strategy):
-    """Strategies joined by `+`. The timeline calls each hook of the parts from left to right."""
+    """Strategies joined by `+`. The timeline calls each hook of the `parts` from left to right."""
 
     def __init__(self, *parts: Strategy) -> None:
         self.parts: tuple[Strategy, ...] = tuple(inner for part in parts for inner in parts_of(part))
@@ -79,6 +106,7 @@ class Stack(Strategy):
                 )
 
     def plan(self, view: View) -> Setpoints | None:
+        """Raise TypeError, whatever the `view`. Only the timeline calls the hooks of a stack's parts."""
         raise TypeError("only the timeline can play a stack; add your strategy to it with `+`")
 
     revise = act = plan

@@ -55,7 +55,7 @@ class View:
 
     @property
     def step(self) -> int:
-        """Counted from the start of the episode."""
+        """The number of this step, from 0 at the start of the episode."""
         return self._released.step
 
     @property
@@ -71,15 +71,17 @@ class View:
 
     @property
     def run(self) -> Any:
+        """The number of this run, from 0."""
         return self._now(self._released.numbers)
 
     @property
     def episode(self) -> Any:
+        """The number of the episode that this run plays, from 0."""
         return self._now(self._released.episodes)
 
     @property
     def forecast(self) -> Mapping[str, Array]:
-        """The latest forecast of each series, from this step on."""
+        """The latest forecast of each series, in its unit, from this step on."""
         first = self.step - (self._released.day_start if self._at.truth is None else 0)
         source = self._released.forecast if self._at.truth is None else self._at.truth
         return Lookup("series", source, lambda values: self._steps(values, slice(first, None)))
@@ -137,7 +139,7 @@ class View:
 
     @property
     def output(self) -> Mapping[str, Numbers]:
-        """Each converter's rated flow in the step before; NaN at first without `initial_output`."""
+        """Each converter's rated flow in the step before, as power; NaN at first without `initial_output`."""
         return self._state("converter", "output")
 
     @property
@@ -147,7 +149,7 @@ class View:
 
     @property
     def steps_in_state(self) -> Mapping[str, Numbers]:
-        """How long each converter has been on or off."""
+        """For how many steps each converter has been on or off."""
         return self._state("converter", "steps_in_state")
 
     @property
@@ -171,17 +173,17 @@ class View:
 
     @property
     def plan(self) -> Mapping[str, Array]:
-        """The plan in force, from this step on."""
+        """The plan in force, from this step on: set-points by name, as power."""
         return Lookup("set-point", self._released.plant.commitments.plan, self._ahead)
 
     @property
     def day_ahead(self) -> Mapping[str, Array]:
-        """The plan as first made, from this step on."""
+        """The plan as first made, from this step on: set-points by name, as power."""
         return Lookup("set-point", self._released.plant.commitments.day_ahead, self._ahead)
 
     @property
     def nominated(self) -> Mapping[str, Array]:
-        """Each market's standing nomination, from this step on."""
+        """Each market's standing nomination, from this step on: its net import, as power."""
         return Lookup("market", self._released.plant.commitments.nominated, self._ahead)
 
     @property
@@ -207,9 +209,10 @@ class View:
         return sampling.bounds(self.scenario, self.forecast)
 
     def sample(self, count: int, seed: int = 0) -> Mapping[str, Array]:
-        """Days drawn around `forecast` for each uncertain series, (count, step), as a Latin hypercube.
+        """Draw `count` days around `forecast` for each uncertain series: (count, step), in its unit.
 
-        The draws follow from `seed` and the step alone, so runs with one forecast get the same days.
+        They are a Latin hypercube. The draws follow from `seed` and the step alone, so runs with one forecast
+        get the same days.
         """
         from simengine.forecasts import sampling
 
@@ -239,7 +242,7 @@ class View:
         return {bus: self._by_run(flow) for bus, flow in flows.items()}
 
     def record(self, name: str, value: Numbers) -> None:
-        """Log a number for this step, in a trajectory column of its own. Other steps hold NaN."""
+        """Log a `value` for this step, in a trajectory column called `name`. Other steps hold NaN."""
         recorded = self._released.recorded
         if name not in recorded:
             if not isinstance(name, str) or not name.strip() or not name.isprintable():

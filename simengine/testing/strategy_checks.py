@@ -48,8 +48,12 @@ def check_strategy(
 ) -> None:
     """Raise AssertionError, with the cause and the cure, if a strategy fails or its runs are not its own.
 
-    `strategy` is an instance, a class that needs no arguments, or a spec. Without a `scenario`, the first
-    bundled one that suits it is used. Only faults that change a set-point in these `runs` are found.
+    Args:
+        strategy: An instance, a class that needs no arguments, or a spec.
+        scenario: A bundled name, a path or a `Scenario`. By default it is the first bundled one that suits
+            the strategy.
+        runs: The number of runs to play, 2 or more. Only faults that change a set-point in them are found.
+        seed: The seed of those runs.
     """
     __tracebackhide__ = True
     for name, value, least in (("runs", runs, 2), ("seed", seed, 0)):

@@ -19,7 +19,18 @@ from .intervals import PAPER_EDGES, deviations
 
 
 class Oedp(Optimising):
-    """Plans for several forecast groups, and at each release joins on the plan of the nearest."""
+    """Plans for several forecast groups, and at each release joins on the plan of the nearest.
+
+    Args:
+        groups: The number of forecasts to plan for.
+        idle: The names of converters and stores to plan at 0. By default, all stores and power-to-gas units.
+        intervals: The edges of the error intervals, in standard deviations.
+        seed: It draws the groups, which are the same for all runs.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        solver: "highs", or a swarm: "pso", "ipso", "firefly" or "improved-firefly".
+        particles: The size of a swarm; 250 by default.
+        iterations: How often a swarm is scored; 250 by default.
+    """
 
     def __init__(
         self,
@@ -32,7 +43,6 @@ class Oedp(Optimising):
         particles: int | None = None,
         iterations: int | None = None,
     ) -> None:
-        """`intervals` are edges in standard deviations. `seed` draws the groups, the same for all runs."""
         super().__init__(() if idle is None else idle, gap)
         self.search = search_for(solver, particles, iterations)
         # By first step: the groups' forecasts and plans, (group, run, step); runs that are alike share a row.

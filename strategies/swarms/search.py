@@ -29,7 +29,14 @@ Score = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Found:
-    """The `best` point and its `value`. `curve` has the lowest value so far after each iteration."""
+    """What a swarm found.
+
+    Attributes:
+        best: The point with the lowest score: (dimension,).
+        value: Its score.
+        curve: The lowest score so far, after each iteration.
+        evaluations: The number of points that were scored.
+    """
 
     best: Array
     value: float
@@ -47,9 +54,16 @@ def minimise(
     iterations: int = 200,
     seed: int = 0,
 ) -> Found:
-    """Search from `low` to `high`. `score` maps (particle, dimension) to (particle,), once an iteration.
+    """Search a box for the point with the lowest score.
 
-    A point whose score is NaN counts as the worst.
+    Args:
+        score: It maps (particle, dimension) to (particle,), once an iteration. NaN counts as the worst.
+        low: The lower end of the box in each dimension.
+        high: The upper end.
+        solver: "pso", "ipso", "firefly" or "improved-firefly".
+        particles: The number of points that are scored together.
+        iterations: How often they are scored.
+        seed: The seed of the swarm's random numbers.
     """
     found = minimise_each(score, low, high, solver, particles=particles, iterations=iterations, seeds=[seed])
     return found[0]

@@ -19,7 +19,18 @@ Steps = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class TwoStageRobust(Optimising):
-    """Fixes nominations and on/off states so that the worst day within a budget costs least."""
+    """Fixes nominations and on/off states so that the worst day within a budget costs least.
+
+    Args:
+        budget: In how many steps a series may be at one of its bounds: one number for all series, or a number
+            for each by name.
+        gap: The relative gap between the lower and upper bound at which it stops. By default it is 0.001, or
+            the scenario's if that is larger.
+        balance_forecast: Whether the first stage must also balance on the forecast.
+        idle: The names of converters and stores to plan at 0.
+        iterations: The most master problems to solve.
+        nodes: The most nodes in each exact search. By default it follows from the size of the site.
+    """
 
     def __init__(
         self,
@@ -54,7 +65,18 @@ class TwoStageRobust(Optimising):
 
 
 class Robust(Optimising):
-    """Plans the optimum for one worst day, within a budget or a confidence interval."""
+    """Plans the optimum for one worst day, within a budget, a confidence interval, or both.
+
+    Args:
+        budget: In how many steps a series may be at one of its bounds: one number for all series, or a number
+            for each by name. With an `interval`, it is by default every step.
+        interval: The share of sampled days, such as 0.9, that each step's bounds hold.
+        samples: The number of days to sample for the `interval`.
+        reduce_to: The number of k-means clusters that stand for those days.
+        seed: The seed of those days.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+    """
 
     def __init__(
         self,
@@ -66,7 +88,6 @@ class Robust(Optimising):
         idle: Sequence[str] = (),
         gap: float | None = None,
     ) -> None:
-        """With an `interval` the bounds come from sampled days, and the budget is by default every step."""
         super().__init__(idle, gap)
         if budget is None and interval is None:
             raise InputError(

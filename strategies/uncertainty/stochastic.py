@@ -13,7 +13,19 @@ from .reduction import Count, Seed, reduced
 
 
 class Stochastic(Optimising):
-    """Fixes nominations and on/off states so that sampled days cost least on average."""
+    """Fixes nominations and on/off states so that sampled days cost least on average.
+
+    Args:
+        scenarios: The number of days to sample.
+        reduce_to: The number of k-means clusters to solve for, in place of those days.
+        cvar_weight: The share of the objective, from 0 to 1, that is the mean cost of the most expensive days
+            (the CVaR). The rest is the mean cost of all days.
+        cvar_level: The quantile of the cost above which a day counts for the CVaR.
+        balance_forecast: Whether the first stage must also balance on the forecast.
+        seed: The seed of the days. The study's seed does not change them.
+        idle: The names of converters and stores to plan at 0.
+        gap: The relative gap at which a MILP stops. By default it is the scenario's.
+    """
 
     def __init__(
         self,

@@ -31,7 +31,7 @@ class Model:
         return self._formulation.decide(name, float(low), float(high), binary)
 
     def parameter(self, name: str) -> PerStep:
-        """A number in each step, which `optimize(parameters={name: ...})` fills anew for every solve."""
+        """A number in each step, which every solve takes from the `parameters` of `optimize`, by `name`."""
         return self._formulation.named_parameter(name)
 
     def require(self, constraint: Term) -> None:

@@ -30,6 +30,7 @@ class Tree:
 
     @cached_property
     def buses(self) -> tuple[str, ...]:
+        """The names of its buses, from the root out."""
         return (self.root, *(branch.far for branch in self.branches))
 
     @cached_property
@@ -37,7 +38,7 @@ class Tree:
         return {branch.far: branch for branch in self.branches}
 
     def way_to(self, bus: str) -> list[Branch]:
-        """The branches from the root to a bus."""
+        """The branches from the root to a `bus`."""
         return _way_in(bus, self._reached)[::-1]
 
 
