@@ -3,11 +3,13 @@
 A page's snippets run in order in one folder. A snippet whose first line is a comment that names a file,
 such as `# my.py`, is saved under that name, so that the others can use it. A CSV snippet is site.csv.
 Commands of `simengine`, `cd` and `pytest` are run, and so is `pip install` of a folder that the page wrote.
+A snippet marked `py` is an excerpt of the example kind.
 """
 
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -28,6 +30,10 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def prose(page):
     return FENCED.sub("", page.read_text("utf-8"))
+
+
+def unwrapped(code):
+    return re.sub(r"[\s,]", "", code)
 
 
 def install(folder):
@@ -76,6 +82,7 @@ def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
     request.addfinalizer(registered.cache_clear)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    shutil.copytree(ROOT / "examples", "examples")
     snippets = FENCED.findall(page.read_text("utf-8"))
     for language, text in snippets:
         save(language, text)
@@ -87,6 +94,8 @@ def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
         elif language == "toml" and "format" in tomllib.loads(text):
             Path("example.toml").write_text(text, "utf-8")
             simengine.load_scenario("example.toml")
+        elif language == "py":
+            assert unwrapped(text) in unwrapped(Path("examples/appliance/appliance.py").read_text("utf-8"))
         elif language == "sh":
             run_commands(text)
     # `simulate` reports failed runs in the log, and raises nothing.

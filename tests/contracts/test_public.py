@@ -23,7 +23,7 @@ MODULES = [
     f"simengine{part}" for part in ("", ".devices", ".gym", ".report", ".strategies.swarms", ".testing")
 ]
 # Only the engine makes these, so their constructors are private.
-HANDED_OUT = {"Audit", "Branch", "Calibration", "Comparison", "Found", "Limits"}
+HANDED_OUT = {"Audit", "Branch", "Calibration", "Comparison", "Found"}
 HANDED_OUT |= {"Block", "DeviceAudit", "Entry", "Horizon", "Step"}
 HANDED_OUT |= {"Model", "Replay", "Results", "Site", "Tree", "View"}
 # Users get these too, though they cannot import them.

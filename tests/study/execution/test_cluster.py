@@ -12,6 +12,7 @@ from typer.testing import CliRunner
 from simengine import InputError, RunError, Strategy, load_scenario, simulate, sweep
 from simengine.cli import app
 from simengine.study.execution import cluster, remote
+from tests.devices.kinds import EXAMPLE
 from tests.study import shop
 
 distributed = pytest.importorskip("distributed")
@@ -90,6 +91,12 @@ def test_a_cluster_gives_the_same_bits_without_the_user_s_files_and_despite_a_de
         assert here.totals(label).equals(there.totals(label))
         assert here.trajectory(label, 9).equals(there.trajectory(label, 9))
     assert np.isfinite(there.costs()).all(axis=None)
+
+    # A kind of device travels with the study too.
+    home, options = EXAMPLE / "home.toml", {"runs": 3, "allow_code": True}
+    costs = simulate(home, "mpc", cluster=client, **options).costs()
+    assert costs.equals(simulate(home, "mpc", workers=1, **options).costs())
+    assert costs.notna().all(axis=None)
 
     # By address, from the command line; and the caller's client is still good.
     shop.write(tmp_path)
