@@ -136,9 +136,10 @@ def in_any_case(words: Iterable[str]) -> str:
 # JSON Schemas. They catch slips while a file is written; the validators have the last word.
 _ZERO_OR_MORE = {"type": "number", "minimum": 0}
 _ABOVE_ZERO = {"type": "number", "exclusiveMinimum": 0}
-_ZERO = {"type": "integer", "minimum": 0, "maximum": 0}
 SHARE = {"type": "string", "pattern": r"^ *\+?[0-9.][0-9._eE+-]* *% *$"}
 DURATION = {"type": "string", "pattern": rf"^ *([0-9]+(\.[0-9]+)? ?({in_any_case(_SECONDS)})[sS]? *)+$"}
+# In this form, an editor says of `step = 15` that it is not text.
+_DURATION_OR_ZERO = {"if": {"const": 0}, "else": DURATION}
 # JSON has no `inf`, so Taplo checks it as null.
 INF = {"type": "null"}
 
@@ -158,7 +159,7 @@ Count = Annotated[
     BeforeValidator(lambda value: int(number(whole(value)))),
     WrittenAs({"type": "integer", "minimum": 1}),
 ]
-Duration = Annotated[timedelta, BeforeValidator(duration), WrittenAs(DURATION, _ZERO)]
+Duration = Annotated[timedelta, BeforeValidator(duration), WrittenAs(_DURATION_OR_ZERO)]
 # Energy, or a share that its table turns into energy.
 Level = Annotated[
     float, PlainValidator(lambda value: share(value) or non_negative(value)), WrittenAs(NonNegative, SHARE)
