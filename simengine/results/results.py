@@ -19,7 +19,7 @@ from simengine.results.layout import (
     escape,
 )
 from simengine.results.read_errors import parsing
-from simengine.results.reader import Reader
+from simengine.results.study_reader import Reader
 from simengine.results.summary import summarise
 from simengine.results.verdict import gain, verdict
 from simengine.runtime.strategy import Plan
