@@ -19,28 +19,28 @@ def replay(study: Callable[[], object]) -> tuple[float, Array, Array]:
     posed: dict[Solver, list[tuple[Array, Array]]] = defaultdict(list)
     solve = Solver.solve
 
-    def recording(solver: Solver, numbers: Array, *others: Any, **named: Any) -> Any:
-        answer = solve(solver, numbers, *others, **named)
-        posed[solver].append((numbers.copy(), answer[1].copy()))
+    def recording(solver: Solver, parameters: Array, *others: Any, **named: Any) -> Any:
+        answer = solve(solver, parameters, *others, **named)
+        posed[solver].append((parameters.copy(), answer[1].copy()))
         return answer
 
     with patch.object(Solver, "solve", recording):
         study()
     seconds, ours, bare = 0.0, [], []
     for solver, calls in posed.items():
-        numbers, costs = map(np.concatenate, zip(*calls, strict=True))
-        spent, decisions = loop(solver.window, numbers)
+        parameters, costs = map(np.concatenate, zip(*calls, strict=True))
+        spent, decisions = loop(solver.window, parameters)
         seconds += spent
         ours.append(costs)
-        bare.append(solver.window.objective.values(numbers, decisions)[:, 0])
+        bare.append(solver.window.objective.values(parameters, decisions)[:, 0])
     return seconds, np.concatenate(ours), np.concatenate(bare)
 
 
-def loop(window: Window, numbers: Array) -> tuple[float, Array]:
+def loop(window: Window, parameters: Array) -> tuple[float, Array]:
     """Solves LPs of one matrix, each from the optimal basis of their mean. Only the solves are timed."""
     if window.constraints.varies or window.integer.any():
         raise ValueError("the bare loop needs LPs that share their matrix")
-    lps = window.problems(numbers)
+    lps = window.problems(parameters)
     arrays = {name: getattr(lps, name) for name in ("cost", "low", "high", "row_low", "row_high")}
     mean = Program(
         offset=0.0,

@@ -100,13 +100,13 @@ class _Hedger:
         window, targets = solver.window, self._targets(now, steps)
         if not (len(steps) and (targets or self._hook == "act")):
             return None
-        numbers = window.numbers(now)
+        parameters = window.parameters(now)
         # In order of first appearance, each with its count.
-        rows = [row.tobytes() for row in numbers]
+        rows = [row.tobytes() for row in parameters]
         distinct = {row: rows.count(row) for row in rows}
         if len(distinct) == 1:
             return None
-        numbers = numbers[[rows.index(row) for row in distinct]]
+        parameters = parameters[[rows.index(row) for row in distinct]]
         weights = np.array(list(distinct.values())) / len(rows)
 
         parts = [
@@ -119,10 +119,13 @@ class _Hedger:
         tied = window.first_columns(self._is_shared)
         key = b"".join([*rows, moves.price.tobytes()])
         if key != self._last[0]:
-            self._last = key, solve_futures(solver, numbers, weights, window.decisions(central), tied, moves)
+            self._last = (
+                key,
+                solve_futures(solver, parameters, weights, window.decisions(central), tied, moves),
+            )
         hedged = self._last[1]
         # The LP lets a store or a meter run both ways. An answer that mostly rests on that is no answer.
-        if hedged is None or weights[solver.breaks(numbers, hedged.decisions, steps)].sum() > 0.5:
+        if hedged is None or weights[solver.breaks(parameters, hedged.decisions, steps)].sum() > 0.5:
             return None
 
         changes = hedged.moves.reshape(len(targets), 2, len(steps))

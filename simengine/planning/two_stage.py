@@ -214,15 +214,15 @@ def _each_run(
     now = inputs_for(view, {}, {})
     afresh = dict.fromkeys(now.nominated, np.zeros((1, steps)))
     now = replace(now, committed=steps * committed, closed=steps, nominated=afresh)
-    weights, numbers = shared(np.atleast_2d(weights)), stages.window.numbers(now)
+    weights, parameters = shared(np.atleast_2d(weights)), stages.window.parameters(now)
 
     def solve_run(own: ProblemInputs, own_days: Days, chances: Array) -> Result:
         return solve(Cases(stages, own, own_days), own_days, chances)
 
     results = []
-    for run in range(max(map(len, [numbers, weights, *days.values(), *now.values.values()]))):
+    for run in range(max(map(len, [parameters, weights, *days.values(), *now.values.values()]))):
         own, chances = of_run(now, run), weights[run % len(weights)]
         own_days = {name: values[0] for name, values in row_of(days, run).items()}
-        posed = [numbers[run % len(numbers)], chances, *own.values.values(), *own_days.values()]
+        posed = [parameters[run % len(parameters)], chances, *own.values.values(), *own_days.values()]
         results.append(remembered(purpose, posed, partial(solve_run, own, own_days, chances)))
     return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))

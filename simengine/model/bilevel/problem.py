@@ -11,7 +11,7 @@ from simengine.common.arrays import Array
 from simengine.devices.keys import value_of
 from simengine.model.bilevel.chances import around_quantile, margins
 from simengine.model.bilevel.subnets import POWER, Outlook, leading, subnet_of
-from simengine.model.compile.compiled import Compiled
+from simengine.model.compile.compiled import LEDGER, PENALTIES, Compiled
 from simengine.model.compile.window import Window
 from simengine.model.formulation.build import build
 from simengine.model.formulation.ceilings import Ceilings
@@ -20,8 +20,6 @@ from simengine.model.inputs import ProblemInputs
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
 PIECES = 4
-# The rows of the model's objective.
-LEDGER, PENALTIES = 0, 1
 
 
 class Sampled(Outlook):
@@ -48,7 +46,7 @@ class Problem:
         model = build(site, now.steps, now.values, first=self._add_margins)
         compiled, self.ceilings = Compiled(model), Ceilings(model, now)
         self.window = Window(compiled, 0)
-        self.forecast = self.window.problems(self.window.numbers(now))
+        self.forecast = self.window.problems(self.window.parameters(now))
         # A network's own columns, if named after no device, go with the first bus.
         owners = [compiled.names[column].rpartition(".")[0] for column in self.window.columns]
         kinds = (site.bus, site.load, site.renewable, site.converter, site.storage, site.market, site.link)
@@ -82,14 +80,8 @@ class Problem:
 
     def _prices_on(self, days: Sampled) -> Array:
         """The ledger's price of each column: (day, column)."""
-        prices = self._part(self.window.numbers(replace(self.now, values=days.values)), LEDGER)
+        prices = self.window.prices(self.window.parameters(replace(self.now, values=days.values)), (LEDGER,))
         return np.broadcast_to(prices, (len(days.zero), len(self.subnet)))
-
-    def _part(self, numbers: Array, part: int) -> Array:
-        objective, prices = self.window.objective, np.zeros((len(numbers), len(self.subnet)))
-        own = objective.row == part
-        prices[:, objective.column[own]] = objective.entries(numbers)[:, own]
-        return prices
 
     def _settled(self, days: Sampled, margin: Mapping[str, Array]) -> dict[str, Array]:
         """What each subnet pays for its forecast errors, (day,). Surplus power earns nothing."""
@@ -144,7 +136,9 @@ class Problem:
         return leader, followers
 
     def _mean_prices(self, chosen: Array) -> Array:
-        prices = self._prices[chosen].mean(axis=0) + self._part(self.forecast.givens, PENALTIES)[0]
+        prices = (
+            self._prices[chosen].mean(axis=0) + self.window.prices(self.forecast.parameters, (PENALTIES,))[0]
+        )
         for root, (low, high) in self.ranges.items():
             middles = low + (high - low) * (np.arange(PIECES)[:, None, None] + 0.5) / PIECES
             spared = self.days.shortage_price(root)[chosen] * (self.days.errors[root][chosen] > middles)

@@ -1,76 +1,33 @@
-"""The part of a compiled model that is left to decide, as matrices that turn givens into an LP."""
+"""The part of a compiled model that is left to decide, as matrices that turn parameters into an LP."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array
-from simengine.model.compile.compiled import NONE, Compiled, Terms
+from simengine.model.compile.compiled import LEDGER, NONE, PENALTIES, Compiled, Terms
 from simengine.model.compile.exclusive import Groups
+from simengine.model.compile.linear import Linear
 from simengine.model.compile.past import Past
 from simengine.model.formulation.preference import HIGHEST_PRICE, TYPICAL_PRICE
 from simengine.model.inputs import ProblemInputs
 
 
-class Linear:
-    """Expressions in the decisions, whose coefficients and constants are linear in the givens.
-
-    Givens come as (problem, given), with a 1 in the first column. SciPy's sparse products add in a
-    fixed order, so a problem's numbers do not depend on the others in its batch.
-    """
-
-    def __init__(self, terms: Terms, columns: int, givens: int) -> None:
-        self.shape = (terms.rows, columns)
-        decided = terms.column != NONE
-        cells, entry = np.unique(terms.row[decided] * columns + terms.column[decided], return_inverse=True)
-        self.row, column = np.divmod(cells, columns)
-        self.column = column.astype(np.int32)
-        self.starts = np.searchsorted(self.row, np.arange(terms.rows + 1)).astype(np.int32)
-        self._entries = csr_array(
-            (terms.factor[decided], (entry, terms.given[decided])), (len(cells), givens)
-        )
-        free = ~decided
-        self._constants = csr_array(
-            (terms.factor[free], (terms.row[free], terms.given[free])), (terms.rows, givens)
-        )
-        self._sum = csr_array(
-            (np.ones(len(cells)), np.arange(len(cells)), self.starts), (terms.rows, len(cells))
-        )
-        self.varies = bool(terms.given[decided].any())
-        self.moving_entries = np.unique(entry[terms.given[decided] > 0])
-        self.moving_rows = np.unique(terms.row[free & (terms.given > 0)]).astype(np.int32)
-
-    def entries(self, givens: Array) -> Array:
-        return np.ascontiguousarray((self._entries @ givens.T).T)
-
-    def constants(self, givens: Array) -> Array:
-        return np.ascontiguousarray((self._constants @ givens.T).T)
-
-    def matrix(self, entries: Array) -> csr_array:
-        return csr_array((entries, self.column, self.starts), self.shape)
-
-    def values(self, givens: Array, decisions: Array) -> Array:
-        """(problem, row)"""
-        products = (self._entries @ givens.T) * decisions.T[self.column]
-        return np.asarray(self._sum @ products + self._constants @ givens.T).T
-
-
 @dataclass(frozen=True)
 class Problems:
-    """LPs of one shape; each array has a leading problem axis."""
+    """LPs of one shape. Each array is (problem, column), unless it says otherwise."""
 
-    givens: Array
+    parameters: Array  # (problem, width)
     cost: Array
-    offset: Array
+    offset: Array  # (problem,)
     # Decides between optima.
     preference: Array
     low: Array
     high: Array
-    row_low: Array
-    row_high: Array
-    # One row for all, unless an efficiency or a capacity varies.
+    row_low: Array  # (problem, row)
+    row_high: Array  # (problem, row)
+    # Of the matrix: (1, entry), or (problem, entry) if an efficiency or a capacity varies.
     entries: Array
 
     def of(self, index: int) -> "Problems":
@@ -78,90 +35,109 @@ class Problems:
 
 
 class Window:
-    """Keeps the rows that reach the step `start` or a later one.
+    """Keeps the rows that reach the step `start` or a later one, and the columns that those need.
 
     Earlier decisions in those rows are fixed: to the state where the model carries one, and else to 0.
     In an extension's rows, they are what has happened.
+
+    A problem is posed by `width` parameters, in this order:
+
+        1 | each rule's value in each step of the window | what `Past` recalls | the carried states
     """
 
     def __init__(self, model: Compiled, start: int) -> None:
         self.model, self.start, self.steps = model, start, model.steps - start
-        step = np.append(model.step, -2)  # NONE picks this last entry.
-        in_rows = self._reaching(model.constraints, step)
-        members = model.exclusive
-        is_constant = np.bincount(members.row, members.column != NONE, members.rows) == 0
-        in_groups = model.groups.all(self._reaching(members, step) | is_constant)
-        in_members = in_groups[model.groups.of_member]
-        self.groups = Groups(model.groups.sizes[in_groups])
-        used = np.zeros(len(step), dtype=bool)
-        used[model.constraints.column[in_rows[model.constraints.row]]] = True
-        used[model.exclusive.column[in_members[model.exclusive.row]]] = True
-        priced = model.objective.column
-        used[priced[step[priced] >= start]] = True
-        self.columns = np.flatnonzero(used[:-1])
-        self._local = np.full(len(step), NONE)
-        self._local[self.columns] = np.arange(len(self.columns))
+        # Whether each of the model's columns is still to be decided. NONE picks the False at the end.
+        self._is_ahead = np.append(model.step >= start, False)
+        rows, groups = self._reaches_ahead(model.constraints), self._open_groups()
+        members = groups[model.groups.of_member]
+        self.groups = Groups(model.groups.sizes[groups])
+        self._row_low, self._row_high = model.row_low[rows], model.row_high[rows]
 
-        # A problem's numbers: a 1, then each given's steps, then the past, then the carried state.
-        self._past = Past(model, start)
-        self._first_past = 1 + len(model.rules) * self.steps
-        rows = model.constraints.row
-        constraints = self._past.recall(model.constraints, in_rows[rows] & (rows >= model.site_rows))
-        objective = self._past.recall(model.objective, step[priced] >= start)
-        self.width = self._first_past + len(self._past) + len(model.carried)
-        self.constraints = self._slice(constraints, in_rows, True)
-        self.exclusive = self._slice(model.exclusive, in_members, True)
-        self.objective = self._slice(
-            objective, np.ones(2, dtype=bool), (priced == NONE) | (step[priced] >= start)
+        constraints, exclusive = _of_rows(model.constraints, rows), _of_rows(model.exclusive, members)
+        objective = model.objective.select(
+            self._is_ahead[model.objective.column] | (model.objective.column == NONE)
         )
-        weighed = model.preference.column
-        self._preference = self._slice(model.preference, np.ones(1, dtype=bool), step[weighed] >= start)
+        preference = model.preference.select(self._is_ahead[model.preference.column])
+        self._number_columns(constraints, exclusive, objective)
+
+        self._past = Past(model, start)
+        # The site's rows come first, and an extension's after them.
+        constraints = self._past.recall(constraints, constraints.row >= rows[: model.site_rows].sum())
+        objective = self._past.recall(objective, objective.column != NONE)
+        self._first_past = 1 + len(model.rules) * self.steps
+        self._first_state = self._first_past + len(self._past)
+        self.width = self._first_state + len(model.carried)
+
+        self.constraints, self.exclusive = self._linear(constraints), self._linear(exclusive)
+        self.objective, self._preference = self._linear(objective), self._linear(preference)
         flows = self._preference.column
-        self._everyday_flows = flows[model.roles[self.columns[flows]] != "last resort"]
-        self._row_low, self._row_high = model.row_low[in_rows], model.row_high[in_rows]
+        self._ordinary_flows = flows[model.roles[self.columns[flows]] != "last resort"]
         self._find_bounds()
 
-    def _reaching(self, terms: Terms, step: Array) -> Array:
-        return np.bincount(terms.row, step[terms.column] >= self.start, terms.rows) > 0
+    def _reaches_ahead(self, terms: Terms) -> Array:
+        """Whether each row has a decision that is still to be made."""
+        return terms.any_by_row(self._is_ahead[terms.column])
 
-    def _given(self, index: Array) -> Array:
-        """Where givens lie among a problem's numbers; NONE for those of earlier steps."""
-        rule, step = np.divmod(index, self.model.steps)
-        within = np.where(step >= self.start, 1 + rule * self.steps + step - self.start, NONE)
-        recalled = index - self._past.first
-        return np.where(index == NONE, 0, np.where(recalled >= 0, self._first_past + recalled, within))
+    def _open_groups(self) -> Array:
+        """Whether each exclusive group still applies: none of its members lies wholly in the past."""
+        members = self.model.exclusive
+        is_constant = ~members.any_by_row(members.column != NONE)
+        return self.model.groups.all(self._reaches_ahead(members) | is_constant)
 
-    def _slice(self, terms: Terms, rows: Array, wanted: Array | bool) -> Linear:
-        given = self._given(terms.given)
-        kept = rows[terms.row] & (given != NONE) & wanted
-        row = (np.cumsum(rows) - 1)[terms.row[kept]]
-        sliced = Terms(int(rows.sum()), row, self._local[terms.column[kept]], given[kept], terms.factor[kept])
-        return Linear(sliced, len(self.columns), self.width)
+    def _number_columns(self, *parts: Terms) -> None:
+        """Keep the model's columns that these terms use."""
+        used = np.zeros(len(self._is_ahead), dtype=bool)
+        for terms in parts:
+            used[terms.column] = True
+        # The model's column for each of the window's, and the reverse, which is NONE where there is none.
+        self.columns = np.flatnonzero(used[:-1])
+        self._local = np.full(len(used), NONE)
+        self._local[self.columns] = np.arange(len(self.columns))
+
+    def _places(self, indices: Array) -> Array:
+        """Where the model's parameters lie among a problem's; NONE for those of earlier steps."""
+        rule, step = np.divmod(indices, self.model.steps)
+        places = np.where(step >= self.start, 1 + rule * self.steps + step - self.start, NONE)
+        is_recalled = indices >= self._past.first
+        places[is_recalled] = self._first_past + indices[is_recalled] - self._past.first
+        places[indices == NONE] = 0  # A term without a parameter takes the 1.
+        return places
+
+    def _linear(self, terms: Terms) -> Linear:
+        """In the window's own columns and parameters. A term with an earlier step's parameter is dropped."""
+        local = replace(terms, column=self._local[terms.column], parameter=self._places(terms.parameter))
+        return Linear(local.select(local.parameter != NONE), len(self.columns), self.width)
 
     def _find_bounds(self) -> None:
-        model, columns = self.model, self.columns
-        ahead = model.step[columns] >= self.start
+        model, columns, ahead = self.model, self.columns, self._is_ahead[self.columns]
         self.integer = model.integer[columns] & ahead
-        self._low, self._high = (np.where(ahead, end[columns], 0.0) for end in (model.low, model.high))
-        self._low_given = np.where(ahead, self._given(model.low_given[columns]), 0)
-        self._high_given = np.where(ahead, self._given(model.high_given[columns]), 0)
+        self._low = np.where(ahead, model.low[columns], 0.0)
+        self._high = np.where(ahead, model.high[columns], 0.0)
+        # The place of the parameter that replaces each bound; 0 where none does.
+        self._low_place = np.where(ahead, self._places(model.low_parameter[columns]), 0)
+        self._high_place = np.where(ahead, self._places(model.high_parameter[columns]), 0)
+        # A carried state lies in the step before the window. It keeps its bounds, for when it is unknown.
         before = np.array([first + self.start - 1 for first, _ in model.carried], dtype=int)
         self._carried = self._local[before]
         self._low[self._carried], self._high[self._carried] = model.low[before], model.high[before]
-        moving = [np.flatnonzero(self._low_given), np.flatnonzero(self._high_given), self._carried]
+        moving = [np.flatnonzero(self._low_place), np.flatnonzero(self._high_place), self._carried]
         self.moving_columns = np.unique(np.concatenate(moving)).astype(np.int32)
 
-    def numbers(self, now: ProblemInputs) -> Array:
+    def parameters(self, now: ProblemInputs) -> Array:
         """All that tells one run's problem from another's: (run, width), or (1, width) if nothing does."""
-        givens = [np.asarray(rule(now), dtype=float) for rule in self.model.rules]
-        state = [*self._past.values(now, givens), *(rule(now) for _, rule in self.model.carried)]
-        runs = max([1, *(len(given) for given in givens if given.ndim == 2), *map(len, state)])
-        numbers = np.ones((runs, self.width))
-        for index, given in enumerate(givens):
-            numbers[:, 1 + index * self.steps : 1 + (index + 1) * self.steps] = given
-        for index, value in enumerate(state, self.width - len(state)):
-            numbers[:, index] = value
-        return numbers
+        # Each is a number, (step,) or (run, step).
+        by_step = [np.asarray(rule(now), dtype=float) for rule in self.model.rules]
+        # Each is (run,).
+        single = [*self._past.values(now, by_step), *(rule(now) for _, rule in self.model.carried)]
+        runs = max([1, *(len(values) for values in by_step if values.ndim == 2), *map(len, single)])
+        parameters = np.ones((runs, self.width))
+        for index, values in enumerate(by_step):
+            first = 1 + index * self.steps
+            parameters[:, first : first + self.steps] = values
+        for place, values in enumerate(single, self._first_past):
+            parameters[:, place] = values
+        return parameters
 
     def guess(self, now: ProblemInputs) -> Array | None:
         """The on/off states of the plan in force in their columns, and else NaN: (run, column)."""
@@ -173,34 +149,49 @@ class Window:
             guess[:, self.columns_of(self.model.switches[name])] = on
         return guess
 
-    def problems(self, numbers: Array) -> Problems:
-        low = np.where(self._low_given, numbers[:, self._low_given], self._low)
-        high = np.where(self._high_given, numbers[:, self._high_given], self._high)
-        state = numbers[:, self.width - len(self._carried) :]
-        low[:, self._carried] = np.where(np.isnan(state), low[:, self._carried], state)
-        high[:, self._carried] = np.where(np.isnan(state), high[:, self._carried], state)
-        prices, cost = self.objective.entries(numbers), np.zeros_like(low)
-        for part in (0, 1):
-            cost[:, self.objective.column[self.objective.row == part]] += prices[
-                :, self.objective.row == part
-            ]
-        shift = self.constraints.constants(numbers)
-        entries = self.constraints.entries(numbers if self.constraints.varies else numbers[:1])
-        offset = self.objective.constants(numbers)[:, 0]
+    def problems(self, parameters: Array) -> Problems:
+        low, high = self._bounds(parameters)
+        constants = self.constraints.constants(parameters)
         preference = np.zeros_like(low)
-        preference[:, self._preference.column] = self._preference.entries(numbers)
-        row_low, row_high = self._row_low - shift, self._row_high - shift
-        return Problems(numbers, cost, offset, preference, low, high, row_low, row_high, entries)
+        preference[:, self._preference.column] = self._preference.entries(parameters)
+        return Problems(
+            parameters=parameters,
+            cost=self.prices(parameters),
+            offset=self.objective.constants(parameters)[:, LEDGER],
+            preference=preference,
+            low=low,
+            high=high,
+            row_low=self._row_low - constants,
+            row_high=self._row_high - constants,
+            entries=self.constraints.entries(parameters if self.constraints.varies else parameters[:1]),
+        )
+
+    def _bounds(self, parameters: Array) -> tuple[Array, Array]:
+        """(problem, column) each. A carried state fixes its column, unless it is NaN."""
+        low = np.where(self._low_place, parameters[:, self._low_place], self._low)
+        high = np.where(self._high_place, parameters[:, self._high_place], self._high)
+        state = parameters[:, self._first_state :]
+        for bound in (low, high):
+            bound[:, self._carried] = np.where(np.isnan(state), bound[:, self._carried], state)
+        return low, high
+
+    def prices(self, parameters: Array, parts: tuple[int, ...] = (LEDGER, PENALTIES)) -> Array:
+        """What each column costs in some parts of the objective: (problem, column)."""
+        entries, prices = self.objective.entries(parameters), np.zeros((len(parameters), len(self.columns)))
+        for part in parts:
+            own = self.objective.row == part
+            prices[:, self.objective.column[own]] += entries[:, own]
+        return prices
 
     def typical_price(self, cost: Array) -> Array:
         """What a step's flow costs on average, where it has a price: (problem,) from (problem, column)."""
-        prices = abs(cost.take(self._everyday_flows, axis=1))
+        prices = abs(cost.take(self._ordinary_flows, axis=1))
         count, highest = np.count_nonzero(prices, axis=1), abs(cost).max(axis=1)
         typical = np.where(count, prices.sum(axis=1) / np.maximum(count, 1), highest / 100)
         return np.where(highest, np.maximum(typical, highest * TYPICAL_PRICE / HIGHEST_PRICE), 1.0)
 
-    def steered(self, problems: Problems) -> tuple[Array, Array]:
-        """Costs whose optimum is the preferred one, (problem, column), and what money counts in them."""
+    def costs_with_preference(self, problems: Problems) -> tuple[Array, Array]:
+        """Costs whose optimum is the preferred one, (problem, column), and the factor on money in them."""
         scale = TYPICAL_PRICE / self.typical_price(problems.cost)
         return problems.cost * scale[:, None] + problems.preference, scale
 
@@ -225,3 +216,9 @@ class Window:
         """The first step's columns of those devices and buses whose names pass a test."""
         names, first = self.model.names, np.flatnonzero(self.model.step[self.columns] == self.start)
         return first[[owned(names[column].rpartition(".")[0]) for column in self.columns[first]]]
+
+
+def _of_rows(terms: Terms, rows: Array) -> Terms:
+    """The terms of a mask of rows, which are numbered anew."""
+    kept, number = terms.select(rows[terms.row]), np.cumsum(rows) - 1
+    return replace(kept, rows=int(rows.sum()), row=number[kept.row])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from simengine.common.arrays import Array, Numbers, clip, without_noise
+from simengine.model.compile.compiled import LEDGER
 from simengine.model.compile.window import Problems, Window
 from simengine.model.solve.program import OPTIMAL, Program, fixed, new_solver
 from simengine.model.solve.solver import NO_PERTURBATION, Solver
@@ -49,7 +50,7 @@ def solve_futures(
     problems = fixed(problems, window.integer, central.round())
     low, high = problems.low, problems.high
     ties, none = np.zeros((count - 1) * len(tied)), np.zeros(len(moves.column))
-    _, (scale,) = window.steered(window.problems(mean))
+    _, (scale,) = window.costs_with_preference(window.problems(mean))
     costs = weights[:, None] * (problems.cost * scale + problems.preference)
     # A move must gain more than a tie does.
     move_costs = moves.price * scale + problems.preference[0, moves.column] / 2
@@ -73,7 +74,7 @@ def solve_futures(
         return None
     values = without_noise(clip(np.array(highs.getSolution().col_value), program.low, program.high))
     decisions, moved = values[: low.size].reshape(low.shape), values[low.size :]
-    bills = window.objective.values(parameters, decisions)[:, 0]
+    bills = window.objective.values(parameters, decisions)[:, LEDGER]
     return Hedged(decisions, moved, float((weights * bills).sum() + (moves.price * moved).sum()))
 
 

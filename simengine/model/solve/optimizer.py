@@ -39,7 +39,7 @@ class Optimizer:
     ) -> None:
         """`opening` is a day-ahead problem that every run may know. Its optima are where all solves start."""
         self._model = Compiled(build(site, steps, first_forecast, idle, extend=extend))
-        self.parameters = self._model.parameters
+        self.parameters = self._model.parameter_names
         self._opening = opening
         self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS
         # What a step of lost load costs at least. Whatever is as expensive counts as shedding.
@@ -53,7 +53,7 @@ class Optimizer:
         """Set-points and decisions (run, step), their cost (run,) and its bound. Adds to `known`."""
         solver = self.solver(now)
         window = solver.window
-        parameters, guess = window.numbers(now), window.guess(now)
+        parameters, guess = window.parameters(now), window.guess(now)
         identities = parameters
         if guess is not None:
             runs = max(len(parameters), len(guess))
@@ -89,7 +89,7 @@ class Optimizer:
                 self._solvers[key] = Solver(window, None)
             else:
                 held = window.guess(reference) if now.held else None
-                self._solvers[key] = Solver(window, window.numbers(reference), held)
+                self._solvers[key] = Solver(window, window.parameters(reference), held)
         return self._solvers[key]
 
     def _reference(self, now: ProblemInputs) -> ProblemInputs | None:

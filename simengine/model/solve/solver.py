@@ -8,6 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, clip, without_noise
 from simengine.errors import SolveError
+from simengine.model.compile.compiled import LEDGER
 from simengine.model.compile.window import Problems, Window
 from simengine.model.solve.branching import FINE_GAP, Branching
 from simengine.model.solve.program import OPTIMAL, TOLERANCE, Program, fixed, new_solver
@@ -86,7 +87,7 @@ class Solver:
         self, problems: Problems, gap: float, guess: Array | None = None, exact: bool = False
     ) -> Answers:
         """`solve`, for problems whose costs or bounds the caller has changed."""
-        window, parameters = self.window, problems.givens
+        window, parameters = self.window, problems.parameters
         decisions, has_cheaper = self._relaxations(problems, exact or gap < FINE_GAP)
         integers = decisions[:, window.integer]
         is_fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
@@ -94,12 +95,12 @@ class Solver:
         slack = np.zeros(len(parameters))
         for index in np.flatnonzero(has_cheaper | is_fractional | is_broken):
             one = problems.of(int(index))
-            branching = Branching(Program.of(window, one), window, one.givens, self._basis)
+            branching = Branching(Program.of(window, one), window, one.parameters, self._basis)
             found, bound = branching.solve(None if guess is None else guess[index], gap)
             typical = float(window.typical_price(one.cost)[0])
             decisions[index], slack[index] = branching.choose(found, bound, gap, one.preference[0], typical)
         decisions = without_noise(clip(decisions, problems.low, problems.high))
-        cost = window.objective.values(parameters, decisions)[:, 0]
+        cost = window.objective.values(parameters, decisions)[:, LEDGER]
         return decisions, cost, cost - slack
 
     def basis(self, parameters: Array, decisions: Array) -> Any:
@@ -122,7 +123,7 @@ class Solver:
     def _relaxations(self, problems: Problems, checked: bool = False) -> tuple[Array, Array]:
         """Each problem's preferred optimum without integers, and if `checked`, whether there is a cheaper."""
         highs, basis, window = self._highs, self._basis, self.window
-        costs, scales = window.steered(problems)
+        costs, scales = window.costs_with_preference(problems)
         columns, rows, every = window.moving_columns, window.constraints.moving_rows, self._columns
         low, high = problems.low.take(columns, 1), problems.high.take(columns, 1)
         row_low, row_high = problems.row_low.take(rows, 1), problems.row_high.take(rows, 1)
@@ -163,7 +164,7 @@ class Solver:
 
     def relaxation(self, problems: Problems) -> Program:
         """The first problem without integers, at costs that hold the preference."""
-        costs, _ = self.window.steered(problems)
+        costs, _ = self.window.costs_with_preference(problems)
         return self._relaxed(problems, 0, costs)
 
     def _relaxed(self, problems: Problems, index: int, costs: Array) -> Program:

@@ -61,21 +61,21 @@ class Cases:
     def __init__(self, stages: Stages, now: ProblemInputs, extremes: Days) -> None:
         """No case that is asked for later may need larger flows than the `extremes` do."""
         self.stages, self.now = stages, now
-        self._ceilings = self._numbers(extremes)[:, stages.ceilings].max(axis=0)
-        self._ceilings = np.maximum(self._ceilings, self._numbers({})[0, stages.ceilings])
+        self._ceilings = self._parameters(extremes)[:, stages.ceilings].max(axis=0)
+        self._ceilings = np.maximum(self._ceilings, self._parameters({})[0, stages.ceilings])
         (self.forecast,) = self.programs({})
         self.preference = self.problems({}).preference[0]
         self.typical_price = float(stages.window.typical_price(self.forecast.cost[None])[0])
 
-    def _numbers(self, days: Days) -> Array:
-        numbers = self.stages.window.numbers(replace(self.now, values={**self.now.values, **days}))
+    def _parameters(self, days: Days) -> Array:
+        parameters = self.stages.window.parameters(replace(self.now, values={**self.now.values, **days}))
         count = max([1, *map(len, days.values())])
-        return np.array(np.broadcast_to(numbers, (count, numbers.shape[1])))
+        return np.array(np.broadcast_to(parameters, (count, parameters.shape[1])))
 
     def problems(self, days: Days) -> Problems:
-        numbers = self._numbers(days)
-        numbers[:, self.stages.ceilings] = self._ceilings
-        return self.stages.window.problems(numbers)
+        parameters = self._parameters(days)
+        parameters[:, self.stages.ceilings] = self._ceilings
+        return self.stages.window.problems(parameters)
 
     def programs(self, days: Days) -> list[Program]:
         problems = self.problems(days)
