@@ -14,12 +14,12 @@ from scipy.sparse import block_array, block_diag, diags_array, eye_array
 
 import simengine
 from simengine.common.arrays import Array
-from simengine.model.two_stage.corners import Corners
 from simengine.model.two_stage.master import Master
 from simengine.model.two_stage.recourse import Recourse
+from simengine.model.two_stage.sample_average import Result
 from simengine.model.two_stage.stages import Cases
-from simengine.model.two_stage.stochastic import Result
-from simengine.planning.two_stage import over_corners
+from simengine.model.two_stage.vertices import Vertices
+from simengine.planning.two_stage import over_vertices
 
 SCENARIO = "wind-microgrid"
 
@@ -31,11 +31,11 @@ class Plain(simengine.Strategy):
         self.budget, self.gap, self.cap = budget, gap, cap
 
     def plan(self, view: simengine.View) -> simengine.Plan:
-        return over_corners(view, self.budget, None, (), ("plain",), self._solve, committed=True)
+        return over_vertices(view, self.budget, None, (), ("plain",), self._solve, committed=True)
 
-    def _solve(self, cases: Cases, corners: Corners) -> Result:
-        began, end, recourse = process_time(), monotonic() + self.cap, Recourse(cases, corners)
-        known, lower, upper = [np.zeros(corners.count, dtype=bool)], -np.inf, np.inf
+    def _solve(self, cases: Cases, vertices: Vertices) -> Result:
+        began, end, recourse = process_time(), monotonic() + self.cap, Recourse(cases, vertices)
+        known, lower, upper = [np.zeros(vertices.count, dtype=bool)], -np.inf, np.inf
         info: dict[str, Any] = {"gap": np.inf}
 
         def goes_on() -> bool:
@@ -47,38 +47,38 @@ class Plain(simengine.Strategy):
 
         while True:
             master = Master(cases, 1.0, self.gap / 4)
-            master.add(cases.programs(corners.days(np.array(known))), np.zeros(len(known)))
+            master.add(cases.programs(vertices.days(np.array(known))), np.zeros(len(known)))
             answer = master.solve()
             lower = max(lower, answer.bound)
             if not goes_on():
                 break
             recourse.fix(answer.choice)
             left = max(end - monotonic(), 0)
-            corner, bound = worst_corner(recourse, dearest(cases.stages.site), self.gap / 4, left)
+            vertex, bound = worst_vertex(recourse, highest_price(cases.stages.site), self.gap / 4, left)
             upper = min(upper, bound)
             if not goes_on():
                 break
-            known.append(corner)
+            known.append(vertex)
         if "bound" not in info:
             raise SystemExit("The plain loop proved no bound in its time; raise --cap.")
         return {}, info
 
 
-def dearest(site: simengine.Site) -> float:
+def highest_price(site: simengine.Site) -> float:
     """The most that one more or less unit of energy can cost: it is shed, spilled or curtailed."""
     prices = [price for bus in site.bus.values() for price in (bus.lost_load_price, bus.spill_price)]
     return float(max(prices) + max(source.curtail_cost for source in site.renewable.values()))
 
 
-def worst_corner(recourse: Recourse, price: float, gap: float, seconds: float) -> tuple[Array, float]:
-    """The worst corner found in the time, and a proven bound on the cost of all.
+def worst_vertex(recourse: Recourse, price: float, gap: float, seconds: float) -> tuple[Array, float]:
+    """The worst vertex found in the time, and a proven bound on the cost of all.
 
     The columns are the prices, whether each move is made, what it gains, and a 1 for the fixed cost.
     """
-    corners, sides, moves = recourse.corners, len(recourse.prices), recourse.corners.count
+    vertices, sides, moves = recourse.vertices, len(recourse.prices), recourse.vertices.count
     most = price * abs(recourse.shifts).max(axis=1).toarray()
     big, each = diags_array(most), eye_array(moves)
-    budgets, allowed = zip(*map(corners.limits, range(len(corners.names))), strict=True)
+    budgets, allowed = zip(*map(vertices.limits, range(len(vertices.names))), strict=True)
     rows = block_array(
         [
             [recourse.sides.T, None, None, np.zeros((len(recourse.cost), 1))],

@@ -18,8 +18,8 @@ from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
 
 if TYPE_CHECKING:
-    from simengine.model.bilevel.game import Search
-    from simengine.model.two_stage.stochastic import Result
+    from simengine.model.bilevel.leader_follower import Search
+    from simengine.model.two_stage.sample_average import Result
 
 # The default tolerance, as a multiple of the smallest that can be met.
 LEEWAY = 1.25
@@ -54,7 +54,7 @@ def optimize_bilevel(
         seed: The seed of those days.
     """
     from simengine.model.bilevel.chances import least_tolerance
-    from simengine.model.bilevel.game import Terms, play
+    from simengine.model.bilevel.leader_follower import Settings, solve_bilevel
     from simengine.model.bilevel.problem import Problem, Sampled
     from simengine.model.bilevel.subnets import Outlook
 
@@ -83,8 +83,8 @@ def optimize_bilevel(
             )
         allowed = LEEWAY * least if tolerance is None else tolerance
         problem = Problem(own, days, balance_confidence, allowed)
-        terms = Terms(confidence, follower_confidence, allowed, search, follower_search)
-        decisions, info = play(problem, forecast, fresh, terms)
+        settings = Settings(confidence, follower_confidence, allowed, search, follower_search)
+        decisions, info = solve_bilevel(problem, forecast, fresh, settings)
         solution = problem.window.solution(decisions[None])
         setpoints = {
             name: np.broadcast_to(read(solution, own), (1, steps))[0]

@@ -20,9 +20,9 @@ from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
 
 if TYPE_CHECKING:
-    from simengine.model.two_stage.corners import Corners
+    from simengine.model.two_stage.sample_average import Result
     from simengine.model.two_stage.stages import Cases, Days
-    from simengine.model.two_stage.stochastic import Result
+    from simengine.model.two_stage.vertices import Vertices
 
 Budget: TypeAlias = int | Mapping[str, int]
 Bounds: TypeAlias = Mapping[str, tuple[Any, Any]]
@@ -56,25 +56,28 @@ def optimize_robust(
         iterations: The most master problems to solve.
         nodes: The most nodes in each exact search. By default it follows from the size of the site.
     """
-    from simengine.model.two_stage.robust import Effort, best_at_worst
+    from simengine.model.two_stage.min_max import Limits, best_at_worst
 
     gap = max(ROBUST_GAP, view.scenario.gap) if gap is None else gap
 
-    def solve(cases: Cases, corners: Corners) -> Result:
+    def solve(cases: Cases, vertices: Vertices) -> Result:
         setpoints, info = best_at_worst(
-            cases, corners, balance_forecast, Effort(gap, iterations, nodes), _progress()
+            cases, vertices, balance_forecast, Limits(gap, iterations, nodes), _progress()
         )
         if info["gap"] > 1.001 * gap + 1e-7:
             limit = "iterations" if info["iterations"] == iterations else "nodes"
             current_model_cache().warn_once(
                 "A robust plan stopped at its limit of %s, within %.3g %% of the optimum and not %.3g %%. "
                 "Its worst case holds; raise `%s` to get closer.",
-                *(limit, 100 * info["gap"], 100 * gap, limit),
+                limit,
+                100 * info["gap"],
+                100 * gap,
+                limit,
             )
         return setpoints, info
 
     purpose = ("robust", balance_forecast, gap, iterations, nodes)
-    return over_corners(view, budget, bounds, idle, purpose, solve, committed=True)
+    return over_vertices(view, budget, bounds, idle, purpose, solve, committed=True)
 
 
 def _progress() -> Callable[[int, float, float], None]:
@@ -101,12 +104,12 @@ def worst_case(
         bounds: The lowest and highest values of some series, in their units. By default `view.bounds`.
         idle: The names of converters and stores to plan at 0.
     """
-    from simengine.model.two_stage.robust import Effort, worst_corner
+    from simengine.model.two_stage.min_max import Limits, worst_vertex
 
-    def solve(cases: Cases, corners: Corners) -> Result:
-        return worst_corner(cases, corners, Effort(view.scenario.gap, 1, None))
+    def solve(cases: Cases, vertices: Vertices) -> Result:
+        return worst_vertex(cases, vertices, Limits(view.scenario.gap, 1, None))
 
-    return dict(over_corners(view, budget, bounds, idle, ("worst",), solve, committed=False))
+    return dict(over_vertices(view, budget, bounds, idle, ("worst",), solve, committed=False))
 
 
 def optimize_stochastic(
@@ -133,7 +136,7 @@ def optimize_stochastic(
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
     """
-    from simengine.model.two_stage.stochastic import best_on_average
+    from simengine.model.two_stage.sample_average import best_on_average
 
     gap = view.scenario.gap if gap is None else gap
     count = max([1, *(np.shape(values)[-2] for values in days.values() if np.ndim(values) > 1)])
@@ -150,23 +153,23 @@ def optimize_stochastic(
     return _each_run(view, _by_run(view, days, count), chances, idle, (), purpose, solve, committed=True)
 
 
-def over_corners(
+def over_vertices(
     view: View,
     budget: Budget,
     bounds: Bounds | None,
     idle: Collection[str],
     purpose: tuple[Any, ...],
-    solve: Callable[[Cases, Corners], Result],
+    solve: Callable[[Cases, Vertices], Result],
     committed: bool,
 ) -> Plan:
-    from simengine.model.two_stage.corners import Corners
+    from simengine.model.two_stage.vertices import Vertices
 
     budgets, known = view.scenario.check_budget(budget), {**view.bounds, **(bounds or {})}
     ends = {name: np.stack(np.broadcast_arrays(*known[name]), axis=-2) for name in budgets}
     deviating = [name for name, steps in budgets.items() if steps]
 
     def solve_run(cases: Cases, given: Days, _: Array) -> Result:
-        return solve(cases, Corners(cases.now.values, given, budgets))
+        return solve(cases, Vertices(cases.now.values, given, budgets))
 
     purpose = (*purpose, *budgets.items())
     return _each_run(view, _by_run(view, ends, 2), np.ones(1), idle, deviating, purpose, solve_run, committed)
@@ -175,11 +178,12 @@ def over_corners(
 def _by_run(view: View, days: Mapping[str, Any], count: int) -> dict[str, Array]:
     """Each series as (run, day, step), within its range."""
     series, shaped = view.scenario.series, {}
+    most_axes = 3 if viewpoint_of(view).batched else 2
     for name, given in days.items():
         if name not in series:
             raise KeyError(unknown("series", name, series))
         values = np.asarray(given, dtype=float)
-        if values.shape[-2:] != (count, view.horizon) or values.ndim > 2 + viewpoint_of(view).batched:
+        if values.shape[-2:] != (count, view.horizon) or values.ndim > most_axes:
             raise ValueError(f"{name!r} has the shape {values.shape}; give ({count}, {view.horizon})")
         values = shared(values[None] if values.ndim == 2 else values)
         if not np.isfinite(values).all():
@@ -213,7 +217,7 @@ def _each_run(
     stages, purpose = model_cache.stages[key], (*key, *purpose, tuple(days))
     now = inputs_for(view, {}, {})
     afresh = dict.fromkeys(now.nominated, np.zeros((1, steps)))
-    now = replace(now, committed=steps * committed, closed=steps, nominated=afresh)
+    now = replace(now, committed=steps if committed else 0, closed=steps, nominated=afresh)
     weights, parameters = shared(np.atleast_2d(weights)), stages.window.parameters(now)
 
     def solve_run(own: ProblemInputs, own_days: Days, chances: Array) -> Result:

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import simengine
 from simengine import InputError
-from simengine.model.bilevel import game
+from simengine.model.bilevel import leader_follower
 from simengine.model.bilevel.chances import least_tolerance, margins
 from tests.strategies.playing import shop, store, study
 from tests.systems import systems
@@ -116,8 +116,8 @@ def test_followers_by_a_swarm_come_near_the_exact_ones():
 
 
 def test_runs_with_one_forecast_share_one_search(monkeypatch):
-    calls, play = [], game.play
-    monkeypatch.setattr(game, "play", lambda *args: calls.append(1) or play(*args))
+    calls, solve = [], leader_follower.solve_bilevel
+    monkeypatch.setattr(leader_follower, "solve_bilevel", lambda *args: calls.append(1) or solve(*args))
     study("winter-community", f"bilevel({SMALL})+hold", runs=5)
     assert len(calls) == 1
 

@@ -39,7 +39,7 @@ class Problem:
     ) -> None:
         site = self.site = days.site
         self.now, self.days, self.hours = now, days, site.time.step_hours
-        self.dear = (
+        self.overdraft_price = (
             2 * self.hours * max(site.violation_price, *(b.lost_load_price for b in site.bus.values()))
         )
         self.ranges = {root: margins(e, balance_confidence, tolerance) for root, e in days.power.items()}
@@ -69,7 +69,7 @@ class Problem:
             overdraft = model.decide(f"{name}.overdraft", high=model.ceiling(methodcaller("taken", name)))
             model.buses[name].supplies.append(overdraft)
             for t in model.steps:
-                model.pay(self.dear * overdraft[t])
+                model.pay(self.overdraft_price * overdraft[t])
 
     def _pieces(self, root: str) -> Array:
         """Their columns: (piece, step)."""
@@ -119,7 +119,7 @@ class Problem:
             prices[:, self.window.columns_of(f"{name}.output")] = self.hours * days.loss_price(unit)
         return prices
 
-    def aims(self, confidence: float, follower_confidence: float) -> tuple[Array, Array]:
+    def objectives(self, confidence: float, follower_confidence: float) -> tuple[Array, Array]:
         """The price of each column to the leader and to its follower: the mean near their quantiles."""
         days = self.days
         # No plan exists yet, so days are ranked by their errors and by the price of the forecast's demand.

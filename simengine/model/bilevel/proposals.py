@@ -31,7 +31,7 @@ def towards(store: Storage, hours: float, level: Array, wish: Array) -> tuple[Ar
 
 
 def wished_levels(store: Storage, hours: float, shares: Array) -> Array:
-    """Shares of a store's range, (particle, step), as levels. An endless range ends where charging does."""
+    """Shares of a store's range, (particle, step), as levels. An infinite range ends where charging does."""
     highest = store.max_level
     if highest == math.inf:
         highest = store.initial + store.charge_max * hours * shares.shape[1]
@@ -59,9 +59,9 @@ class Encoding:
         def by_step(rows: list[Array]) -> Array:
             return np.array([(zero + row)[0] for row in rows]).reshape(-1, now.steps)
 
-        self.least = np.array([unit.min_output for unit in units])
+        self.min_output = np.array([unit.min_output for unit in units])
         self.capacity = by_step([ceilings.rated_flow(name) for name in self.units])
-        self.capacity *= self.capacity >= self.least[:, None]
+        self.capacity[self.capacity < self.min_output[:, None]] = 0.0
         self.ramp = np.array([unit.ramp * self.hours for unit in units])
         self.up = np.array([site.time.count(unit.min_up) for unit in units])
         self.down = np.array([site.time.count(unit.min_down) for unit in units])
@@ -102,7 +102,7 @@ class Encoding:
         feeds = (self.gives[:, :, 0] > 0).astype(float) @ (self.gives[:, :, 0] < 0).T
         depth = np.zeros(len(feeds))
         for _ in roots:
-            depth[roots] = 1 + ((feeds > 0) * depth).max(axis=1)[roots]
+            depth[roots] = 1 + np.where(feeds > 0, depth, 0.0).max(axis=1)[roots]
         return sorted(roots, key=lambda root: -depth[root])
 
     def _costs_on(self, root: int) -> Array:
@@ -124,22 +124,22 @@ class Encoding:
         flows = clip(shares[:, :units], 0.0, 1.0) * self.capacity
         needs = self.load + self._charges(shares[:, units:])
         flow, on, since = (np.tile(state, (count, 1)) for state in self.before)
-        edge = np.maximum(self.least, self.ramp)
+        edge = np.maximum(self.min_output, self.ramp)
         for t in range(self.steps):
             # A comparison with NaN, which stands for a free start, is False.
             may_stop = ~(flow > edge) & ~((on == 1) & (since < self.up)) | (self.capacity[:, t] == 0)
             high = np.fmin(self.capacity[:, t], np.where(on == 0, edge, flow + self.ramp))
-            high = np.where((on == 0) & (since < self.down), 0.0, np.maximum(high, self.least))
+            high = np.where((on == 0) & (since < self.down), 0.0, np.maximum(high, self.min_output))
             high = np.minimum(high, self.capacity[:, t])
-            low = np.minimum(np.fmax(self.least, flow - self.ramp), high)
+            low = np.minimum(np.fmax(self.min_output, flow - self.ramp), high)
             flow = np.where(
-                may_stop & (flows[:, :, t] < self.least / 2), 0.0, clip(flows[:, :, t], low, high)
+                may_stop & (flows[:, :, t] < self.min_output / 2), 0.0, clip(flows[:, :, t], low, high)
             )
             for root, merit in self.merit.items():
                 self._balance(flow, root, t, merit[t], needs[:, root, t], (low, high, may_stop))
             flows[:, :, t] = flow
             since = np.where(np.isnan(on), math.inf, np.where((flow > 0) == on, since + 1, 1))
-            on = (flow > 0) * 1.0
+            on = (flow > 0).astype(float)
         return np.asarray(flows)
 
     def _charges(self, shares: Array) -> Array:
@@ -156,7 +156,7 @@ class Encoding:
     def _balance(
         self, flow: Array, root: int, t: int, merit: list[int], need: Array, limits: tuple[Array, ...]
     ) -> None:
-        """Raise the cheapest suppliers, then lower the dearest. One that earns money anyway may spill."""
+        """Raise the cheapest suppliers, then lower the most expensive. One that earns money may spill."""
         gives, (low, high, may_stop) = self.gives[root, :, t], limits
         for unit in merit:
             lack = (need - self.spare[root, t] - flow @ gives) / gives[unit]

@@ -1,4 +1,4 @@
 """Plans of two stages, from the shared model's matrices. docs/uncertainty.md has the method.
 
-stages → master ⇄ (recourse → relaxation → search), driven by stochastic and robust
+stages → master ⇄ (recourse → relaxation → vertex_search), driven by sample_average and min_max
 """

@@ -10,13 +10,13 @@ from simengine.common.arrays import Array
 from simengine.errors import SolveError
 from simengine.model.solve.branching import UNLIMITED
 from simengine.model.solve.program import Program
-from simengine.model.two_stage.growing import Growing
-from simengine.model.two_stage.stages import Cases, Choice
+from simengine.model.two_stage.incremental import IncrementalLP
+from simengine.model.two_stage.stages import Cases, FirstStage
 
 
 @dataclass(frozen=True)
 class Answer:
-    choice: Choice
+    choice: FirstStage
     objective: float
     # No first stage does better on these cases.
     bound: float
@@ -31,7 +31,7 @@ class Master:
     def __init__(self, cases: Cases, tail: float, gap: float) -> None:
         self._cases, self._stages, forecast = cases, cases.stages, cases.forecast
         first, own = self._stages.first, ~self._stages.later
-        self._lp, self._gap = Growing(), gap
+        self._lp, self._gap = IncrementalLP(), gap
         self._first = self._lp.add_columns(forecast.cost[first], forecast.low[first], forecast.high[first])
         self._lp.add_rows(forecast.matrix[own][:, first], forecast.row_low[own], forecast.row_high[own])
         self._level = self._lp.add_columns([tail], [-np.inf], [np.inf])
@@ -112,23 +112,23 @@ class Master:
         """forth ≤ its most × switch, and back ≤ its most × (1 − switch)."""
         if np.isinf(self._cases.forecast.high[pairs]).any():
             raise SolveError(UNLIMITED)
-        for side, sign in ((0, -1), (1, 1)):
-            most = np.tile(self._cases.forecast.high[pairs[:, side]], len(places))
-            columns = np.column_stack([places[:, pairs[:, side]].ravel(), np.tile(switches, len(places))])
-            self._lp.add_terms(
-                columns, np.column_stack([np.ones(len(most)), sign * most]), -np.inf, side * most
-            )
+        # Each is (case × pair,).
+        forth, back = places[:, pairs[:, 0]].ravel(), places[:, pairs[:, 1]].ravel()
+        most_forth, most_back = np.tile(self._cases.forecast.high[pairs].T, len(places))
+        switch, ones = np.tile(switches, len(places)), np.ones(len(forth))
+        self._lp.add_terms(np.c_[forth, switch], np.c_[ones, -most_forth], -np.inf, 0.0)
+        self._lp.add_terms(np.c_[back, switch], np.c_[ones, most_back], -np.inf, most_back)
 
     def solve(self, keep_integers: bool = False) -> Answer:
         """With the integers kept as they last were it is only an LP, and proves no bound."""
         lp, first, bound = self._lp, self._stages.first, -np.inf
         if self.has_integers and not keep_integers:
             forecast = self._cases.forecast
-            whole = forecast.integer > 0
-            lp.bound(self._integers, 0.0, 1.0)
-            lp.bound(self._first[whole[first]], forecast.low[whole], forecast.high[whole])
+            integer = forecast.integer > 0
+            lp.set_bounds(self._integers, 0.0, 1.0)
+            lp.set_bounds(self._first[integer[first]], forecast.low[integer], forecast.high[integer])
             values, bound = lp.solve_with_integers(self._integers, self._gap)
-            lp.bound(self._integers, values, values)
+            lp.set_bounds(self._integers, values, values)
         objective, preference = lp.solve(), np.zeros(lp.columns)
         for columns, weights in self._preferences:
             preference[columns] = weights
@@ -138,5 +138,5 @@ class Master:
         is_open[self._pairs[:, 0]] = found[self._switches] > 0.5
         is_open[self._pairs[:, 1]] = found[self._switches] < 0.5
         return Answer(
-            Choice(values, is_open), objective, min(bound, objective) if self.has_integers else objective
+            FirstStage(values, is_open), objective, min(bound, objective) if self.has_integers else objective
         )

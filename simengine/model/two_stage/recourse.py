@@ -1,4 +1,4 @@
-"""The second stage at the corners, through its dual.
+"""The second stage at the vertices, through its dual.
 
 With every row and bound written as a *side*, the second stage is
 
@@ -14,22 +14,22 @@ from scipy.sparse import csr_array, eye_array, vstack
 from simengine.common.arrays import Array
 from simengine.model.solve.program import DEVEX
 from simengine.model.solve.ties import PRIMAL_SIMPLEX
-from simengine.model.two_stage.corners import Corners
-from simengine.model.two_stage.growing import Growing
-from simengine.model.two_stage.stages import Cases, Choice
+from simengine.model.two_stage.incremental import IncrementalLP
+from simengine.model.two_stage.stages import Cases, FirstStage
+from simengine.model.two_stage.vertices import Vertices
 
 
 class Recourse:
-    def __init__(self, cases: Cases, corners: Corners, tie_prices: Array | float = 0.0) -> None:
+    def __init__(self, cases: Cases, vertices: Vertices, tie_prices: Array | float = 0.0) -> None:
         """`tie_prices` are taken off what each move gains."""
         self._tie_prices = tie_prices
-        self.corners, self._stages = corners, cases.stages
+        self.vertices, self._stages = vertices, cases.stages
         # The forecast, then each move alone. Their effects add up.
         self._problems = cases.problems(
-            corners.days(np.eye(corners.count + 1, corners.count, -1, dtype=bool))
+            vertices.days(np.eye(vertices.count + 1, vertices.count, -1, dtype=bool))
         )
         first, later, forecast = cases.stages.first, cases.stages.later, cases.forecast
-        low, high = self._limits(Choice(np.zeros(len(first)), np.ones(len(first), dtype=bool)))
+        low, high = self._limits(FirstStage(np.zeros(len(first)), np.ones(len(first), dtype=bool)))
         equal = (low == high).all(axis=0)
         self._kept = np.concatenate([np.isfinite(low[0]), np.isfinite(high[0]) & ~equal])
         rows = vstack([forecast.matrix[later][:, ~first], eye_array(int((~first).sum()))])
@@ -42,15 +42,15 @@ class Recourse:
         self._dual = self.new_dual(simplex_strategy=PRIMAL_SIMPLEX)
         self.prices = np.arange(len(self.is_equality))
 
-    def new_dual(self, copies: int = 1, **options: object) -> Growing:
+    def new_dual(self, copies: int = 1, **options: object) -> IncrementalLP:
         """An LP whose columns are the prices, and whose rows are the second stage's decisions."""
-        dual = Growing(simplex_dual_edge_weight_strategy=DEVEX, **options)
+        dual = IncrementalLP(simplex_dual_edge_weight_strategy=DEVEX, **options)
         low = np.tile(np.where(self.is_equality, -np.inf, 0.0), copies)
         dual.add_columns(np.zeros(len(low)), low, np.inf)
         dual.add_rows(csr_array(vstack([self.sides] * copies).T), self.cost, self.cost)
         return dual
 
-    def _limits(self, choice: Choice) -> tuple[Array, Array]:
+    def _limits(self, choice: FirstStage) -> tuple[Array, Array]:
         """The lower and upper limits of the rows and then the columns: (problem, limit)."""
         problems, first, later = self._problems, self._stages.first, self._stages.later
         rows = self._stages.window.constraints
@@ -61,14 +61,14 @@ class Recourse:
             np.hstack([(problems.row_high - taken)[:, later], high[:, ~first]]),
         )
 
-    def retargeted(self, changes: Array) -> Choice:
+    def retargeted(self, changes: Array) -> FirstStage:
         """The present first stage, with its targets changed."""
         values, targets = self._choice.values.copy(), self._stages.targets
         low, high = self._problems.low[0, targets], self._problems.high[0, targets]
         values[targets] = np.clip(values[targets] + changes, low, high)
-        return Choice(values, self._choice.open)
+        return FirstStage(values, self._choice.open)
 
-    def fix(self, choice: Choice) -> None:
+    def fix(self, choice: FirstStage) -> None:
         self._choice = choice
         low, high = self._limits(choice)
         limits = np.hstack([low, -high])[:, self._kept]
@@ -81,8 +81,8 @@ class Recourse:
         self.fixed_gains = offsets[1:] - offsets[0] - self._tie_prices
 
     def solve(self, moves: Array) -> tuple[float, Array]:
-        """The whole cost with these moves made, and the prices there."""
-        self._dual.price(self.prices, -(self.limits + moves @ self.shifts))
+        """The total cost with these moves made, and the prices there."""
+        self._dual.set_costs(self.prices, -(self.limits + moves @ self.shifts))
         return self.fixed_cost + float(moves @ self.fixed_gains) - self._dual.solve(), self._dual.values()
 
     def gains(self, prices: Array) -> Array:

@@ -19,7 +19,7 @@ Days = Mapping[str, Array]
 
 
 @dataclass(frozen=True)
-class Choice:
+class FirstStage:
     """A first stage. Arrays have an entry for each of the model's columns."""
 
     # 0 in the columns of the second stage.
@@ -56,7 +56,7 @@ class Stages:
 
 
 class Cases:
-    """The problems that other values of the series make of one run's situation."""
+    """The problems that other values of the series make of one run's inputs."""
 
     def __init__(self, stages: Stages, now: ProblemInputs, extremes: Days) -> None:
         """No case that is asked for later may need larger flows than the `extremes` do."""
@@ -81,7 +81,7 @@ class Cases:
         problems = self.problems(days)
         return [Program.of(self.stages.window, problems, case) for case in range(len(problems.cost))]
 
-    def respond(self, choice: Choice, programs: Sequence[Program]) -> Iterator[Array]:
+    def respond(self, choice: FirstStage, programs: Sequence[Program]) -> Iterator[Array]:
         """All decisions in each case, given the first stage. A flow runs both ways only where that pays."""
         first, later = self.stages.first, self.stages.later
         basis = None

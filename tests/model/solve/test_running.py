@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from simengine import Strategy, optimize, simulate
 from simengine.model.solve.program import OPTIMAL, Program, new_solver
-from simengine.model.two_stage.growing import Growing
+from simengine.model.two_stage.incremental import IncrementalLP
 from tests.study import shop
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -69,11 +69,11 @@ def test_ctrl_c_is_not_lost_in_the_report_of_progress(ctrl_c):
 
 @posix
 def test_ctrl_c_stops_an_lp_that_was_given_integers(ctrl_c):
-    program, growing = packing(300, False), Growing()
-    columns = growing.add_columns(program.cost, program.low, program.high)
-    growing.add_rows(program.matrix, program.row_low, program.row_high)
+    program, lp = packing(300, False), IncrementalLP()
+    columns = lp.add_columns(program.cost, program.low, program.high)
+    lp.add_rows(program.matrix, program.row_low, program.row_high)
     with stopped_soon(ctrl_c):
-        growing.solve_with_integers(columns, 0.0)
+        lp.solve_with_integers(columns, 0.0)
 
 
 @posix

@@ -14,7 +14,7 @@ from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
 from simengine.model.solve.ties import preferred
 
 
-class Growing:
+class IncrementalLP:
     """It minimises. The same changes in the same order give the same answers."""
 
     def __init__(self, **options: Any) -> None:
@@ -55,15 +55,15 @@ class Growing:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
         self.rows -= len(rows)
 
-    def price(self, columns: Array, cost: ArrayLike) -> None:
+    def set_costs(self, columns: Array, cost: ArrayLike) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), *_filled(len(columns), cost))
 
-    def bound(self, columns: Array, low: ArrayLike, high: ArrayLike) -> None:
+    def set_bounds(self, columns: Array, low: ArrayLike, high: ArrayLike) -> None:
         self._highs.changeColsBounds(
             len(columns), columns.astype(np.int32), *_filled(len(columns), low, high)
         )
 
-    def bound_rows(self, rows: Array, low: ArrayLike, high: ArrayLike) -> None:
+    def set_row_bounds(self, rows: Array, low: ArrayLike, high: ArrayLike) -> None:
         self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), *_filled(len(rows), low, high))
 
     def solve(self) -> float:
@@ -78,7 +78,7 @@ class Growing:
         raise no_optimum(highs.modelStatusToString(status))
 
     def solve_with_integers(self, columns: Array, gap: float) -> tuple[Array, float]:
-        """The whole values of these columns, and the proven bound. They are continuous again afterwards."""
+        """The integer values of these columns, and the proven bound. They are continuous again afterwards."""
         count, chosen = len(columns), columns.astype(np.int32)
         bound, integer, start = self.solve(), np.isin(np.arange(self.columns), columns), None
         if len(fractions(self.values(), integer)) > MANY_FRACTIONS:

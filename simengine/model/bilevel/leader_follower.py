@@ -18,11 +18,11 @@ from simengine.model.solve.solver import Solver
 # (score, low, high) to something with the `best` position, a `curve` and a count of `evaluations`.
 Search = Callable[[Callable[[Array], Array], Array, Array], Any]
 # The score of conversions that no follower can answer.
-HOPELESS = 1e30
+INFEASIBLE = 1e30
 
 
 @dataclass(frozen=True)
-class Terms:
+class Settings:
     confidence: float
     follower_confidence: float
     tolerance: float
@@ -41,7 +41,7 @@ class Followers:
 
     def scores(self, columns: Array, candidates: Array, prices: Array) -> Array:
         """What the answer to each candidate costs. Each LP starts from the last one's basis."""
-        highs, scores = self._highs, np.full(len(candidates), HOPELESS)
+        highs, scores = self._highs, np.full(len(candidates), INFEASIBLE)
         for index, values in enumerate(candidates):
             highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
             highs.run()
@@ -53,15 +53,14 @@ class Followers:
         """All decisions. Unlike a score, this never runs a store or a meter both ways."""
         low, high = self.problems.low.copy(), self.problems.high.copy()
         low[0, columns] = high[0, columns] = values
-        decisions, overdrafts = (
-            self.solve(replace(self.problems, low=low, high=high)),
-            self._problem.overdrafts,
-        )
+        decisions = self.solve(replace(self.problems, low=low, high=high))
+        overdrafts = self._problem.overdrafts
         if (decisions[overdrafts] <= TOLERANCE).all():
             return decisions
         # As in the plant, what draws more than there is gets turned down, and no further than it must.
         cost = self.problems.cost.copy()
-        cost[0, columns] -= self._problem.dear * ~self._problem.window.integer[columns]
+        flows = columns[~self._problem.window.integer[columns]]
+        cost[0, flows] -= self._problem.overdraft_price
         high[0, overdrafts] = 0.0
         return self.solve(replace(self.problems, cost=cost, high=high))
 
@@ -70,11 +69,16 @@ class Followers:
         return np.asarray(decisions[0])
 
 
-def play(problem: Problem, forecast: Outlook, fresh: Sampled, terms: Terms) -> tuple[Array, dict[str, Any]]:
+def solve_bilevel(
+    problem: Problem, forecast: Outlook, fresh: Sampled, settings: Settings
+) -> tuple[Array, dict[str, Any]]:
     """All decisions, and the plan's info."""
-    aim, own_aims = problem.aims(terms.confidence, terms.follower_confidence)
-    followers, encoding = Followers(problem, own_aims), Encoding(forecast, problem.now, problem.ceilings)
-    switched = encoding.least > 0
+    leader_prices, follower_prices = problem.objectives(settings.confidence, settings.follower_confidence)
+    followers, encoding = (
+        Followers(problem, follower_prices),
+        Encoding(forecast, problem.now, problem.ceilings),
+    )
+    switched = encoding.min_output > 0
     names = [f"{name}.output" for name in encoding.units]
     names += [f"{name}.on" for name, unit in encoding.units.items() if unit.min_output]
     columns = np.array([problem.window.columns_of(name) for name in names], dtype=int).ravel()
@@ -86,21 +90,23 @@ def play(problem: Problem, forecast: Outlook, fresh: Sampled, terms: Terms) -> t
     values, curve, evaluations = np.empty(0), np.empty(0), 0
     if encoding.units:
         ends = np.ones(encoding.size)
-        found = terms.search(lambda x: followers.scores(columns, conversions(x), aim), -ends, ends)
-        if found.value >= HOPELESS:
+        found = settings.search(
+            lambda x: followers.scores(columns, conversions(x), leader_prices), -ends, ends
+        )
+        if found.value >= INFEASIBLE:
             raise SolveError("the leader found no conversions that the subnets can follow; search for longer")
         values, curve, evaluations = conversions(found.best[None])[0], found.curve, found.evaluations
-    if terms.follower_search:
-        columns, values = _by_swarm(problem, own_aims, terms.follower_search, columns, values)
+    if settings.follower_search:
+        columns, values = _by_swarm(problem, follower_prices, settings.follower_search, columns, values)
     decisions = followers.answer(columns, values)
 
-    info = _report(problem, decisions, fresh, terms)
-    # The aim is linear, and lacks a constant: the one that makes it the quantile at the plan.
-    constant = info["objective"] - aim @ decisions
+    info = _report(problem, decisions, fresh, settings)
+    # The leader's objective is linear, and lacks a constant: the one that makes it the quantile at the plan.
+    constant = info["objective"] - leader_prices @ decisions
     high = np.where(problem.overdrafts, 0.0, problem.forecast.high)
-    best = followers.solve(replace(problem.forecast, cost=aim[None], high=high))
+    best = followers.solve(replace(problem.forecast, cost=leader_prices[None], high=high))
     # A MILP stops at a gap, so the search may have done better.
-    reference = min(float(aim @ best + constant), info["objective"])
+    reference = min(float(leader_prices @ best + constant), info["objective"])
     return decisions, info | {
         "reference": reference,
         "gap": (info["objective"] - reference) / (abs(reference) or 1.0),
@@ -136,24 +142,24 @@ def _with_levels(
 
     ends = np.ones(len(stores) * steps)
     # The other subnets' costs are the same for all candidates.
-    found = search(lambda x: followers.scores(columns, candidates(x), prices), 0 * ends, ends)
+    found = search(lambda x: followers.scores(columns, candidates(x), prices), np.zeros_like(ends), ends)
     return columns, candidates(found.best[None])[0]
 
 
-def _report(problem: Problem, decisions: Array, fresh: Sampled, terms: Terms) -> dict[str, Any]:
+def _report(problem: Problem, decisions: Array, fresh: Sampled, settings: Settings) -> dict[str, Any]:
     """Quantiles on the days that were planned for, and how often fresh days keep within them."""
     (costs, loss), (new_costs, new_loss) = (problem.costs(decisions, days) for days in (problem.days, fresh))
-    objective = float(np.quantile(sum(costs.values()) + loss, terms.confidence))
-    limits = {name: float(np.quantile(cost, terms.follower_confidence)) for name, cost in costs.items()}
+    objective = float(np.quantile(sum(costs.values()) + loss, settings.confidence))
+    limits = {name: float(np.quantile(cost, settings.follower_confidence)) for name, cost in costs.items()}
     balanced = [
-        _share(abs(errors - problem.margin(root, decisions)), terms.tolerance)
+        _share(abs(errors - problem.margin(root, decisions)), settings.tolerance)
         for root, errors in fresh.power.items()
     ]
     return {
         "objective": objective,
         **{f"{name}_cost": limit for name, limit in limits.items()},
-        "loss_cost": float(np.quantile(loss, terms.confidence)),
-        "tolerance": terms.tolerance,
+        "loss_cost": float(np.quantile(loss, settings.confidence)),
+        "tolerance": settings.tolerance,
         "confidence_reached": _share(sum(new_costs.values()) + new_loss, objective),
         "follower_confidence_reached": min(_share(new_costs[name], limit) for name, limit in limits.items()),
         "balance_confidence_reached": min(balanced, default=1.0),

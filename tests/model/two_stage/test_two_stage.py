@@ -1,4 +1,4 @@
-"""Robust and stochastic plans, against arithmetic, against listing every corner, and against the plant."""
+"""Robust and stochastic plans, against arithmetic, against listing every vertex, and against the plant."""
 
 import itertools
 import logging
@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import simengine
-from simengine.model.two_stage import robust
+from simengine.model.two_stage import min_max
 from tests.systems import seeds, systems
 
 EXACT = 1e-6
@@ -43,7 +43,7 @@ def uncertain(scenario, seed):
     return simengine.load_scenario(scenario, errors), budget
 
 
-def corners(forecast, low, high, budget):
+def vertices(forecast, low, high, budget):
     sides = np.array([forecast, low, high])
     picks = [
         pick for pick in itertools.product(range(3), repeat=len(forecast)) if np.count_nonzero(pick) <= budget
@@ -51,15 +51,15 @@ def corners(forecast, low, high, budget):
     return np.unique([sides[pick, range(len(forecast))] for pick in picks], axis=0)
 
 
-class EveryCorner(simengine.Strategy):
-    """The worst case as one LP over all corners, with no search."""
+class EveryVertex(simengine.Strategy):
+    """The worst case as one LP over all vertices, with no search."""
 
     def __init__(self, budget):
         self.budget = budget
 
     def plan(self, view):
         each = [
-            corners(view.forecast[name], *view.bounds[name], steps) for name, steps in self.budget.items()
+            vertices(view.forecast[name], *view.bounds[name], steps) for name, steps in self.budget.items()
         ]
         days = dict(zip(self.budget, map(np.array, zip(*itertools.product(*each), strict=True)), strict=True))
         return simengine.optimize_stochastic(view, days, cvar_weight=1, cvar_level=1 - 1e-4, gap=1e-9)
@@ -119,10 +119,10 @@ def test_a_lossy_store_does_not_burn_energy_at_a_negative_price():
 
 @few
 @given(systems(errors=False, steps=(1, 3)), seeds)
-def test_the_search_finds_what_listing_every_corner_does(scenario, seed):
+def test_the_search_finds_what_listing_every_vertex_does(scenario, seed):
     scenario, budget = uncertain(scenario, seed)
     info = simengine.plan(scenario, f"two-stage-robust(budget={budget}, gap={EXACT})").info
-    listed = simengine.plan(scenario, EveryCorner(budget)).info["cvar"]
+    listed = simengine.plan(scenario, EveryVertex(budget)).info["cvar"]
     assert info["objective"] == pytest.approx(listed, rel=1e-4, abs=1e-2)
     assert (info["lower_bounds"] <= info["upper_bounds"]).all()
 
@@ -160,8 +160,8 @@ def test_a_limit_leaves_a_true_gap_and_says_so(caplog):
 
 
 def test_a_plan_is_made_once_for_all_batches(monkeypatch):
-    made, solve = [], robust.best_at_worst
-    monkeypatch.setattr(robust, "best_at_worst", lambda *args: made.append(1) or solve(*args))
+    made, solve = [], min_max.best_at_worst
+    monkeypatch.setattr(min_max, "best_at_worst", lambda *args: made.append(1) or solve(*args))
     scenario = simengine.Scenario(**shop())
     simengine.simulate(
         scenario, ["two-stage-robust(1)", "two-stage-robust(1)+hold"], runs=9, batch_size=2, workers=1
@@ -216,7 +216,7 @@ def test_bad_arguments_are_refused(spec, message):
         plan(shop(), spec)
 
 
-def test_the_single_stage_plan_serves_the_dearest_steps():
+def test_the_single_stage_plan_serves_the_most_expensive_steps():
     made = plan(shop(3, buy_price=[100, 300, 200]), "robust(budget=2)")
     assert made["grid"] == pytest.approx([10, 12, 12])
 
@@ -238,8 +238,7 @@ def test_a_weight_on_cvar_trades_the_mean_for_the_tail():
     neutral, averse = (
         plan(shop(1), f"stochastic(200, cvar_weight={weight}, cvar_level=0.9)") for weight in (0, 1)
     )
-    assert averse["grid"] == pytest.approx(
-        [11.9], abs=0.03
-    )  # The newsvendor's quantile of the dearest tenth.
+    # The newsvendor's quantile of the most expensive tenth.
+    assert averse["grid"] == pytest.approx([11.9], abs=0.03)
     assert averse.info["cvar"] < neutral.info["cvar"]
     assert averse.info["objective"] > neutral.info["objective"]

@@ -1,4 +1,4 @@
-"""The set of days to be robust against. Its corners put each series at a bound in some steps."""
+"""The uncertainty set. Its vertices are the days that put each series at a bound in some steps."""
 
 from collections.abc import Mapping
 
@@ -9,8 +9,8 @@ from simengine.common.arrays import Array
 from simengine.model.two_stage.stages import Days
 
 
-class Corners:
-    """A *move* takes one series to one of its bounds in one step. A corner is a mask over the moves."""
+class Vertices:
+    """A *move* takes one series to one of its bounds in one step. A vertex is a mask over the moves."""
 
     def __init__(self, forecast: Days, bounds: Mapping[str, Array], budgets: Mapping[str, int]) -> None:
         """Each series' `bounds` are (2, step): low, then high."""
@@ -25,15 +25,15 @@ class Corners:
         self.count = len(self._ends)
 
     def preference(self) -> Array:
-        """Each move's weight among corners that cost the same: few, small and early moves win."""
+        """Each move's weight among vertices that cost the same: few, small and early moves win."""
         size = abs(self._ends - self._forecast[self.series, self.step])
         lateness = 2 - np.exp(-self.step / self.steps)
         return np.asarray(size * lateness * np.sqrt(1 + (2 * self.series + self.side) / 10))
 
-    def days(self, corners: Array) -> dict[str, Array]:
-        """`corners` is (case, move)."""
-        values = np.repeat(self._forecast[:, None], len(corners), axis=1)
-        case, move = np.nonzero(corners)
+    def days(self, vertices: Array) -> dict[str, Array]:
+        """`vertices` is (case, move)."""
+        values = np.repeat(self._forecast[:, None], len(vertices), axis=1)
+        case, move = np.nonzero(vertices)
         values[self.series[move], case, self.step[move]] = self._ends[move]
         return dict(zip(self.names, values, strict=True))
 
@@ -44,7 +44,7 @@ class Corners:
         return csr_array(rows), np.append(np.ones(len(rows) - 1), self.budgets[series])
 
     def best(self, gains: Array) -> Array:
-        """The corner whose moves gain the most in all."""
+        """The vertex whose moves gain the most in all."""
         shape = (len(self.names), 2, self.steps)
         table = np.full(shape, -np.inf)
         table[self.series, self.side, self.step] = gains
@@ -52,7 +52,7 @@ class Corners:
         better = table.argmax(axis=1)[self.series, self.step] == self.side
         return np.asarray(better & (gains > 0) & (ranks[self.series, self.step] < self.budgets[self.series]))
 
-    def spells(self, sides: Array) -> Array:
-        """For each step, the corner that spends each series' budget from there on, on its given side."""
+    def consecutive(self, sides: Array) -> Array:
+        """The vertices that spend each budget in consecutive steps, on `sides`: (first step, move)."""
         since = (self.step - np.arange(self.steps)[:, None]) % self.steps
         return np.asarray((self.side == sides[self.series]) & (since < self.budgets[self.series]))
