@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import simengine
 from simengine.audit import auditing as study
+from tests.comparing import compared, must_compare
 from tests.systems import Erratic, systems
 
 
@@ -14,20 +15,25 @@ def passes(scenario, strategies, **options):
     audit = simengine.audit_results(results)
     assert audit.ok, str(audit.faults[0])
     assert {runs.in_full for runs in audit.covered.values()} == {results.kept}
+    if results.kept and results.costs().to_numpy().any():
+        compared()
 
 
+@must_compare(10)
 @settings(max_examples=settings().max_examples // 2)
 @given(systems())
 def test_random_set_points(scenario):
     passes(scenario, Erratic(), runs=4, keep=3)
 
 
+@must_compare(6)
 @settings(max_examples=settings().max_examples // 3)
 @given(systems(linked=True))
 def test_random_trees(scenario):
     passes(scenario, {"erratic": Erratic(), "rules": "hold"}, runs=2)
 
 
+@must_compare(1)
 @settings(max_examples=max(4, settings().max_examples // 10))
 @given(systems())
 def test_built_in_strategies(scenario):
@@ -35,6 +41,7 @@ def test_built_in_strategies(scenario):
 
 
 @pytest.mark.parametrize("period", ["month", "episode"])
+@must_compare(5)
 @settings(max_examples=max(5, settings().max_examples // 8))
 @given(hours=st.tuples(*[st.sampled_from([0, 3, 9, 24])] * 3), reach=st.sampled_from([24, 33, 48]))
 def test_long_episodes_under_the_timing_keys(period, hours, reach):

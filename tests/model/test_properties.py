@@ -5,10 +5,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simengine.planning.optimize import ModelCache
+from tests.comparing import compared, must_compare
 from tests.in_memory import Played
 from tests.systems import Erratic, on_single_buses, seeds, systems
 
 PERFECT = "perfect(gap=1e-9)"
+RIVALS = ("erratic", "mpc", "deterministic+hold", "oedp(groups=2)+ras", "follow")
 half = settings(max_examples=settings().max_examples // 2)
 twice = settings(max_examples=2 * settings().max_examples)
 
@@ -33,55 +35,58 @@ def is_plain(run):
     return not (tripped(run) or starved_a_store(run))
 
 
+@must_compare(55)
 @twice
 @given(any_systems(7))
 def test_perfect_meters_what_it_planned(scenario):
     run = Played(scenario, PERFECT)
     assert run.info["bound"] == pytest.approx(run.info["objective"], rel=1e-6, abs=1e-3)
     if not tripped(run):
+        compared()
         assert run.cost == pytest.approx(run.info["objective"], rel=1e-6, abs=1e-3)
 
 
+@must_compare(16, RIVALS)
 @given(any_systems(5), seeds)
 def test_nothing_beats_perfect(scenario, seed):
     model_cache = ModelCache()
     perfect = Played(scenario, PERFECT, seed, model_cache)
-    for rival in (Erratic(), "mpc", "deterministic+hold", "oedp(groups=2)+ras", "follow"):
-        run = Played(scenario, rival, seed, model_cache)
+    for rival in RIVALS:
+        run = Played(scenario, Erratic() if rival == "erratic" else rival, seed, model_cache)
         if is_plain(run) and not tripped(perfect):
+            compared(rival)
             assert run.cost >= perfect.cost - 1e-6 * abs(perfect.cost) - 1e-3, rival
 
 
+@must_compare(24)
 @given(any_systems(6, errors=False))
 def test_mpc_is_perfect_without_forecast_error(scenario):
     model_cache = ModelCache()
     perfect, mpc = (Played(scenario, spec, 0, model_cache) for spec in (PERFECT, "mpc(gap=1e-9)"))
     if is_plain(perfect):
+        compared()
         assert mpc.cost == pytest.approx(perfect.cost, rel=1e-6, abs=1e-3)
 
 
+@must_compare(10)
 @half
 @given(systems(steps=(1, 4), linked="ample"))
 def test_ample_lossless_links_cost_the_same_as_one_bus(scenario):
     tree, single = Played(scenario, PERFECT), Played(on_single_buses(scenario), PERFECT)
     if is_plain(tree) and is_plain(single):
+        compared()
         assert tree.cost == pytest.approx(single.cost, rel=1e-6, abs=1e-3)
 
 
-def test_a_plan_costs_what_it_said_if_the_forecast_comes_true():
-    compared = []
-
-    @twice
-    @given(any_systems(6, errors=False))
-    def check(scenario):
-        model_cache = ModelCache()
-        bare = Played(scenario, "deterministic", 0, model_cache)
-        # `follow` feeds a leaking store that the plan could only have charged at a loss.
-        if is_plain(bare):
-            compared.append(scenario)
-            for spec in ("deterministic", "deterministic+follow", "deterministic+hold"):
-                cost = Played(scenario, spec, 0, model_cache).cost
-                assert cost == pytest.approx(bare.info["objective"], rel=1e-6, abs=1e-3), spec
-
-    check()
-    assert len(compared) >= twice.max_examples / 2
+@must_compare(50)
+@twice
+@given(any_systems(6, errors=False))
+def test_a_plan_costs_what_it_said_if_the_forecast_comes_true(scenario):
+    model_cache = ModelCache()
+    bare = Played(scenario, "deterministic", 0, model_cache)
+    # `follow` feeds a leaking store that the plan could only have charged at a loss.
+    if is_plain(bare):
+        compared()
+        for spec in ("deterministic", "deterministic+follow", "deterministic+hold"):
+            cost = Played(scenario, spec, 0, model_cache).cost
+            assert cost == pytest.approx(bare.info["objective"], rel=1e-6, abs=1e-3), spec

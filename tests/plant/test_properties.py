@@ -5,10 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.comparing import compared, must_compare
 from tests.in_memory import Played
 from tests.systems import Erratic, seeds, systems
 
 TOLERANCE = 1e-6
+KINDS = ("load", "storage", "converter", "market", "renewable")
 
 
 class Run(Played):
@@ -138,9 +140,13 @@ def check_ledger(run):
 
 
 @pytest.mark.parametrize("linked", [False, True])
+@must_compare(8, KINDS)
 @given(st.data(), seeds)
 def test_the_plant_keeps_every_rule(linked, data, seed):
     run = Run(data.draw(systems(linked=linked)), Erratic(), seed)
     check_loads(run)
     for check in (check_balances, check_stores, check_converters, check_markets_and_renewables, check_ledger):
         check(run)
+    for kind in KINDS:
+        if getattr(run.site, kind):
+            compared(kind)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from pytest import approx
 from scipy.stats import norm
 
@@ -8,6 +8,7 @@ import simengine
 from simengine import InputError
 from simengine.model.bilevel import leader_follower
 from simengine.model.bilevel.chances import least_tolerance, margins
+from tests.comparing import compared, must_compare
 from tests.strategies.playing import shop, store, study
 from tests.systems import systems
 
@@ -122,11 +123,14 @@ def test_runs_with_one_forecast_share_one_search(monkeypatch):
     assert len(calls) == 1
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@must_compare(6)
+@settings(max_examples=12, derandomize=True)
 @given(systems(errors=False, steps=(1, 4)))
 def test_on_a_certain_day_the_plant_meters_what_the_subnets_expect(site):
     info, results = simengine.plan(site, f"bilevel({SMALL})").info, study(site, f"bilevel({SMALL})")
     # As for any planner, trips aside.
-    assume(not results.trajectory("it")["cost.violation"].any())
+    if results.trajectory("it")["cost.violation"].any():
+        return
+    compared()
     expected = sum(cost for key, cost in info.items() if key.endswith("_cost") and key != "loss_cost")
     assert results.costs()["it"][0] == approx(expected, rel=1e-5, abs=1e-4)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import simengine
+from tests.comparing import compared, must_compare
 from tests.in_memory import Played
 from tests.model.rewording import in_another_unit, renamed_and_shuffled, with_loose_limits, without_states
 from tests.strategies.playing import hooks, shop, store, study, trajectory
@@ -28,6 +29,7 @@ PLANNERS = {
 
 @pytest.mark.parametrize(("spec", "rarity"), PLANNERS.items())
 def test_other_words_for_the_same_site_cost_the_same(spec, rarity):
+    @must_compare(20 // rarity)
     @settings(max_examples=settings().max_examples // rarity)
     @given(small_systems, seeds)
     def check(scenario, seed):
@@ -37,6 +39,8 @@ def test_other_words_for_the_same_site_cost_the_same(spec, rarity):
         assert Played(reworded, spec).cost == approx(cost, rel=1e-4, abs=1e-3)
         endless, huge = (Played(with_loose_limits(scenario, limit, seed), spec) for limit in (math.inf, 1e9))
         assert huge.cost == approx(endless.cost, rel=1e-4, abs=1e-3)
+        if cost:
+            compared()
 
     check()
 
@@ -122,9 +126,12 @@ def test_a_robust_plan_nominates_no_more_than_could_flow():
     assert plan["grid"].tolist() == approx([12] * 4)
 
 
+@must_compare(25)
 @given(st.one_of(systems(False, (1, 6)), systems(False, (1, 4), linked=True)))
 def test_no_rounding_is_logged_as_a_flow(scenario):
     run = Played(scenario, "deterministic+ras")
+    if run.cost:
+        compared()
     for name, values in run.columns.items():
         if not name.startswith("cost."):
             assert not np.any((abs(values) > 0) & (abs(values) < 1e-9)), name

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 
 import simengine
 from simengine.model.two_stage import min_max
+from tests.comparing import compared, must_compare
 from tests.systems import seeds, systems
 
 EXACT = 1e-6
@@ -117,6 +118,7 @@ def test_a_lossy_store_does_not_burn_energy_at_a_negative_price():
     assert plan(keys, "two-stage-robust(budget=1)").info["objective"] == pytest.approx(-400, 1e-3)
 
 
+@must_compare(10)
 @few
 @given(systems(errors=False, steps=(1, 3)), seeds)
 def test_the_search_finds_what_listing_every_vertex_does(scenario, seed):
@@ -125,8 +127,11 @@ def test_the_search_finds_what_listing_every_vertex_does(scenario, seed):
     listed = simengine.plan(scenario, EveryVertex(budget)).info["cvar"]
     assert info["objective"] == pytest.approx(listed, rel=1e-4, abs=1e-2)
     assert (info["lower_bounds"] <= info["upper_bounds"]).all()
+    if budget:
+        compared()
 
 
+@must_compare(2)
 @few
 @given(systems(errors=False, steps=(1, 4)), seeds)
 def test_budgets_rise_from_the_deterministic_cost(scenario, seed):
@@ -136,9 +141,10 @@ def test_budgets_rise_from_the_deterministic_cost(scenario, seed):
     ]
     assert (np.diff(costs) >= -1e-5 * np.abs(costs[1:]) - 1e-2).all()
     # A second stage relaxes when a unit may trip or a store may sag.
-    if not any(unit.min_output or unit.ramp < np.inf for unit in scenario.converter.values()) and not any(
-        store.loss for store in scenario.storage.values()
-    ):
+    may_trip = any(unit.min_output or unit.ramp < np.inf for unit in scenario.converter.values())
+    may_sag = any(store.loss for store in scenario.storage.values())
+    if not (may_trip or may_sag):
+        compared()
         deterministic = simengine.plan(scenario, f"deterministic(gap={EXACT})").info["objective"]
         assert costs[0] == pytest.approx(deterministic, rel=1e-5, abs=1e-2)
 

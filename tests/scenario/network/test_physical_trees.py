@@ -5,6 +5,7 @@ from hypothesis import given, settings
 
 import simengine
 from simengine.tables.table import as_given
+from tests.comparing import compared, must_compare
 from tests.systems import Dice, Erratic, seeds, systems
 
 PERFECT = "perfect(gap=1e-9)"
@@ -59,11 +60,13 @@ def violation(results, label):
     return results.totals(label)["cost.violation"][0]
 
 
+@must_compare(4)
 @fewer
 @given(systems(linked=True, steps=(1, 4)), seeds)
 def test_the_plant_meters_what_perfect_planned(scenario, seed):
     results = play(physical(scenario, seed), [PERFECT])
     if not violation(results, PERFECT):
+        compared()
         planned = results.plans(PERFECT)[0].info["objective"]
         assert results.costs()[PERFECT][0] == pytest.approx(planned, rel=1e-6, abs=1e-3)
 
