@@ -1,11 +1,11 @@
 """Balancing linked buses, in sweeps towards the root and away from it."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, clip
+from simengine.common.arrays import ROUNDING, Array, Numbers, clip
 from simengine.plant.bus import BusDevice
 from simengine.plant.link import LinkDevice
 from simengine.plant.remedies import Rank, Remedy, share
@@ -26,10 +26,9 @@ class SteeredTree:
     def balance(self, stop: bool) -> bool:
         """Returns whether anything was turned down."""
         # Energy goes towards the root and then away from it, so two sweeps carry a cut all the way.
-        for sweep in (reversed(self.buses), self.buses):
-            starved = [bus.turn_down(lack, stop) for bus in sweep if (lack := bus.balance()).any()]
-            if not any(starved):
-                return sweep is self.buses
+        if not _sweep(reversed(self.buses), stop):
+            return False
+        _sweep(self.buses, stop)
         return True
 
 
@@ -38,6 +37,7 @@ class MarketTree:
 
     What a link or the market cannot carry is met by the remedies of one bus, in the same order. Each is
     used first beyond the links that cause the excess, pro rata, and then on the bus itself.
+    A link's *near* end is the one towards the root. All arrays are (run,).
     """
 
     def __init__(self, tree: Tree, buses: Mapping[str, BusDevice], links: Mapping[str, LinkDevice]) -> None:
@@ -87,31 +87,16 @@ class MarketTree:
 
     def _pass_back(self, way: int, excess: dict[str, Array], own: Mapping[str, Numbers]) -> dict[str, Array]:
         """Lower `excess` and the flows by as much as the buses' `own` rooms allow. Returns their parts."""
-        # What each bus and those beyond it can do, and by how much that lets each link send less.
-        room: dict[str, Numbers] = {name: room for name, room in own.items() if np.any(room)}
-        offers: dict[str, Array] = {}
-        for branch, link in reversed(self.branches):
-            if branch.far in room:
-                near, far = _ends(way, link)
-                spare = np.maximum(room[branch.far] - excess.get(branch.far, 0.0), 0)
-                sent = np.maximum(way * branch.sign * link.flow, 0)
-                offer = near * np.minimum(spare / far, np.maximum(sent - link.warming, 0))
-                if link.warming and way == SHORTAGE:
-                    # A heat pipe that need bring nothing need not be kept warm.
-                    offer = np.where(spare + 1e-8 >= link.arriving(sent), sent, offer)
-                offers[branch.link] = offer
-                room[branch.near] = room.get(branch.near, 0.0) + offers[branch.link]
+        room, offers = self._collect_offers(way, excess, own)
         asked, parts = dict(excess), {}
+        # From the root outwards, each bus passes on what its links offered, and takes the rest itself.
         for name in self.buses:
             if name not in asked or name not in room:
                 continue
             onward = [(branch, link) for branch, link in self.onward[name] if branch.link in offers]
             cuts, left = share(asked[name], [offers[branch.link] for branch, _ in onward])
             for (branch, link), cut in zip(onward, cuts, strict=True):
-                near, far = _ends(way, link)
-                felt = np.minimum(cut, abs(link.flow) - link.warming).clip(0) if link.warming else cut
-                link.flow = link.flow - way * branch.sign * cut / near
-                asked[branch.far] = asked.get(branch.far, 0.0) + felt * (far / near)
+                asked[branch.far] = asked.get(branch.far, 0.0) + _cut_flow(way, branch, link, cut)
             if name in own:
                 parts[name] = np.minimum(left, own[name])
             if name in excess:
@@ -119,6 +104,51 @@ class MarketTree:
                 if not excess[name].any():
                     del excess[name]
         return parts
+
+    def _collect_offers(
+        self, way: int, excess: Mapping[str, Array], own: Mapping[str, Numbers]
+    ) -> tuple[dict[str, Numbers], dict[str, Array]]:
+        """What each bus and those beyond it can do, and what each link offers of that to its near bus."""
+        room = {name: amount for name, amount in own.items() if np.any(amount)}
+        offers = {}
+        for branch, link in reversed(self.branches):
+            if branch.far in room:
+                # The far bus meets its own excess first.
+                spare = np.maximum(room[branch.far] - excess.get(branch.far, 0.0), 0)
+                offers[branch.link] = _offer(way, branch, link, spare)
+                room[branch.near] = room.get(branch.near, 0.0) + offers[branch.link]
+        return room, offers
+
+
+def _sweep(buses: Iterable[BusDevice], stop: bool) -> bool:
+    """Balance each bus in turn. Returns whether anything was turned down."""
+    turned_down = False
+    for bus in buses:
+        lack = bus.balance()
+        if lack.any() and bus.turn_down(lack, stop):
+            turned_down = True
+    return turned_down
+
+
+def _offer(way: int, branch: Branch, link: LinkDevice, spare: Array) -> Array:
+    """How far a link's flow can fall at its near end, if the far end can make up for `spare`."""
+    near, far = _ends(way, link)
+    # Only a flow that adds to the near bus's excess: outwards in a shortage, and inwards in a surplus.
+    sent = np.maximum(way * branch.sign * link.flow, 0)
+    offer = near * np.minimum(spare / far, np.maximum(sent - link.warming, 0))
+    if link.warming and way == SHORTAGE:
+        # A heat pipe that need bring nothing need not be kept warm.
+        offer = np.where(spare + ROUNDING >= link.arriving(sent), sent, offer)
+    return np.asarray(offer)
+
+
+def _cut_flow(way: int, branch: Branch, link: LinkDevice, cut: Array) -> Array:
+    """Lower a link's flow by `cut` at its near end. Returns what the far end must make up for."""
+    near, far = _ends(way, link)
+    # What only kept a heat pipe warm never reached the far end.
+    felt = np.minimum(cut, abs(link.flow) - link.warming).clip(0) if link.warming else cut
+    link.flow = link.flow - way * branch.sign * cut / near
+    return np.asarray(felt * (far / near))
 
 
 def _ends(way: int, link: LinkDevice) -> tuple[float, float]:
