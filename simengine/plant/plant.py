@@ -17,8 +17,8 @@ from simengine.plant.frame import FramePart
 from simengine.plant.gauges import read_gauges
 from simengine.plant.ledger import StepLog
 from simengine.plant.link import LinkDevice
+from simengine.plant.linked_balance import MarketTree, SteeredTree
 from simengine.plant.market import MarketDevice
-from simengine.plant.trees import MarketTree, SteeredTree
 from simengine.scenario.columns import ledger_lines, plant_columns
 from simengine.scenario.site import Site, topology_of
 
