@@ -2,7 +2,7 @@
 
 formats → table → layouts → rows (with stamps and units) → intervals
 
-`reader` runs these in turn for a scenario, and `inspection` for a file of which nothing is known.
+`file_reader` runs these in turn for a scenario, and `inspection` for a file of which nothing is known.
 The readers are imported on first use, as most scenarios name no file.
 """
 
@@ -23,10 +23,10 @@ def read_file(
     reference: FileReference, time: Time, folder: Path, wanted: Wanted, before: int = 0, sparse: bool = False
 ) -> Reading:
     """A value for each of `before` steps ahead of the start (NaN if lacking), then for every step."""
-    from simengine.datafiles import reader
+    from simengine.datafiles import file_reader
 
     with located(file=file_label(reference)):
-        return reader.read_file(reference, time, folder, wanted, before, sparse)
+        return file_reader.read_file(reference, time, folder, wanted, before, sparse)
 
 
 def read_issues(
@@ -36,18 +36,18 @@ def read_issues(
 
     Last comes how the file was understood.
     """
-    from simengine.datafiles import reader
+    from simengine.datafiles import file_reader
 
     with located(file=file_label(reference)):
-        return reader.read_issues(reference, time, folder, wanted)
+        return file_reader.read_issues(reference, time, folder, wanted)
 
 
 def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timestamp | None:
     """When the values begin, if they have stamps."""
-    from simengine.datafiles import reader
+    from simengine.datafiles import file_reader
 
     with located(file=file_label(reference)):
-        return reader.first_stamp(reference, time, folder)
+        return file_reader.first_stamp(reference, time, folder)
 
 
 def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
@@ -61,10 +61,10 @@ def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
         For each column's name, its values as an array (episode, step). They keep the file's own units.
         Finer rows are averaged over a step, and coarser rows are held.
     """
-    from simengine.datafiles import reader
+    from simengine.datafiles import file_reader
 
     with located(file=str(file)):
-        names = reader.value_columns(str(file))
+        names = file_reader.value_columns(str(file))
     as_written = Wanted("other", "MW", "")
     readings = {
         name: read_file(FileReference(file=file, column=name), time, Path(), as_written) for name in names

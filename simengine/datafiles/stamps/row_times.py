@@ -19,6 +19,9 @@ from simengine.datafiles.stamps.zones import localise, offset_text, to_unix, to_
 from simengine.datafiles.table.body import Body
 from simengine.tables.table import brief
 
+# A workbook's number for a date. 1 January 1970 is 25569.
+_DAY_NUMBER = r"^[2-7]\d{4}([.,]0+)?$"
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -58,6 +61,10 @@ def _stamps(
     blank = matches(text, "^$") & matches(body.text(rest[0]), r"^\d")
     text = pc.fill_null_forward(pc.if_else(blank, pa.scalar(None, pa.string()), text)).fill_null("")
     text = pc.replace_substring_regex(text, r"[ T]00:00(:00(\.0+)?)?$", "")
+    if matches(text[:300], _DAY_NUMBER).mean() > 0.5:
+        numbers = pc.if_else(matches(text, _DAY_NUMBER), pc.utf8_slice_codeunits(text, 0, 5), None)
+        dates = pc.subtract(numbers.cast(pa.int32()), pa.scalar(25569, pa.int32())).cast(pa.date32())
+        text = pc.coalesce(dates.cast(pa.string()), text)
     joined = pc.binary_join_element_wise(text, body.text(rest[0]), " ")
     if holds_clock(body, rest[0]) or matches(body.text(rest[0], 300), r"^0\d{3}$|^\d\d?\.\d\d$").any():
         return parse_stamps(joined, reference.date_order), joined

@@ -185,9 +185,10 @@ def _in_a_column(body: Body) -> Clock:
             offsets = {clock.offset for clock in clocks if clock.offset is not None}
             if len(offsets) > 1:
                 return Clock(offset=min(offsets), is_loose=True)
-            if len(set(clocks)) == 1:
-                return clocks[0]
-            return named_clock(" / ".join(entries))
+            clock = clocks[0] if len(set(clocks)) == 1 else named_clock(" / ".join(entries))
+            if clock or not entries or re.search(_LOCAL, words(entries[0])):
+                return clock
+            return Clock(unknown=entries[0])
     return Clock()
 
 

@@ -189,3 +189,10 @@ def test_a_year_without_stamps_that_is_laid_on_july_is_told(read):
     assert warned(read(rows, "2023-07-01", "365d", "24h", column="#1")) == ["rows"]
     assert warned(read(None, "2023-07-01", "365d", "24h", column="#1", time=[])) == []
     assert warned(read(None, "2023-01-01", "365d", "24h", column="#1")) == []
+
+
+def test_a_workbooks_day_number_beside_a_time_of_day(read):
+    rows = [["Date", "Time", "load"], *([45306, clock(60 * hour), VALUES[hour]] for hour in range(24))]
+    assert read(rows, DAY, **LOAD).values.tolist() == VALUES[:24]
+    rows = [["Date", *(clock(60 * hour) for hour in range(24))], [45306, *VALUES[:24]]]
+    assert read(rows, DAY).values.tolist() == VALUES[:24]

@@ -69,3 +69,8 @@ def test_the_last_moment_of_an_interval_marks_its_end(read, first):
 def test_times_of_day_with_no_date(read):
     with pytest.raises(InputError, match="no date; add a column of dates"):
         read(hourly("2024-01-15", uneven(24), stamp="%H:%M"), "2024-01-15", column="load")
+
+
+def test_a_zone_in_a_column_that_is_not_understood_is_told(read):
+    rows = [["time", "load", "tz"], *([*row, "Plant time"] for row in hourly("2024-01-15", uneven(24))[1:])]
+    assert warned(read(rows, "2024-01-15", column="load")) == ["timezone"]
