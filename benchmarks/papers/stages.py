@@ -42,14 +42,14 @@ def play(scenario: Scenario, plan: Plan, days: int = DAYS) -> pd.DataFrame:
     """Each day's cost, with a column for each of the STAGES."""
     seconds = (WholeDay(), simengine.load_strategy("redispatch"))
     stacks = {stage: Given(plan) + second for stage, second in zip(STAGES, seconds, strict=True)}
-    return _simulate(scenario, stacks, days).costs()
+    return play_all(scenario, stacks, days).costs()
 
 
 def forecast_day(name: str, plan: Plan) -> pd.DataFrame:
     """The plan's trajectory if the forecast comes true."""
     series = simengine.load_scenario(name).series
     exact = {f"series.{key}.error": {"sigma": 0} for key in series if series[key].error}
-    results = _simulate(simengine.load_scenario(name, exact), {"plan": Given(plan) + WholeDay()}, 1)
+    results = play_all(simengine.load_scenario(name, exact), {"plan": Given(plan) + WholeDay()}, 1)
     return results.trajectory("plan", 0)
 
 
@@ -63,7 +63,7 @@ def difference(new: pd.Series, old: pd.Series) -> str:
     return f"{signed(change.mean)} ± {change.high - change.mean:.0f}"
 
 
-def _simulate(scenario: Scenario, strategies: Mapping[str, Strategy], days: int) -> simengine.Results:
+def play_all(scenario: Scenario, strategies: Mapping[str, Strategy], days: int) -> simengine.Results:
     results = simengine.simulate(scenario, strategies, runs=days, seed=0, keep=1, workers=1)
     if len(results.failures()):
         raise simengine.RunError(f"runs failed, so means would mislead: {results.failures().message[0]}")

@@ -95,7 +95,7 @@ def _played(scenario: Scenario, plan: Plan) -> Case:
     sure = {"series.pv.error": None}
     if worst := plan.info.get("worst_case"):
         sure["series.pv.forecast"] = worst["pv"].ravel().tolist()
-    results = stages._simulate(simengine.load_scenario(scenario, sure), {"plan": stages.Given(plan)}, 1)
+    results = stages.play_all(simengine.load_scenario(scenario, sure), {"plan": stages.Given(plan)}, 1)
     return Case(scenario, plan, results.trajectory("plan", 0))
 
 
@@ -148,7 +148,7 @@ def _claims(cases: Mapping[int, Case], alone: Mapping[bool, list[Case]]) -> str:
 
 def _play(case: Case, second: str, days: int) -> pd.Series:
     stack = stages.Given(case.plan) + simengine.load_strategy(second)
-    return stages._simulate(case.scenario, {"cost": stack}, days).costs()["cost"]
+    return stages.play_all(case.scenario, {"cost": stack}, days).costs()["cost"]
 
 
 def _days(cases: Mapping[int, Case]) -> str:

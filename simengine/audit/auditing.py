@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from simengine.audit.checker import Checker, Fault, Unreadable, dataset
+from simengine.audit.commitments import check_plans
 from simengine.audit.context import AuditContext
 from simengine.audit.device import check_devices, unchecked
 from simengine.audit.frame import check_bus, check_link, check_market
 from simengine.audit.ledger import check_ledger, check_totals, read_totals
 from simengine.audit.network import check_networks
-from simengine.audit.plans import check_plans
 from simengine.audit.series import actuals, check_series
 from simengine.common.arrays import Array
 from simengine.errors import InputError

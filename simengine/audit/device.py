@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simengine.audit import plans
+from simengine.audit import commitments
 from simengine.audit.context import AuditContext, previous
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.declaration import WeightedSum
@@ -101,7 +101,7 @@ def check_devices(context: AuditContext) -> None:
                     context.demand[port.bus].add(term)
         for control in declared.controls:
             if control.adjust_cost:
-                planned = plans.day_ahead(context, control.setpoint_of(name))
+                planned = commitments.day_ahead(context, control.setpoint_of(name))
                 distance = abs(sum(_terms(context, name, control.outcome)) - planned)
                 context.pay("adjustment", control.adjust_cost, distance)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from simengine.audit import commitments
 from simengine.audit import network as physics
-from simengine.audit import plans
 from simengine.audit.checker import ABSOLUTE, RELATIVE
 from simengine.audit.context import AuditContext
 from simengine.audit.starving import may_be_starved
@@ -45,10 +45,10 @@ def check_market(context: AuditContext, name: str, spec: Market) -> None:
     context.checker.require(
         name, "direction", np.minimum(bought, sold) <= ABSOLUTE, "it runs both ways at once"
     )
-    nominated = np.clip(plans.day_ahead(context, name), -spec.export_max, spec.import_max)
+    nominated = np.clip(commitments.day_ahead(context, name), -spec.export_max, spec.import_max)
     context.expect(name, "day_ahead", "nomination", nominated)
     changes = np.zeros_like(nominated)
-    for steps, revised in plans.revisions(context, name):
+    for steps, revised in commitments.revisions(context, name):
         revised = np.clip(revised, -spec.export_max, spec.import_max)
         changes[:, steps] += abs(revised - nominated[:, steps])
         nominated[:, steps] = revised

@@ -58,9 +58,9 @@ def check(
     found = overview(system)
     found["strategies"] = list(strategies)
     if report or out:
-        from simengine.report import inputs
+        from simengine.report import check_page
 
-        found["report"] = inputs.write(system, found, strategies.values(), out, force, refusal)
+        found["report"] = check_page.write(system, found, strategies.values(), out, force, refusal)
     if refusal:
         warn(f"{found['report']} shows the gaps.")
         raise refusal

@@ -7,6 +7,7 @@ hold as much energy as the recorded ones. The two spreads are the most likely on
 at its `min` or `max` may stand for any value beyond.
 """
 
+from simengine.forecasts.drawing import positive_part_mean
 import itertools
 import json
 import math
@@ -191,8 +192,8 @@ class _Observations:
             mean, spread = replace(model, bias=bias).at(self.forecast)
             drawn = (
                 mean
-                + _positive_part_mean(self.low - mean, spread)
-                - _positive_part_mean(mean - self.high, spread)
+                + positive_part_mean(self.low - mean, spread)
+                - positive_part_mean(mean - self.high, spread)
             )
             # By sign, or the errors of positive and negative prices would cancel.
             return float(np.sum(np.sign(self.forecast) * (drawn - self.actual)))
@@ -255,12 +256,6 @@ def _rms(values: Array) -> float:
 
 def _density(score: Array) -> Array:
     return np.asarray(np.exp(-0.5 * score**2) / math.sqrt(2 * math.pi))
-
-
-def _positive_part_mean(mean: Array, spread: Array) -> Array:
-    """The mean of a normal value's positive part; its own mean may be -inf."""
-    mean = np.maximum(mean, -40 * spread)
-    return np.asarray(mean * ndtr(mean / spread) + spread * _density(mean / spread))
 
 
 def _correlation(first: Array, second: Array) -> float:

@@ -80,16 +80,17 @@ def expected_error(error: ErrorModel, revealed: Array, hidden: Numbers = 0.0) ->
         spread = np.maximum(spread, 1e-12)
         mean = (
             mean
-            - _positive_part_mean(mean - error.bound, spread)
-            + _positive_part_mean(-mean - error.bound, spread)
+            - positive_part_mean(mean - error.bound, spread)
+            + positive_part_mean(-mean - error.bound, spread)
         )
     return np.asarray(clip(mean, -error.bound, error.bound))
 
 
-def _positive_part_mean(mean: Array, spread: Array) -> Array:
-    """The mean of a normal value's positive part."""
+def positive_part_mean(mean: Array, spread: Array) -> Array:
+    """The mean of a normal value's positive part; its own mean may be -inf."""
     from scipy.special import ndtr
 
+    mean = np.maximum(mean, -40 * spread)
     score = mean / spread
     return np.asarray(mean * ndtr(score) + spread * np.exp(-0.5 * score**2) / math.sqrt(2 * math.pi))
 

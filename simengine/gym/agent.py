@@ -42,7 +42,8 @@ class Policy(Strategy):
         self.controls.check(scenario)
         known, cure = self.observer, "wrap the policy with an environment made for this scenario"
         here = Observer(scenario, known.control, known.lookahead, known.scales)
-        for name in sorted(set(here.names) ^ set(known.names)):
+        if differing := set(here.names) ^ set(known.names):
+            name = min(differing)
             raise InputError(f"only one of this scenario and the policy's has {name!r} to observe; {cure}")
         if scenario.time.step != self.step:
             raise InputError(f"the policy was made for steps of another length; {cure}")

@@ -14,7 +14,7 @@ from gymnasium.vector.utils import batch_space
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, located, unknown
-from simengine.gym.game import Game
+from simengine.gym.episodes import Episodes
 from simengine.gym.observations import BOUND
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.loading.load import ScenarioLike
@@ -28,28 +28,28 @@ class _Shell(EzPickle):
 
     def _open(self, scenario: ScenarioLike, size: int, settings: Mapping[str, Any]) -> tuple[Box, Box]:
         known = [
-            key.name for key in inspect.signature(Game).parameters.values() if key.kind == key.KEYWORD_ONLY
+            key.name for key in inspect.signature(Episodes).parameters.values() if key.kind == key.KEYWORD_ONLY
         ]
-        for key in settings.keys() - known:
-            raise InputError(unknown("setting", key, known))
-        self._game = Game(scenario, size, **settings)
+        if strange := settings.keys() - known:
+            raise InputError(unknown("setting", min(strange), known))
+        self._episodes = Episodes(scenario, size, **settings)
         self._seeded = False
         return Box(-BOUND, BOUND, (len(self.observation_names),)), Box(-1.0, 1.0, (len(self.action_names),))
 
     @property
     def observation_names(self) -> tuple[str, ...]:
         """What each entry of an observation is, such as "battery.level"."""
-        return self._game.observer.names
+        return self._episodes.observer.names
 
     @property
     def action_names(self) -> tuple[str, ...]:
         """The set-point that each entry of an action stands for."""
-        return tuple(self._game.controls.names)
+        return tuple(self._episodes.controls.names)
 
     @property
     def scales(self) -> dict[str, float]:
         """What each series and nomination is divided by in an observation."""
-        return dict(self._game.observer.scales)
+        return dict(self._episodes.observer.scales)
 
     def as_strategy(self, policy: Callable[[Array], Any], *, batched: bool = False) -> Strategy:
         """A strategy that plays a policy between this environment's `before` and `after`.
@@ -58,7 +58,7 @@ class _Shell(EzPickle):
             policy: A function from an observation to an action.
             batched: Whether the function gets and returns a row for each run.
         """
-        return self._game.as_strategy(policy, batched)
+        return self._episodes.as_strategy(policy, batched)
 
     def _seed(self, seed: int | None) -> int | None:
         """The seed to start anew from, if any. Gymnasium's custom is a random one until one is given."""
@@ -88,7 +88,7 @@ class DispatchEnv(_Shell, Env[Array, Array]):
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         """Begin run 0 of a `seed`; without one, the next run; with `options={"run": i}`, run i."""
         seed = self._seed(seed)
-        observations, info = self._game.reset(seed, options)
+        observations, info = self._episodes.reset(seed, options)
         super().reset(seed=seed)
         self._seeded = True
         return observations[0], _only_row(info)
@@ -102,7 +102,7 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         Returns:
             The observation, the reward in money, whether the episode is over, False, and `info`.
         """
-        observations, rewards, over, info = self._game.step(self._game.controls.read(action, ())[None])
+        observations, rewards, over, info = self._episodes.step(self._episodes.controls.read(action, ())[None])
         return observations[0], rewards.item(), over, False, _only_row(info)
 
 
@@ -134,7 +134,7 @@ class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         """Begin the next runs. `seed` and `options` pick the run of the first row, as in `DispatchEnv`."""
         seed = self._seed(seed)
-        observations, info = self._game.reset(seed, options)
+        observations, info = self._episodes.reset(seed, options)
         super().reset(seed=seed)
         self._seeded, self._over = True, False
         return observations, self._masked(info)
@@ -144,8 +144,8 @@ class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
         if self._over:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), never.copy(), never, info
-        checked = self._game.controls.read(actions, (self.num_envs,))
-        observations, rewards, self._over, info = self._game.step(checked)
+        checked = self._episodes.controls.read(actions, (self.num_envs,))
+        observations, rewards, self._over, info = self._episodes.step(checked)
         return observations, rewards, never | self._over, never, self._masked(info)
 
     def _masked(self, info: Info) -> Info:

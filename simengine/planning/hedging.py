@@ -184,7 +184,7 @@ def _checked(view: View, futures: Mapping[str, Any]) -> dict[str, Array]:
         values = np.asarray(given, dtype=float)
         fits = values.ndim >= 2 and values.shape[:-2] in ((), (1,), (runs,)) and values.size
         if not fits or values.shape[-1] != view.horizon:
-            wanted = f"({'run, ' * viewpoint_of(view).batched}future, {view.horizon})"
+            wanted = f"({'run, ' if viewpoint_of(view).batched else ''}future, {view.horizon})"
             raise ValueError(f"the futures of {name!r} have the shape {values.shape}; give {wanted}")
         if not np.isfinite(values).all():
             raise ValueError(f"the futures of {name!r} are not finite in every step")

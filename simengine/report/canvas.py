@@ -42,19 +42,19 @@ class Canvas:
         self._milliseconds = time.step.total_seconds() * 1000
         self._notes: list[str] = []
 
-    def _shown(self, tables: Mapping[str, T]) -> dict[str, T]:
+    def shown(self, tables: Mapping[str, T]) -> dict[str, T]:
         """Those of some devices, markets or links that touch the buses in view."""
         return {
             name: table for name, table in tables.items() if not set(self.buses).isdisjoint(buses_of(table))
         }
 
-    def _shown_devices(self) -> dict[str, Declaration]:
-        return {name: self.site.declared[name] for name in self._shown(topology_of(self.site).devices)}
+    def shown_devices(self) -> dict[str, Declaration]:
+        return {name: self.site.declared[name] for name in self.shown(topology_of(self.site).devices)}
 
-    def _sum(self, device: str, terms: WeightedSum) -> Array:
+    def logged(self, device: str, terms: WeightedSum) -> Array:
         return np.asarray(logged_sum(self.study, self.label, self.index, device, terms))
 
-    def _planned(self, setpoint: str) -> Array | None:
+    def planned(self, setpoint: str) -> Array | None:
         """The day-ahead plan, if there is one."""
         plans, per_day = self.study.group(self.label, "plans"), self.site.time.steps_per_day
         if escape(setpoint) not in plans:
@@ -62,39 +62,39 @@ class Canvas:
         days = slice(self.span.start // per_day, -(-self.span.stop // per_day))
         return np.asarray(plans[escape(setpoint)][self.span.run, days, :per_day].ravel()[: self.steps])
 
-    def _first(self, names: Any, noun: str) -> list[Any]:
+    def first(self, names: Any, noun: str) -> list[Any]:
         if self.most and len(names) > self.most:
             self._notes.append(f"The first {self.most} of {len(names)} {noun} are shown.")
         return list(islice(names, self.most))
 
-    def _read(self, name: str, quantity: str) -> Array:
+    def read(self, name: str, quantity: str) -> Array:
         return self.study.column(self.label, f"{name}.{quantity}", self.index)
 
     def _stamp(self, step: float) -> str:
         """Always in the first step's offset from UTC, so that a change of clocks cannot fold the axis."""
         return str(self.start.tz_localize(None).to_pydatetime() + step * self.site.time.step)
 
-    def _thin(self, values: Array) -> Array:
+    def thin(self, values: Array) -> Array:
         starts = np.arange(0, self.steps, self.stride)
         return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=self.steps))
 
-    def _trace(self, kind: str, name: str, values: Array, at: float = 0) -> Json:
+    def trace(self, kind: str, name: str, values: Array, at: float = 0) -> Json:
         dx = self._milliseconds * self.stride
         return {"type": kind, "name": text(name), "x0": self._stamp(at), "dx": dx, "y": numbers(values)}
 
-    def _stairs(self, name: str, values: Any, colour: str, **line: Any) -> Json:
-        thinned = self._thin(np.broadcast_to(values, self.steps))
-        trace = self._trace("scatter", name, np.append(thinned, thinned[-1]))
+    def stairs(self, name: str, values: Any, colour: str, **line: Any) -> Json:
+        thinned = self.thin(np.broadcast_to(values, self.steps))
+        trace = self.trace("scatter", name, np.append(thinned, thinned[-1]))
         return trace | {"mode": "lines", "line": {"shape": "hv", "color": colour, "width": 2} | line}
 
-    def _bars(self, name: str, values: Array, colour: str, hatched: bool = False) -> Json:
+    def bars(self, name: str, values: Array, colour: str, hatched: bool = False) -> Json:
         marker: Json = {"color": colour, "line": {"width": 0}}
         if hatched:
             marker["pattern"] = {"shape": "/", "size": 5, "fgcolor": colour, "bgcolor": "white"}
         width = self._milliseconds * self.stride * (0.92 if self.steps <= 48 else 1)
-        return self._trace("bar", name, self._thin(values)) | {"marker": marker, "offset": 0, "width": width}
+        return self.trace("bar", name, self.thin(values)) | {"marker": marker, "offset": 0, "width": width}
 
-    def _chart(
+    def chart(
         self, key: str, title: str, traces: list[Json], unit: str, height: int = 250, **y: Any
     ) -> Chart:
         clock = "%H:%M" if self.steps <= self.site.time.steps_per_day else "%H:%M<br>%d %b"

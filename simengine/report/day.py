@@ -14,7 +14,7 @@ from simengine.devices.declaration import Control, Declaration, State
 from simengine.devices.keys import series_of
 from simengine.report.canvas import Canvas
 from simengine.report.flows import REMAINDERS, Flow, flows, logged_sum
-from simengine.report.gauges import gauges
+from simengine.report.network_charts import gauges
 from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded
 from simengine.results.layout import axis_of, escape
 from simengine.scenario.network.link import most_sent
@@ -56,29 +56,29 @@ class Day(Canvas):
         return " ".join(parts + self._notes)
 
     def _buses(self) -> Iterator[Chart]:
-        buses, colours = self._first(self.buses, "buses"), self.study.device_colours
+        buses, colours = self.first(self.buses, "buses"), self.study.device_colours
         found = [flow for flow in flows(self.study, self.label, self.index, buses) if _matters(flow.power)]
         for bus in buses:
             own = [flow for flow in found if flow.bus == bus]
             traces = [
-                self._bars(flow.name, flow.power, colours.get(flow.name, "#cfd5db"))
+                self.bars(flow.name, flow.power, colours.get(flow.name, "#cfd5db"))
                 for flow in self._largest([flow for flow in own if flow.kind not in REMAINDERS])
             ]
             traces += [
-                self._bars(flow.name, flow.power, ALARM if flow.kind == "unserved" else MUTED, hatched=True)
+                self.bars(flow.name, flow.power, ALARM if flow.kind == "unserved" else MUTED, hatched=True)
                 for flow in own
                 if flow.kind in REMAINDERS
             ]
             sources = topology_of(self.site).on(bus, "curtailable")
             unused = np.zeros(self.steps)
             for name, _, port in sources:
-                unused += self._value(port.most_given) - self._sum(name, port.gives)
+                unused += self._value(port.most_given) - self.logged(name, port.gives)
             if _matters(unused):
-                traces.append(self._bars("curtailed", unused, colours[sources[0].name], hatched=True))
+                traces.append(self.bars("curtailed", unused, colours[sources[0].name], hatched=True))
             # In a narrow chart the legend has a row for each flow.
             height = 340 + 18 * max(len(traces) - 4, 0) * (len(buses) > 4)
             unit = f"← demand · supply → ({self.site.power_unit})"
-            yield self._chart(f"bus.{bus}", f"Bus {bus}", traces, unit, height)
+            yield self.chart(f"bus.{bus}", f"Bus {bus}", traces, unit, height)
 
     def _largest(self, own: list[Flow]) -> list[Flow]:
         """The small flows of a crowded bus are summed, so that it still balances."""
@@ -91,16 +91,16 @@ class Day(Canvas):
 
     def _levels_and_prices(self) -> Iterator[Chart]:
         yield from self._states(
-            {name: each for name, each in self._shown_devices().items() if each.role != "fixed"}, "stores"
+            {name: each for name, each in self.shown_devices().items() if each.role != "fixed"}, "stores"
         )
         colours, prices = self.study.device_colours, []
-        for name in self._first(self._shown(self.site.market), "markets"):
+        for name in self.first(self.shown(self.site.market), "markets"):
             for side, dash in (("buy", "solid"), ("sell", "dot")):
                 if (key := getattr(self.site.market[name], f"{side}_price")) is not None:
                     price = self._value(key)
-                    prices.append(self._stairs(f"{name}, {side}", price, colours[name], dash=dash))
+                    prices.append(self.stairs(f"{name}, {side}", price, colours[name], dash=dash))
         if prices:
-            yield self._chart("prices", "Prices", prices, self._price_unit, rangemode="tozero")
+            yield self.chart("prices", "Prices", prices, self._price_unit, rangemode="tozero")
 
     def _states(self, devices: dict[str, Declaration], noun: str) -> Iterator[Chart]:
         """A chart for each title, with a line for each device that has a state under it."""
@@ -111,15 +111,15 @@ class Day(Canvas):
                     charts[state.chart][name] = state
         for title, states in charts.items():
             traces, span = [], self.span
-            for name in self._first(states, noun):
+            for name in self.first(states, noun):
                 terms = states[name].charted or {states[name].name: 1}
                 ends = logged_sum(self.study, self.label, (span.run, slice(span.stop)), name, terms)
                 values = np.append(states[name].initial, ends)[span.start :: self.stride]
                 line = {"mode": "lines", "line": {"color": self.study.device_colours[name], "width": 2.5}}
-                traces.append(self._trace("scatter", name, values) | line)
+                traces.append(self.trace("scatter", name, values) | line)
             name, state = next(iter(states.items()))
             key, unit = "levels" if state.name == "level" else state.name, devices[name].columns[state.name]
-            yield self._chart(key, title, traces, self._unit(unit), rangemode="tozero")
+            yield self.chart(key, title, traces, self._unit(unit), rangemode="tozero")
 
     def _value(self, key: str | float) -> Any:
         return self.study.series(key, self.index) if isinstance(key, str) else key
@@ -134,47 +134,47 @@ class Day(Canvas):
 
     def _plans(self) -> Iterator[Chart]:
         meter = Control(outcome={"import": 1, "export": -1}, label="net import")
-        controls = dict.fromkeys(self._shown(self.site.market), meter)
+        controls = dict.fromkeys(self.shown(self.site.market), meter)
         for role in ("buffer", "coupled"):
             controls |= {
-                name: each.controls[0] for name, each in self._shown_devices().items() if each.role == role
+                name: each.controls[0] for name, each in self.shown_devices().items() if each.role == role
             }
-        for name in self._first(controls, "plans"):
-            if (planned := self._planned(name)) is None:
+        for name in self.first(controls, "plans"):
+            if (planned := self.planned(name)) is None:
                 continue
-            control, outcome = controls[name], self._sum(name, controls[name].outcome)
+            control, outcome = controls[name], self.logged(name, controls[name].outcome)
             if not _matters(outcome) and not _matters(planned):
                 continue
             traces = self._against_plan(name, "outcome", outcome, planned)
-            if name in self.site.market and _matters((last := self._read(name, "nominated")) - planned):
-                traces.append(self._stairs("last nomination", last, INK, width=1))
-            yield self._chart(
+            if name in self.site.market and _matters((last := self.read(name, "nominated")) - planned):
+                traces.append(self.stairs("last nomination", last, INK, width=1))
+            yield self.chart(
                 f"plan.{name}", name, traces, f"{control.label} ({self._unit(control.unit)})", 220
             )
 
     def _against_plan(self, device: str, words: str, outcome: Array, planned: Array | None) -> list[Json]:
         colour = self.study.device_colours[device]
-        traces = [self._stairs(words, outcome, colour) | {"fill": "tozeroy", "fillcolor": faded(colour, 0.2)}]
+        traces = [self.stairs(words, outcome, colour) | {"fill": "tozeroy", "fillcolor": faded(colour, 0.2)}]
         if planned is not None:
-            traces.append(self._stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
+            traces.append(self.stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
         return traces
 
     def _links(self) -> Iterator[Chart]:
-        for name in self._first(self._shown(self.site.link), "links"):
-            link, flow = self.site.link[name], self._read(name, "flow")
-            traces = self._against_plan(name, "sent", flow, self._planned(name))
+        for name in self.first(self.shown(self.site.link), "links"):
+            link, flow = self.site.link[name], self.read(name, "flow")
+            traces = self._against_plan(name, "sent", flow, self.planned(name))
             most = most_sent(link, {key: self.study.series(key, self.index) for key in series_of(link)})
             # A capacity far above the flow would flatten it.
             sides = [sign for sign in (1, -1) if np.any(sign * flow > most / 2)]
             for sign in sides:
-                line = self._stairs("capacity", sign * most, ALARM, dash="dash", width=1)
+                line = self.stairs("capacity", sign * most, ALARM, dash="dash", width=1)
                 traces.append(line | {"legendgroup": "capacity", "showlegend": sign == sides[0]})
             title, unit = f"{name}: {link.from_} → {link.to}", f"← back · forth → ({self.site.power_unit})"
-            yield self._chart(f"link.{name}", title, traces, unit, 220, rangemode="tozero")
+            yield self.chart(f"link.{name}", title, traces, unit, 220, rangemode="tozero")
 
     def _responses(self) -> Iterator[Chart]:
-        flexible = {name: each for name, each in self._shown_devices().items() if each.role == "fixed"}
-        for name in self._first([name for name, each in flexible.items() if each.controls], "flexible loads"):
+        flexible = {name: each for name, each in self.shown_devices().items() if each.role == "fixed"}
+        for name in self.first([name for name, each in flexible.items() if each.controls], "flexible loads"):
             yield self._response(name, flexible[name])
         yield from self._states(flexible, "flexible loads")
 
@@ -183,34 +183,34 @@ class Day(Canvas):
         takes, traces, planned = declared.ports[0].takes, [], np.zeros(self.steps)
         for control, colour in zip(declared.controls, cycle(RESPONSE_COLOURS)):
             sign = -1 if any(takes.get(column) == -1 for column in control.outcome) else 1
-            traces.append(self._bars(control.label, sign * self._sum(name, control.outcome), colour))
-            if (plan := self._planned(control.setpoint_of(name))) is not None:
+            traces.append(self.bars(control.label, sign * self.logged(name, control.outcome), colour))
+            if (plan := self.planned(control.setpoint_of(name))) is not None:
                 planned += sign * plan
-        traces.append(self._stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
+        traces.append(self.stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
         unit = declared.controls[0].unit
         axis = f"← less · more → ({self.site.power_unit})" if unit == "power" else self._unit(unit)
-        return self._chart(f"response.{name}", name, traces, axis, 220)
+        return self.chart(f"response.{name}", name, traces, axis, 220)
 
     def _forecasts(self) -> Iterator[Chart]:
         uncertain = [name for name, series in self.site.series.items() if series.kind != "certain"]
         if not self._whole:
             tables = {**topology_of(self.site).devices, **self.site.market, **self.site.link}
-            used = {key for table in self._shown(tables).values() for key in series_of(table)}
+            used = {key for table in self.shown(tables).values() for key in series_of(table)}
             uncertain = [name for name in uncertain if name in used]
         prices = {
             key for market in self.site.market.values() for key in (market.buy_price, market.sell_price)
         }
-        for name in self._first(uncertain, "uncertain series"):
+        for name in self.first(uncertain, "uncertain series"):
             traces = []
             for quantity, words, line in (
                 ("forecast", "day-ahead", {"color": MUTED, "dash": "dot", "width": 1.5}),
                 ("actual", "actual", {"color": INK, "width": 2}),
             ):
-                values = self._thin(self.study.series(name, self.index, quantity))
-                traces.append(self._trace("scatter", words, values, 0.5) | {"mode": "lines", "line": line})
+                values = self.thin(self.study.series(name, self.index, quantity))
+                traces.append(self.trace("scatter", words, values, 0.5) | {"mode": "lines", "line": line})
             unit = self._price_unit if name in prices else "value"
             unit = self.site.power_unit if self.site.series[name].is_power else unit
-            yield self._chart(f"forecast.{name}", name, [traces[0], *self._releases(name), traces[1]], unit)
+            yield self.chart(f"forecast.{name}", name, [traces[0], *self._releases(name), traces[1]], unit)
 
     def _releases(self, name: str) -> Iterator[Json]:
         """Each release is a line of its own, with a dot where it was made."""
@@ -223,14 +223,14 @@ class Day(Canvas):
             self._notes.append(note)
         for number, (start, row) in enumerate(zip(starts[first:last:skip], rows, strict=True)):
             values = row[: span.stop - start : self.stride]
-            trace = self._trace("scatter", "releases", values, float(start - span.start) + 0.5)
+            trace = self.trace("scatter", "releases", values, float(start - span.start) + 0.5)
             trace |= {"mode": "lines+markers", "legendgroup": "releases", "showlegend": not number}
             marker = {"size": [7] + [0] * (len(values) - 1), "opacity": 1, "line": {"width": 0}}
             yield trace | {"line": {"color": PALETTE[6], "width": 2}, "marker": marker}
 
     def _choices(self) -> Iterator[Chart]:
         colour = self.study.colours[self.label]
-        for name in self._first(self.study.recorded(self.label), "logged columns"):
+        for name in self.first(self.study.recorded(self.label), "logged columns"):
             values = self.study.column(self.label, name, self.index)
             y: Json = {}
             title, unit = name, "value"
@@ -246,9 +246,9 @@ class Day(Canvas):
                 title, unit = f"The situation that ras met on {match[1]}", ""
                 y = {"tickvals": list(range(len(met))), "ticktext": [SITUATIONS[code] for code in met]}
                 y |= {"zeroline": False, "range": [-0.5, len(met) - 0.5]}
-            trace = self._trace("scatter", name, values, 0.5) | {"mode": "markers"}
+            trace = self.trace("scatter", name, values, 0.5) | {"mode": "markers"}
             trace |= {"marker": {"color": colour, "symbol": "square", "size": 8}, "showlegend": False}
-            yield self._chart(f"record.{name}", title, [trace], unit, 220, **y)
+            yield self.chart(f"record.{name}", title, [trace], unit, 220, **y)
 
 
 def _matters(values: Array) -> bool:

@@ -57,8 +57,8 @@ def diagram(study: Study, label: str, part: list[str] | None = None) -> Chart:
 
     def name(node: Node) -> str:
         twice = node._replace(side="in") in nodes and node._replace(side="out") in nodes
-        remarks = ["back"] * node.back + [node.side] * twice
-        return text(node.name) + f" ({', '.join(remarks)})" * bool(remarks)
+        remarks = [word for word, applies in (("back", node.back), (node.side, twice)) if applies]
+        return f"{text(node.name)} ({', '.join(remarks)})" if remarks else text(node.name)
 
     trace = {
         "type": "sankey",

@@ -41,7 +41,7 @@ def table(columns: Mapping[str, Sequence[str]], colours: Sequence[str] = ()) -> 
 
 def select(name: str, options: Iterable[str], chosen: int = 0) -> str:
     choices = "".join(
-        f'<option value="{index}"{" selected" * (index == chosen)}>'
+        f'<option value="{index}"{" selected" if index == chosen else ""}>'
         f"{escape(without_home(words)[:200])}</option>"
         for index, words in enumerate(options)
     )

@@ -149,21 +149,24 @@ def _again(study: Study) -> str:
     specs = "".join(f"    {label!r}: {spec!r},\n" for label, spec in firsts.items())
     settings = f"runs={results.runs}, seed={results.seed}, keep={results.kept}"
     call, vary = ("sweep", f"vary={results.varied!r}, ") if results.varied else ("simulate", "")
+    file = repr(results.path.name if results.path else "study.h5")
+    if results.scenario.kinds:
+        file += ", allow_code=True"
     code = (
         "import simengine\n\n"
-        f"scenario = simengine.load_results({results.path.name if results.path else 'study.h5'!r}).scenario\n"
+        f"scenario = simengine.load_results({file}).scenario\n"
         f"strategies = {{\n{specs}}}\n"
         f"results = simengine.{call}(scenario, strategies, {vary}{settings})"
     )
     keys = json.dumps(json.loads(study.file["scenario/keys"][()]), indent=2, ensure_ascii=False)
-    where = " at the first point" * bool(results.varied)
+    where = " at the first point" if results.varied else ""
     scenario = tag("summary", f"The scenario, as it was played{where}") + tag("pre", keys, most=200_000)
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
     source = "The results file holds the scenario and its data."
     if not results.path:
         source = "This study was not saved, so put your scenario in place of study.h5."
     return (
-        note(f"{source} Strategies of your own need their code too.")
+        note(f"{source} Strategies and kinds of your own need their code too.")
         + tag("pre", code, "again", 50_000)
         + f"<details>{scenario}</details>"
         + note(f"Played at {study.file.attrs['created']} with {versions}.")

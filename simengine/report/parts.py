@@ -26,7 +26,7 @@ def parts(site: Site) -> dict[str, list[str]]:
 
 def left_out(site: Site) -> str:
     count = len(_stations(site))
-    return f"The first {MOST_STATIONS} of {count} stations can be picked." * (count > MOST_STATIONS)
+    return f"The first {MOST_STATIONS} of {count} stations can be picked." if count > MOST_STATIONS else ""
 
 
 def _stations(site: Site) -> list[list[str]]:

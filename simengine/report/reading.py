@@ -62,7 +62,7 @@ class Study:
 
     def marked(self, label: str) -> str:
         """The label, with a star if the strategy is clairvoyant."""
-        return label + "*" * bool(self.summary["clairvoyant"][label])
+        return f"{label}*" if self.summary["clairvoyant"][label] else label
 
     def group(self, label: str, name: str) -> Any:
         if (label, name) not in self._groups:

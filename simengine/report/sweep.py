@@ -26,7 +26,7 @@ def _lines(study: Study, dimension: Dimension) -> dict[str, dict[int | None, str
     lines: dict[str, dict[int | None, str]] = defaultdict(dict)
     for label, place in grid.places.items():
         rest = point_text([other for other in grid.dimensions if other is not dimension], place.point)
-        name = place.contender + "*" * bool(study.summary["clairvoyant"][label])
+        name = place.contender + ("*" if study.summary["clairvoyant"][label] else "")
         lines[f"{name} @ {rest}" if rest else name][place.point.get(dimension.key)] = label
     return lines
 

@@ -20,7 +20,8 @@ class Table:
 
 def verdict(found: Overview) -> str:
     count = len(found["warnings"])
-    return f"{found['scenario']} is valid{f', with {count} warning' * bool(count)}{'s' * (count > 1)}."
+    warnings = f", with {count} warning{'s' if count > 1 else ''}" if count else ""
+    return f"{found['scenario']} is valid{warnings}."
 
 
 def extent(found: Overview) -> str:
@@ -98,5 +99,5 @@ def notes(found: Overview) -> Iterator[str]:
             yield f"{label} is the rise between the readings of a register."
         if issues := reading.get("issues"):
             first, last = (issues[key][:16].replace("T", " ") for key in ("first", "last"))
-            count = f"{issues['count']:,} issue{'s' * (issues['count'] > 1)}"
+            count = f"{issues['count']:,} issue{'s' if issues['count'] > 1 else ''}"
             yield f"{label} has {count}, from {first} to {last} local time."

@@ -29,16 +29,17 @@ if TYPE_CHECKING:
     import xarray
 
 
-def load_results(file: str | PathLike[str]) -> "Results":
+def load_results(file: str | PathLike[str], *, allow_code: bool = False) -> "Results":
     """Open a results file. It is read as it is asked for, and nothing in it is run.
 
     Args:
         file: The HDF5 file that `simulate`, `sweep` or a command wrote.
+        allow_code: Run the files that its scenario named under `[kinds]`, so that it can be played again.
 
     Raises:
         InputError: The file is missing, unfinished, damaged or not a study.
     """
-    return Results(Path(file))
+    return Results(Path(file), allow_code)
 
 
 class Results:
@@ -55,8 +56,8 @@ class Results:
         versions: The versions of Python, simengine and its libraries that wrote the file.
     """
 
-    def __init__(self, source: Path | io.BytesIO) -> None:
-        self._reader = reader = Reader(source)
+    def __init__(self, source: Path | io.BytesIO, allow_code: bool = False) -> None:
+        self._reader = reader = Reader(source, allow_code)
         self.path, self.versions = reader.path, reader.versions
         self.seed, self.runs, self.kept = reader.seed, reader.runs, reader.kept
 

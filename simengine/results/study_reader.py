@@ -48,7 +48,8 @@ class SavedStrategy(NamedTuple):
 class Reader:
     """It holds the file open only inside `open`, whose value the methods take as `file`."""
 
-    def __init__(self, source: Path | io.BytesIO) -> None:
+    def __init__(self, source: Path | io.BytesIO, allow_code: bool) -> None:
+        self._allow_code = allow_code
         self.path = source.absolute() if isinstance(source, Path) else None
         self._source = self.path or source
         self._home = self.path.resolve().parent if self.path else Path()
@@ -140,10 +141,10 @@ class Reader:
         if allow_code and plug_ins_of(self.scenario(variant)):
             return self._read_scenario(variant, allow_code)
         if variant not in self._scenarios:
-            self._scenarios[variant] = self._read_scenario(variant)
+            self._scenarios[variant] = self._read_scenario(variant, self._allow_code)
         return self._scenarios[variant]
 
-    def _read_scenario(self, variant: int, allow_code: bool = False) -> Scenario:
+    def _read_scenario(self, variant: int, allow_code: bool) -> Scenario:
         inputs = self.inputs()
         with self.open() as file, parsing():
             group = file[home_of(variant)]["scenario"]
@@ -166,7 +167,7 @@ class Reader:
                 return build_scenario(keys, name, Path.cwd(), replace(stored, kinds=kinds))
 
             scenario = rebuilt(build, described, self.kinds.get(variant, {}))
-        if allow_code:
+        if allow_code and described:
             scenario = build({**plug_ins_of(scenario), **kinds_in_files(described, self._home)})
         contents_of(scenario).files = inputs
         return scenario

@@ -91,7 +91,7 @@ class _Bill:
         }
         energy = {name: self._sum(f"{name}.{column}") * site.time.step_hours for name in prices}
         stated = [name for name in prices if self._states("bus", name, key)]
-        # In the other runs, all the energy may have been on the dearest bus that has a price of its own.
+        # In the other runs, all the energy may have been on the bus with the highest price of its own.
         own = self.totals[column].to_numpy() * max((prices[name] for name in stated), default=0.0)
         for name, load in site.load.items():
             if line == "unserved" and load.shift and load.bus in prices:

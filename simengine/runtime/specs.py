@@ -176,7 +176,8 @@ def _instance(part: Part, folder: Path) -> Strategy:
         raise InputError(f"{part.name} is not a strategy; derive it from simengine.Strategy")
     signature = inspect.signature(kind)
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
-        for key in sorted(part.keywords.keys() - signature.parameters.keys()):
+        if strange := part.keywords.keys() - signature.parameters.keys():
+            key = min(strange)
             if not signature.parameters:
                 raise InputError(f"{part.name} takes no arguments; remove {key!r}")
             raise InputError(unknown(f"{part.name} argument", key, signature.parameters))

@@ -17,8 +17,8 @@ from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
 from simengine.scenario.bus import Bus
 from simengine.scenario.series_use import Place, Readings, SeriesUse
-from simengine.scenario.site import Site, build_site, topology_of
-from simengine.scenario.system import System, components
+from simengine.scenario.site import Site, topology_of
+from simengine.scenario.system import System, built, components
 from simengine.scenario.validation.checks import (
     check_prices,
     check_range,
@@ -127,9 +127,9 @@ class Scenario(System):
         if stored.site:
             self._restore_prices(stored.site)
         else:
-            self._fill_prices(build_site(site_keys, plug_ins))
+            self._fill_prices(built(Site, site_keys, plug_ins))
         site_keys |= {"bus": self.bus, "violation_price": self.violation_price}
-        self._contents.site = build_site(site_keys, plug_ins)
+        self._contents.site = built(Site, site_keys, plug_ins)
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
         check_site(self._contents.site)
         check_prices(self._contents.site, self._extremes(-1))

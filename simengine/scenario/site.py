@@ -11,7 +11,6 @@ from simengine.common.arrays import Numbers
 from simengine.devices.converter.spec import Converter
 from simengine.devices.declaration import Declaration
 from simengine.devices.keys import Values, value_of
-from simengine.devices.registry import Kinds
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.system import System
@@ -119,16 +118,6 @@ class Site(System):
     def variable_cost(self, converter: Converter, values: Values) -> Numbers:
         """The price of the rated flow of a `converter`, but for its input, given the series' `values`."""
         return converter.cost + self.emission_cost(converter.emissions, values) * converter.intake(values)
-
-    @classmethod
-    def _of(cls, keys: Mapping[str, Any], plug_ins: Kinds) -> "Site":
-        site = cls.__new__(cls)
-        site._take(keys, plug_ins)
-        return site
-
-
-def build_site(keys: Mapping[str, Any], plug_ins: Kinds) -> Site:
-    return Site._of(keys, plug_ins)
 
 
 def topology_of(site: Site) -> Topology:

@@ -1,7 +1,7 @@
 """The keys that a scenario and its site have in common."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import ConfigDict, PrivateAttr, TypeAdapter, ValidationError
 
@@ -17,6 +17,8 @@ from simengine.scenario.network.link import Link
 from simengine.tables.clock import Forecast, Time
 from simengine.tables.table import Named, Table, as_given, explain, key
 from simengine.tables.values import Fraction, NonNegative
+
+S = TypeVar("S", bound="System")
 
 
 class System(Table):
@@ -51,7 +53,7 @@ class System(Table):
     _plug_ins: Kinds = PrivateAttr(default_factory=dict)
 
     def _take(self, keys: Mapping[str, Any], plug_ins: Kinds) -> None:
-        """In place of the constructor, for keys that may hold tables of these further kinds."""
+        """Validate keys that may hold tables of these further kinds."""
         known = [*type(self).model_fields, *plug_ins]
         for name, value in keys.items():
             if name not in known:
@@ -74,6 +76,13 @@ def _unknown_key(name: str, value: Any, known: list[str]) -> str:
     if has_devices and not cause.endswith("?"):
         return f"{cause}. If it is a kind of device, install its package, or name its file under [kinds]"
     return cause
+
+
+def built(system: type[S], keys: Mapping[str, Any], plug_ins: Kinds) -> S:
+    """In place of the constructor, which takes no tables of further kinds."""
+    made = system.__new__(system)
+    made._take(keys, plug_ins)
+    return made
 
 
 def plug_ins_of(system: System) -> Kinds:

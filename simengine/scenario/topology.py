@@ -107,7 +107,7 @@ class Topology:
         for name, device in self.devices.items():
             if isinstance(device, StandIn):
                 cause = "the code of its kind is not at hand, or has changed since the study was saved"
-                cure = "install its package or, if you trust the file that [kinds] named, add --allow-code"
+                cure = "install its package or, if you trust its file, add --allow-code (allow_code=True)"
                 raise InputError(f"cannot play {self.place(name)}, as {cause}; {cure}")
 
     def check_planner(self, two_stage: bool, bilevel: bool) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 import typer.main
 
 from simengine.cli import app
-from simengine.gym.game import Game
+from simengine.gym.episodes import Episodes
 from simengine.runtime.specs import registered
 
 ROOT = Path(__file__).parents[2]
@@ -98,7 +98,7 @@ def surface():
     for module in MODULES:
         for name in sorted(import_module(module).__all__):
             lines += describe(module, name)
-    lines += [f"settings of the environments{signature(Game, skip=('scenario', 'size'))}"]
+    lines += [f"settings of the environments{signature(Episodes, skip=('scenario', 'size'))}"]
     lines += ["", "# What has no name to import"]
     for place, path in UNNAMED.items():
         module, _, name = f"simengine.{path}".rpartition(".")

@@ -120,6 +120,8 @@ def test_no_code_runs_unless_it_is_allowed(site):
     site.parent.mkdir()
     assert audit_results(f"{moved}/study.h5", allow_code=True).unchecked == ()
     assert replay(f"{moved}/study.h5", allow_code=True).matches
+    again = simulate(load_results(f"{moved}/study.h5", allow_code=True).scenario, "follow")
+    assert_allclose(again.costs(), COSTS[:, 0].sum())
     assert mark.exists()
 
 

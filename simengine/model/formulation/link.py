@@ -25,7 +25,7 @@ def add_link(model: Formulation, name: str, link: Link) -> None:
 
 
 def _most_sent(model: Formulation, name: str, link: Link, sender: str) -> PerStep:
-    """A number or a given. It is a big-M where the link loses energy."""
+    """A number or a parameter. It is a big-M where the link loses energy."""
     if isinstance(link.capacity, str):
         return model.parameter(lambda now: most_sent(link, now.values))
     if link.efficiency < 1 or model.is_oversized(most_ever_sent(link)):

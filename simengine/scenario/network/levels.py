@@ -77,7 +77,7 @@ def find_networks(
         own = {name: link for name, link in links.items() if physics_of(link) == kind}
         holders = {name: bus for name, bus in from_the_roots.items() if is_stated(bus, quantity)}
         for tree in dict.fromkeys(find_trees(holders | from_the_roots, own, {}).values()):
-            for other in (bus for bus in tree.buses[1:] if bus in holders):
+            if other := next((bus for bus in tree.buses[1:] if bus in holders), None):
                 cause = f"{kind}s join it to {tree.root!r}, which holds its {quantity} too; remove one"
                 raise InputError(cause, "bus", other, quantity)
             if tree.branches:

@@ -58,7 +58,8 @@ def check_site(site: Site) -> None:
 
 def check_range(values: Array | float, quantity: Quantity, cure: str = "mend it") -> None:
     array = np.atleast_1d(values)
-    for step in np.flatnonzero(array < quantity.least)[:1]:
+    if (too_low := array < quantity.least).any():
+        step = int(too_low.argmax())
         where = f" in step {step}" if np.ndim(values) else ""
         least = "above 0" if quantity.least else "0 or more"
         raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")

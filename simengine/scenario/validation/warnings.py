@@ -15,9 +15,9 @@ from simengine.scenario.system import components
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
 FAR_APART = 200
-# In these currencies no ordinary energy price reaches DEAREST a MWh; in none is it below CHEAPEST.
+# In these currencies no ordinary price reaches HIGHEST_PRICE a MWh; in none is it below LOWEST_PRICE.
 STRONG_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD", "$", "€", "£")
-CHEAPEST, DEAREST = 1.0, 3000.0
+LOWEST_PRICE, HIGHEST_PRICE = 1.0, 3000.0
 _UNIT_CURE = "check the `unit` and `scale` of the data"
 
 
@@ -189,12 +189,12 @@ def _sizes(site: Site, values: Values) -> Iterator[ScenarioWarning]:
 
 def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
     per_mwh = {"MW": 1, "kW": 1000}[site.power_unit]
-    dearest = DEAREST if site.currency.upper() in STRONG_CURRENCIES else math.inf
+    highest = HIGHEST_PRICE if site.currency.upper() in STRONG_CURRENCIES else math.inf
     for name, market in site.market.items():
         for key in ("buy_price", "sell_price"):
             if (price := getattr(market, key)) is not None:
                 size = float(np.mean(np.abs(value_of(price, values))))
-                if size and not CHEAPEST <= size * per_mwh <= dearest:
+                if size and not LOWEST_PRICE <= size * per_mwh <= highest:
                     cause = f"is about {rounded(size)} {site.currency}/{site.power_unit}h"
                     cure = f"see that it is per {site.power_unit}h, or give its file a `unit`"
                     yield ScenarioWarning("scale", f"market.{name}.{key}", f"{cause}; {cure}")

@@ -19,37 +19,37 @@ def gauges(day: Canvas) -> Iterator[Chart]:
     networks = [
         network for network in topology_of(day.site).networks if set(network.tree.buses) & set(day.buses)
     ]
-    for network in day._first(networks, "networks"):
+    for network in day.first(networks, "networks"):
         yield _levels(day, network)
-    for name in day._first(
-        [name for name in day._shown(day.site.link) if name in topology_of(day.site).heat_pipes], "heat pipes"
+    for name in day.first(
+        [name for name in day.shown(day.site.link) if name in topology_of(day.site).heat_pipes], "heat pipes"
     ):
-        link, running = day.site.link[name], abs(day._read(name, "flow")) > IDLE
+        link, running = day.site.link[name], abs(day.read(name, "flow")) > IDLE
         traces = [
-            day._stairs(end, day._read(name, f"{end}_temperature"), colour)
+            day.stairs(end, day.read(name, f"{end}_temperature"), colour)
             for end, colour in zip(("inlet", "outlet"), PALETTE, strict=False)
         ]
         traces += _limits(day, {link.min_temperature, link.max_temperature})
         idle = "" if running.all() else " (at the return temperature while idle)"
-        yield day._chart(f"temperature.{name}", f"Temperatures in {name}{idle}", traces, "°C")
+        yield day.chart(f"temperature.{name}", f"Temperatures in {name}{idle}", traces, "°C")
 
 
 def _levels(day: Canvas, network: Network) -> Chart:
-    levels = {bus: day._read(bus, network.quantity) for bus in network.tree.buses if bus in day.buses}
+    levels = {bus: day.read(bus, network.quantity) for bus in network.tree.buses if bus in day.buses}
     furthest = sorted(levels, key=lambda bus: -np.nan_to_num(abs(levels[bus] - network.held)).max())
     kept = furthest[: day.most]
     buses = [bus for bus in levels if bus in kept]
-    traces = [day._stairs(bus, levels[bus], colour) for bus, colour in zip(buses, cycle(PALETTE))]
+    traces = [day.stairs(bus, levels[bus], colour) for bus, colour in zip(buses, cycle(PALETTE))]
     traces += _limits(day, {limit for bus in buses for limit in network.limits[bus] if 0 < limit < math.inf})
     title = f"{network.quantity.capitalize()}s from {network.tree.root}"
     if len(buses) < len(levels):
         title += f": the {len(buses)} of {len(levels)} buses that stray furthest"
-    return day._chart(f"{network.quantity}.{network.tree.root}", title, traces, network.unit)
+    return day.chart(f"{network.quantity}.{network.tree.root}", title, traces, network.unit)
 
 
 def _limits(day: Canvas, limits: Iterable[float | None]) -> list[Json]:
     return [
-        day._stairs("limit", limit, ALARM, dash="dash", width=1)
+        day.stairs("limit", limit, ALARM, dash="dash", width=1)
         | {"legendgroup": "limit", "showlegend": not index}
         for index, limit in enumerate(sorted(limit for limit in limits if limit is not None))
     ]

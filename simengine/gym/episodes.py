@@ -25,7 +25,7 @@ from simengine.tables.table import brief
 from simengine.tables.values import whole
 
 
-class Game:
+class Episodes:
     def __init__(
         self,
         scenario: ScenarioLike,
@@ -118,7 +118,7 @@ class Game:
             while isinstance(cause, BatchFailed) and cause.__cause__:
                 cause = cause.__cause__
             raise RunError(f"the base strategy failed in {timeline.released.hook}: {cause!r}") from cause
-        for failure in timeline.hooks.failures.values():
+        if failure := next(iter(timeline.hooks.failures.values()), None):
             where = f"in run {failure.run}, step {failure.step}, {failure.message}"
             raise RunError(f"the base strategy failed {where}\n{failure.traceback}".strip())
         self._timeline = timeline
