@@ -66,7 +66,8 @@ def replay(
         ),
     ] = None,
     run: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: the first failed run, or else the most expensive.")
+        int | None,
+        typer.Option(metavar="N", help="Default: the first failed run, or else the most expensive."),
     ] = None,
     debug: Annotated[
         bool, typer.Option("--pdb", help="Open the debugger where the strategy raises.")

@@ -7,7 +7,6 @@ hold as much energy as the recorded ones. The two spreads are the most likely on
 at its `min` or `max` may stand for any value beyond.
 """
 
-from simengine.forecasts.drawing import positive_part_mean
 import itertools
 import json
 import math
@@ -23,6 +22,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError
+from simengine.forecasts.drawing import positive_part_mean
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import contents_of, site_of
 from simengine.scenario.site import Site

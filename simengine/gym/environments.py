@@ -28,7 +28,9 @@ class _Shell(EzPickle):
 
     def _open(self, scenario: ScenarioLike, size: int, settings: Mapping[str, Any]) -> tuple[Box, Box]:
         known = [
-            key.name for key in inspect.signature(Episodes).parameters.values() if key.kind == key.KEYWORD_ONLY
+            key.name
+            for key in inspect.signature(Episodes).parameters.values()
+            if key.kind == key.KEYWORD_ONLY
         ]
         if strange := settings.keys() - known:
             raise InputError(unknown("setting", min(strange), known))
@@ -102,7 +104,9 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         Returns:
             The observation, the reward in money, whether the episode is over, False, and `info`.
         """
-        observations, rewards, over, info = self._episodes.step(self._episodes.controls.read(action, ())[None])
+        observations, rewards, over, info = self._episodes.step(
+            self._episodes.controls.read(action, ())[None]
+        )
         return observations[0], rewards.item(), over, False, _only_row(info)
 
 

@@ -175,12 +175,11 @@ def _instance(part: Part, folder: Path) -> Strategy:
     if not (isinstance(kind, type) and issubclass(kind, Strategy)):
         raise InputError(f"{part.name} is not a strategy; derive it from simengine.Strategy")
     signature = inspect.signature(kind)
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()):
-        if strange := part.keywords.keys() - signature.parameters.keys():
-            key = min(strange)
-            if not signature.parameters:
-                raise InputError(f"{part.name} takes no arguments; remove {key!r}")
-            raise InputError(unknown(f"{part.name} argument", key, signature.parameters))
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
+    if not takes_any and (strange := part.keywords.keys() - signature.parameters.keys()):
+        if not signature.parameters:
+            raise InputError(f"{part.name} takes no arguments; remove {min(strange)!r}")
+        raise InputError(unknown(f"{part.name} argument", min(strange), signature.parameters))
     try:
         bound = signature.bind(*part.arguments, **part.keywords)
     except TypeError as error:
