@@ -91,9 +91,8 @@ class _Day:
         futures = {name: np.empty((len(view.run), count, view.horizon)) for name in self._forecast}
         for row, histories in enumerate(self._histories):
             for name in self._synthetic:
-                futures[name][row] = self._from_error_model(
-                    name, row, steps, first, measured[name][row], draws[name]
-                )
+                seen = measured[name][row]
+                futures[name][row] = self._from_error_model(name, row, steps, first, seen, draws[name])
             for name, history in histories.items():
                 history.measure(first, measured[name][row])
             for name, values in self._from_history(histories, steps, count, draws).items():
@@ -135,9 +134,7 @@ class _Day:
         """Futures of the recorded series: what is expected, plus the residuals of similar origins."""
         if not histories:
             return {}
-        measured = np.flatnonzero(
-            np.all([np.isfinite(history.actual) for history in histories.values()], axis=0)
-        )
+        measured = np.flatnonzero(np.isfinite([history.actual for history in histories.values()]).all(axis=0))
         origin = max(int(measured[-1]) if len(measured) else 0, int(steps[-1]) - self._leads)
         leads = np.maximum(steps - origin, 1)
         weights = self._feature_weights(histories)
@@ -165,9 +162,8 @@ class _Day:
         is_updated = released != history.forecast[covered]
         errors = history.actual[covered] - released
         if (seen := np.flatnonzero(np.isfinite(errors) & is_updated)).size:
-            released = released + errors[seen[-1]] * self._autocorrelation(name) ** abs(
-                covered - covered[seen[-1]]
-            )
+            fading = self._autocorrelation(name) ** abs(covered - covered[seen[-1]])
+            released = released + errors[seen[-1]] * fading
         ahead = is_updated & (covered >= steps[0])
         columns, futures = covered[ahead] - steps[0], futures.copy()
         futures[:, columns] += released[ahead] - futures[:, columns].mean(axis=0)

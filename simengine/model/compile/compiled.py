@@ -107,16 +107,10 @@ class Compiled:
 
     def _read_preferences(self, model: Formulation) -> Terms:
         steps = np.arange(self.steps)
-        parts = [
-            (
-                self._columns[id(flow[0])] + steps,
-                np.full(self.steps, NONE)
-                if parameter is None
-                else self._parameters[id(parameter[0])] + steps,
-                weights,
-            )
-            for flow, weights, parameter in model.preferences
-        ]
+        parts = []
+        for flow, weights, by in model.preferences:
+            parameters = np.full(self.steps, NONE) if by is None else self._parameters[id(by[0])] + steps
+            parts.append((self._columns[id(flow[0])] + steps, parameters, weights))
         column, parameter, factor = map(np.concatenate, zip(*parts, strict=True))
         return Terms(1, np.zeros_like(column), column, parameter, factor)
 
@@ -130,9 +124,8 @@ class Compiled:
             if form.constant:
                 terms.append((row, NONE, NONE, form.constant))
             for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
-                terms.append(
-                    (row, columns.get(id(variable), NONE), parameters.get(id(variable), NONE), factor)
-                )
+                key = id(variable)
+                terms.append((row, columns.get(key, NONE), parameters.get(key, NONE), factor))
             for (decision, parameter), factor in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
                 if id(decision) not in columns:
                     decision, parameter = parameter, decision

@@ -55,9 +55,8 @@ class Window:
         self._row_low, self._row_high = model.row_low[rows], model.row_high[rows]
 
         constraints, exclusive = _of_rows(model.constraints, rows), _of_rows(model.exclusive, members)
-        objective = model.objective.select(
-            self._is_ahead[model.objective.column] | (model.objective.column == NONE)
-        )
+        priced = model.objective.column
+        objective = model.objective.select(self._is_ahead[priced] | (priced == NONE))
         preference = model.preference.select(self._is_ahead[model.preference.column])
         self._number_columns(constraints, exclusive, objective)
 

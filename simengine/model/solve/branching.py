@@ -103,9 +103,8 @@ class Branching:
         best, had_binaries = self._preferred(found, preference, typical_price)
         if had_binaries and gap < FINE_GAP:
             cost = self._program.cost * TYPICAL_PRICE / typical_price + preference
-            tie_break = Branching(
-                replace(self._program, cost=cost), self._window, self._parameters, self._basis
-            )
+            program = replace(self._program, cost=cost)
+            tie_break = Branching(program, self._window, self._parameters, self._basis)
             rival, _ = tie_break.solve(np.where(self._integer, best, np.nan), 0.0)
             rival, _ = self._preferred(rival, preference, typical_price)
             if self._is_within(gap, rival, bound):

@@ -80,9 +80,8 @@ def solve_futures(
 
 def _from_first(parameters: Array) -> Array:
     """Each future's difference from the first; 0 where both are infinite or unknown."""
-    return np.subtract(
-        parameters, parameters[:1], out=np.zeros_like(parameters), where=np.isfinite(parameters)
-    )
+    is_finite = np.isfinite(parameters)
+    return np.subtract(parameters, parameters[:1], out=np.zeros_like(parameters), where=is_finite)
 
 
 def _matrix(window: Window, problems: Problems, tied: Array, moved: Array) -> csr_array:

@@ -148,9 +148,8 @@ class Solver:
                 solved = self._relaxed(problems, index, costs).solve()
             store(decisions[index].data, 0, *solved.getSolution().col_value)
             if checked:
-                has_cheaper[index] = self._finds_cheaper(
-                    solved, problems.cost[index] * scales[index], decisions[index]
-                )
+                cost = problems.cost[index] * scales[index]
+                has_cheaper[index] = self._finds_cheaper(solved, cost, decisions[index])
         return decisions, has_cheaper
 
     def _finds_cheaper(self, highs: Any, cost: Array, decisions: Array) -> bool:

@@ -18,6 +18,8 @@ from simengine.model.two_stage.vertices import Vertices
 
 CASES_PER_ITERATION = 3
 RANDOM_STARTS = 8
+# Is given the iteration and the bounds, as they close.
+Report = Callable[[int, float, float], None]
 
 
 @dataclass(frozen=True)
@@ -38,33 +40,16 @@ class Candidate:
     worst: Array
 
 
-def best_at_worst(
-    cases: Cases,
-    vertices: Vertices,
-    balance: bool,
-    limits: Limits,
-    report: Callable[[int, float, float], None],
-) -> Result:
-    """`report` is given the iteration and the bounds, as they close."""
+def best_at_worst(cases: Cases, vertices: Vertices, balance: bool, limits: Limits, report: Report) -> Result:
     return _Generation(cases, vertices, balance, limits, report).solve()
 
 
 class _Generation:
     def __init__(
-        self,
-        cases: Cases,
-        vertices: Vertices,
-        balance: bool,
-        limits: Limits,
-        report: Callable[[int, float, float], None],
+        self, cases: Cases, vertices: Vertices, balance: bool, limits: Limits, report: Report
     ) -> None:
-        self.cases, self.vertices, self.balance, self.limits, self.report = (
-            cases,
-            vertices,
-            balance,
-            limits,
-            report,
-        )
+        self.cases, self.vertices = cases, vertices
+        self.balance, self.limits, self.report = balance, limits, report
         self.master, self.search = Master(cases, 1.0, limits.gap / 4), VertexSearch(Recourse(cases, vertices))
         self.starts = Starts(cases, vertices)
         self.known: list[Array] = []
@@ -97,20 +82,17 @@ class _Generation:
                 last = last or self.search.worst <= give_up
             assert self.best
             self.bounds.append((min(self.lower, self.best.bound), self.best.bound))
-            fresh = [vertex for cost, vertex in self.search.local_maxima() if cost > bad][
-                :CASES_PER_ITERATION
-            ]
+            fresh = [vertex for cost, vertex in self.search.local_maxima() if cost > bad]
             if last or (settled and self.best.bound <= self.cutoff):
                 return self._result(self.best)
             # A MILP is solved again only once its integers' own cases are all found.
             keep_integers = self.master.has_integers and bool(fresh)
-            self._add(fresh)
+            self._add(fresh[:CASES_PER_ITERATION])
 
     def _add(self, vertices: list[Array]) -> None:
         if vertices:
-            self.master.add(
-                self.cases.programs(self.vertices.days(np.array(vertices))), np.zeros(len(vertices))
-            )
+            programs = self.cases.programs(self.vertices.days(np.array(vertices)))
+            self.master.add(programs, np.zeros(len(vertices)))
             self.known += vertices
 
     def _examine(self, choice: FirstStage) -> None:

@@ -25,9 +25,8 @@ class Recourse:
         self._tie_prices = tie_prices
         self.vertices, self._stages = vertices, cases.stages
         # The forecast, then each move alone. Their effects add up.
-        self._problems = cases.problems(
-            vertices.days(np.eye(vertices.count + 1, vertices.count, -1, dtype=bool))
-        )
+        single_moves = np.eye(vertices.count + 1, vertices.count, -1, dtype=bool)
+        self._problems = cases.problems(vertices.days(single_moves))
         first, later, forecast = cases.stages.first, cases.stages.later, cases.forecast
         low, high = self._limits(FirstStage(np.zeros(len(first)), np.ones(len(first), dtype=bool)))
         equal = (low == high).all(axis=0)

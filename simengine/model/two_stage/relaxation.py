@@ -135,9 +135,8 @@ class Relaxation:
         """The responses that are best where they are aimed, if they cut the point off."""
         vertices, cuts = self._vertices, []
         for move in np.flatnonzero(point.excess > least).tolist():
-            price, violation = self._respond(
-                move, max(aimed_made[move], LEAST_PRICE_SHARE), aimed_rooms[move]
-            )
+            made = max(aimed_made[move], LEAST_PRICE_SHARE)
+            price, violation = self._respond(move, made, aimed_rooms[move])
             sides = np.flatnonzero(violation)
             self._violated[vertices.series[move], vertices.step[move], sides] |= point.prices[sides] > 1e-9
             if point.values[self._gains[move]] - price * point.made[move] - violation @ rooms[move] > least:
