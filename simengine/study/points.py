@@ -15,6 +15,7 @@ from simengine.results.statistics import repeats_days
 from simengine.results.sweep_grid import Dimension, Grid, Place, point_text
 from simengine.runtime.specs import parse, spec_of, with_argument
 from simengine.runtime.strategy import Strategy
+from simengine.scenario.loading.entries import covers
 from simengine.scenario.loading.load import ScenarioLike, load_scenario, table_names
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.study.contenders import Strategies, contenders
@@ -151,6 +152,9 @@ def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | N
             for target in _targets(key):
                 if target in taken:
                     raise InputError(f"{target} is already set or varied; give it once")
+                if hidden := [other for other in taken if covers(target, other)]:
+                    cure = "to treat that key apart, vary it after this one"
+                    raise InputError(f"it would replace {hidden[0]}, which is already set or varied; {cure}")
                 taken.append(target)
     points = math.prod(map(len, values.values()))
     check_limit(points, MOST_POINTS, "points of the grid", "vary fewer keys or values")
@@ -172,7 +176,7 @@ def _targets(key: str) -> list[str]:
 def _scenario_key_test(scenario: ScenarioLike, varied: Mapping[str, Any]) -> Callable[[str], bool]:
     """Tells the keys of this scenario from the arguments of strategies."""
     tables = table_names(scenario) if varied else set()
-    return lambda key: key.partition(".")[0].strip('"') in tables
+    return lambda key: (first := key.partition(".")[0].strip('"')) in tables or "*" in first
 
 
 def _short(key: str, keys: Iterable[str]) -> str:

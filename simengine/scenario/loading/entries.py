@@ -111,12 +111,46 @@ def removed(table: Entry, remove: Entry | None) -> Entry:
 def _without(table: Entry, path: Sequence[str]) -> Entry:
     """The same object, if nothing matches."""
     old = table.keys or {}
-    pattern = re.sub(r"[\[?]", r"[\g<0>]", path[0])
-    names = [name for name in old if fnmatchcase(name, pattern)] if "*" in pattern else old.keys() & path[:1]
+    names = [name for name in old if _fits(name, path[0])] if "*" in path[0] else old.keys() & path[:1]
     if len(path) == 1:
         return table.without(*names) if names else table
     changed = {name: new for name in names if (new := _without(old[name], path[1:])) is not old[name]}
     return table.holding({**old, **changed}) if changed else table
+
+
+def _fits(name: str, pattern: str) -> bool:
+    """A * stands for any text, and no other sign is special."""
+    return fnmatchcase(name, re.sub(r"[\[?]", r"[\g<0>]", pattern))
+
+
+def places_of(dotted: str, keys: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """The place of a key. One with a * outside quotes stands for all the written keys that fit it."""
+    parts = parts_of_key(dotted)
+    if not any("*" in bare for _, bare in re.findall(_KEY_PART, dotted)):
+        return [parts]
+    found: dict[tuple[str, ...], Any] = {(): keys}
+    for part in parts:
+        inside = {
+            (*place, name): value
+            for place, table in found.items()
+            if isinstance(table, Mapping)
+            for name, value in table.items()
+        }
+        found = {place: value for place, value in inside.items() if _fits(str(place[-1]), part)}
+        if not found:
+            names = dict.fromkeys(str(place[-1]) for place in inside)
+            hint = f" ({unknown('key', part, names)})" if names and "*" not in part else ""
+            cure = "A * finds only keys that the scenario states; to add one, give its full name"
+            raise InputError(f"matches nothing{hint}. {cure}", dotted)
+    return list(found)
+
+
+def covers(pattern: str, dotted: str) -> bool:
+    """Whether the * in one key can stand for another key."""
+    if "*" not in pattern:
+        return False
+    wide, narrow = parts_of_key(pattern), parts_of_key(dotted)
+    return len(wide) == len(narrow) and all(map(_fits, narrow, wide))
 
 
 def parts_of_key(dotted: object, verb: str = "set") -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from typing import Any
 from simengine.devices.registry import Kinds, from_packages, named_kind, registered
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.loading.copies import Copier
-from simengine.scenario.loading.entries import Entry, Origin, parts_of_key, removed
+from simengine.scenario.loading.entries import Entry, Origin, places_of, removed
 from simengine.scenario.loading.toml import read_keys
 from simengine.scenario.scenario import (
     FILE_KEYS,
@@ -49,6 +49,7 @@ def load_scenario(
     Args:
         scenario: The name, the path or the scenario.
         overrides: New values by dotted key, such as "storage.battery.capacity". None removes a key.
+            "series.*.error.sigma" changes all the series that state that key.
         allow_code: Whether to run the Python files that the scenario's `[kinds]` name.
     """
     if not isinstance(overrides, Mapping | None):
@@ -58,9 +59,10 @@ def load_scenario(
     if isinstance(scenario, Scenario):
         if not overrides:
             return scenario
-        keys = _override(as_given(scenario), overrides)
-        stored = unchanged_series(scenario, [parts_of_key(dotted) for dotted in overrides])
-        stored = replace(stored, kinds=_unchanged(plug_ins_of(scenario), overrides), allow_code=allow_code)
+        keys = as_given(scenario)
+        places = _override(keys, overrides)
+        stored = unchanged_series(scenario, places)
+        stored = replace(stored, kinds=_unchanged(plug_ins_of(scenario), places), allow_code=allow_code)
         changed = build_scenario(keys, contents_of(scenario).name, contents_of(scenario).folder, stored)
         contents_of(changed).inherited, contents_of(changed).files = (
             contents_of(scenario).inherited,
@@ -79,13 +81,14 @@ def _load(path: Path, called: str, overrides: Mapping[str, Any], allow_code: boo
     kinds = _plug_ins(chain, allow_code)
     written = _written_out(chain, kinds)
     with located(file=called):
-        keys = _override(_plain(written, top.path.parent), overrides)
+        keys = _plain(written, top.path.parent)
+        places = _override(keys, overrides)
     try:
         scenario = build_scenario(
-            keys, name, top.path.parent, Stored(kinds=_unchanged(kinds, overrides), allow_code=allow_code)
+            keys, name, top.path.parent, Stored(kinds=_unchanged(kinds, places), allow_code=allow_code)
         )
     except InputError as error:
-        raise _traced(error, written, [parts_of_key(dotted) for dotted in overrides]) from None
+        raise _traced(error, written, places) from None
     contents_of(scenario).files = tuple(file.origin.path for file in chain)
     specs = written.table()["strategies"].keys if "strategies" in written.table() else None
     contents_of(scenario).inherited = {
@@ -153,8 +156,8 @@ def _plug_ins(chain: Sequence[Entry], allow_code: bool) -> Kinds:
         return kinds | from_packages(name for name in tables if name not in known)
 
 
-def _unchanged(kinds: Kinds, overrides: Mapping[str, Any]) -> Kinds:
-    changed = {parts_of_key(dotted) for dotted in overrides}
+def _unchanged(kinds: Kinds, places: Sequence[tuple[str, ...]]) -> Kinds:
+    changed = set(places)
     return {name: kind for name, kind in kinds.items() if changed.isdisjoint({("kinds",), ("kinds", name)})}
 
 
@@ -211,19 +214,27 @@ def _traced(error: InputError, written: Entry, overridden: Sequence[tuple[str, .
     return InputError(f"in {'.'.join(error.place[:2])}: {error.cause}", *place, file=entry.origin.name)
 
 
-def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """Change the keys, in order. Returns the places that were changed."""
+    changed = []
     for dotted, value in overrides.items():
-        *path, last = parts_of_key(dotted)
-        table = keys
-        for depth, part in enumerate(path):
-            # A single key cannot make a new device, so an unknown one is a misspelling.
-            if depth == 1 and path[0] not in _SETTINGS and part not in table:
-                raise InputError(unknown(path[0], part, table), dotted)
-            table = table.setdefault(part, {})
-            if not isinstance(table, dict):
-                raise InputError(f"{part} is not a table, so it has no keys; set it as a whole", dotted)
-        if value is not None:
-            table[last] = as_given(value)
-        elif table.pop(last, None) is None:
-            raise InputError(f"is not set, so it cannot be removed; set are: {', '.join(table)}", dotted)
-    return keys
+        for place in places_of(dotted, keys):
+            with located(dotted):
+                _set(keys, place, value)
+            changed.append(place)
+    return changed
+
+
+def _set(table: dict[str, Any], place: tuple[str, ...], value: Any) -> None:
+    *path, last = place
+    for depth, part in enumerate(path):
+        # A single key cannot make a new device, so an unknown one is a misspelling.
+        if depth == 1 and path[0] not in _SETTINGS and part not in table:
+            raise InputError(unknown(path[0], part, table))
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"{part} is not a table, so it has no keys; set it as a whole")
+    if value is not None:
+        table[last] = as_given(value)
+    elif table.pop(last, None) is None:
+        raise InputError(f"is not set, so it cannot be removed; set are: {', '.join(table)}")
