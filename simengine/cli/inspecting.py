@@ -10,12 +10,18 @@ from simengine.cli.output import print_json, print_table, printable
 from simengine.errors import InputError, unknown
 
 
-def summary(file: options.ResultsArgument, as_json: options.AsJson = False) -> None:
+def summary(
+    file: options.ResultsArgument,
+    metric: Annotated[
+        str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
+    ] = "cost",
+    as_json: options.AsJson = False,
+) -> None:
     """Show the table of a finished study."""
     from simengine import load_results
     from simengine.cli.summary_table import show
 
-    show(load_results(file), as_json)
+    show(load_results(file), as_json, metric)
 
 
 def export(

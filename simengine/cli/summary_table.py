@@ -5,24 +5,27 @@ import typer
 
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
-from simengine.results.results import Results
+from simengine.results.metrics import measure
+from simengine.results.results import Results, reader_of
 from simengine.results.summary_cautions import cautions
+from simengine.results.winners import Race
 from simengine.scenario.scenario import contents_of
 
 
-def show(results: Results, as_json: bool) -> None:
+def show(results: Results, as_json: bool, metric: str = "cost") -> None:
     """Print the summary, and exit with 1 if a run failed."""
-    summary = results.summary()
+    summary, reader = results.summary(metric), reader_of(results)
+    race = Race(reader, measure(reader, metric))
     if as_json:
-        print_json(_document(results, summary))
+        print_json(_document(results, summary, race))
     else:
-        _print(results, summary)
+        _print(results, summary, race)
     if summary["failed"].any():
         warn(wording.failure_report(results))
         raise typer.Exit(1)
 
 
-def _document(results: Results, summary: pd.DataFrame) -> dict[str, object]:
+def _document(results: Results, summary: pd.DataFrame, race: Race) -> dict[str, object]:
     scenario = results.scenario
     rows = summary.assign(spec=results.specs.values()).to_dict(orient="index")
     return {
@@ -31,28 +34,35 @@ def _document(results: Results, summary: pd.DataFrame) -> dict[str, object]:
         "runs": results.runs,
         "seed": results.seed,
         "units": {"cost": scenario.currency, "energy": f"{scenario.power_unit}h", "mass": scenario.mass_unit},
+        "metric": {"name": race.measure.name, "unit": race.measure.unit},
         "varied": results.varied,
         "strategies": rows,
-        "verdict": results.verdict(),
+        "verdict": race.verdict(),
+        "winners": race.table().reset_index().to_dict(orient="records") if race.by_point else [],
+        "ranking_changes": race.changes,
         "cautions": cautions(results),
         "first_failures": results.failures().drop_duplicates("strategy").to_dict(orient="records"),
     }
 
 
-def _print(results: Results, summary: pd.DataFrame) -> None:
+def _print(results: Results, summary: pd.DataFrame, race: Race) -> None:
     say(f"{contents_of(results.scenario).name}: {wording.extent(results)}. Means per run.")
     print()
-    columns = wording.columns(results, summary)
+    columns = wording.columns(results, summary, measure=race.measure)
     # If 80 columns cannot hold it all, the amounts at the end get a table of their own.
     rows = zip(*columns.values(), strict=True)
-    amounts = 2 + max(sum(key.startswith("emissions.") for key in summary), 1)
-    print_table(list(columns), rows, 1 + len(results.varied), split_at=len(columns) - amounts)
+    last = max(index for index, header in enumerate(columns) if header.startswith("p95\n"))
+    print_table(list(columns), rows, 1 + len(results.varied), split_at=last + 1)
     print()
-    for paragraph in wording.notes(results, summary):
+    for paragraph in wording.notes(results, summary, race.measure.is_cost):
         say(paragraph)
     for paragraph in cautions(results):
         print()
         say(paragraph)
+    if race.by_point:
+        winners = wording.winner_columns(race, results.scenario.currency)
+        print()
+        print_table(list(winners), zip(*winners.values(), strict=True), len(winners) - 1)
     if len(summary) > 1:
         print()
-        say(f"Verdict: {results.verdict()}")
+        say(f"Verdict: {race.verdict()}")

@@ -35,7 +35,7 @@ def _table(study: Study) -> str:
 
 
 def _sweep(study: Study) -> str:
-    return markup.charts(*sweep.charts(study).values())
+    return sweep.winners(study) + markup.charts(*sweep.charts(study).values())
 
 
 def _failures(study: Study) -> str:

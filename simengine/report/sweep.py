@@ -1,13 +1,27 @@
-"""Charts of a sweep: the cost along each key that was varied."""
+"""A sweep on the page: its winners, and the cost along each key that was varied."""
 
 from collections import defaultdict
 from itertools import cycle
 
+from simengine.report import markup
 from simengine.report.reading import Study
 from simengine.report.style import INK, PALETTE, Chart, Json, axis, frame, numbers, text
+from simengine.results.metrics import measure
 from simengine.results.sweep_grid import Dimension, point_text
+from simengine.results.winners import Race
+from simengine.results.wording import winner_columns
 
 MOST_LINES = 24
+
+
+def winners(study: Study) -> str:
+    race = Race(study.reader, measure(study.reader, "cost"))
+    if not race.by_point:
+        return ""
+    return markup.table(winner_columns(race, study.site.currency)) + markup.note(
+        "The cheapest strategy at each point, against the next one or the closest that it does not clearly "
+        "beat. Intervals allow for all comparisons in the sweep."
+    )
 
 
 def charts(study: Study) -> dict[str, Chart]:

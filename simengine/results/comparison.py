@@ -18,6 +18,8 @@ _POWER = 0.8
 class Comparison:
     """The cost of `a` less that of `b`, on the days that both finished. Negative means `a` is cheaper.
 
+    With a `metric`, read that for the cost, in its own unit, and "lower" for "cheaper".
+
     Attributes:
         a: The label of the first strategy.
         b: The label that it is measured from.

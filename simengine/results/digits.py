@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+MOST_NAMED = 3
+
 
 def decimals_for(values: Iterable[float], digits: int) -> int:
     """The decimals that show the largest of some values to a number of digits."""
@@ -21,3 +23,11 @@ def runs_text(count: int) -> str:
 def listed(texts: Sequence[str]) -> str:
     """Like "a, b and c"."""
     return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
+
+
+def some(texts: Iterable[str], before_count: str = "") -> str:
+    """The first few that differ, and how many more there are."""
+    named = list(dict.fromkeys(texts))
+    if len(named) > MOST_NAMED + 1:
+        named[MOST_NAMED:] = [f"{before_count}{len(named) - MOST_NAMED:,} more"]
+    return listed(named)

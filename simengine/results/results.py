@@ -18,10 +18,11 @@ from simengine.results.layout import (
     datasets,
     escape,
 )
+from simengine.results.metrics import Metric, measure
 from simengine.results.read_errors import parsing
 from simengine.results.study_reader import Reader
 from simengine.results.summary import summarise
-from simengine.results.verdict import gain, verdict
+from simengine.results.winners import Race
 from simengine.runtime.strategy import Plan
 from simengine.scenario.scenario import Scenario, site_of
 
@@ -114,39 +115,49 @@ class Results:
                 raise OSError(f"{label} has no total {min(missing)}")
         return pd.DataFrame(columns).rename_axis("run")
 
-    def summary(self) -> pd.DataFrame:
-        """A row per label: means over the days, with 95 % intervals. docs/results.md explains the columns."""
+    def summary(self, metric: Metric = "cost") -> pd.DataFrame:
+        """A row per label: means over the days, with 95 % intervals. docs/results.md explains the columns.
+
+        Args:
+            metric: A column of `totals`, or a function from a run's `trajectory` to a number. A function
+                covers only the runs that were kept.
+        """
         grid, bound = self._reader.grid, self._reader.bounds()
         bounds = {
             label: bound[place.variant] for label, place in grid.places.items() if place.variant in bound
         }
         totals = {label: self.totals(label) for label in self.labels}
-        table = summarise(totals, self._reader.days(), grid.references, bounds)
+        table = summarise(totals, measure(self._reader, metric), grid.references, bounds)
         if grid.dimensions:
             table = grid.frame().join(table)
         return table.assign(clairvoyant=[saved.clairvoyant for saved in self._reader.strategies.values()])
 
-    def compare(self, a: str, b: str) -> Comparison:
+    def compare(self, a: str, b: str, metric: Metric = "cost") -> Comparison:
         """The cost of `a` less that of `b`, paired by day, with its 95 % interval.
 
         Args:
             a: One of `labels`. The difference is negative if it is the cheaper.
             b: The label to measure it from.
+            metric: What to compare in place of the cost, as for `summary`.
         """
-        with self._reader.open() as file:
-            first, second = (self._reader.cost(file, label) for label in (a, b))
-        return compare(a, b, first, second, self._reader.days())
+        found = measure(self._reader, metric, (a, b))
+        return compare(a, b, found.values[a], found.values[b], found.days)
 
-    def verdict(self) -> str:
-        """Which strategy is cheapest, by how much and how surely. Clairvoyant ones do not take part."""
-        costs = self.costs()
-        fair = [label for label, saved in self._reader.strategies.items() if not saved.clairvoyant]
-        days, currency = self._reader.days(), self.scenario.currency
-        if not self.varied:
-            return verdict({label: costs[label].to_numpy() for label in fair}, days, currency)
-        # Clairvoyant strategies alone may well be asked what a change to the site is worth.
-        racing = {label: costs[label].to_numpy() for label in fair or self.labels}
-        return f"{verdict(racing, days, currency)} {gain(racing, self._reader.grid, days, currency)}".strip()
+    def verdict(self, metric: Metric = "cost") -> str:
+        """Which strategy is cheapest, by how much and how surely. Clairvoyant ones do not take part.
+
+        Args:
+            metric: What to judge by in place of the cost, as for `summary`. The lowest wins.
+        """
+        return Race(self._reader, measure(self._reader, metric)).verdict()
+
+    def winners(self, metric: Metric = "cost") -> pd.DataFrame:
+        """A row for each variant of the scenario in a sweep: who leads there, and whether that is settled.
+
+        Args:
+            metric: What to judge by in place of the cost, as for `summary`. The lowest wins.
+        """
+        return Race(self._reader, measure(self._reader, metric)).table()
 
     def trajectory(self, label: str, run: int = 0) -> pd.DataFrame:
         """All that happened in one run.

@@ -5,14 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from simengine.results.statistics import Days, cvar, estimate, mean
+from simengine.results.metrics import Measure
+from simengine.results.statistics import cvar, estimate, mean
 
 
 def summarise(
-    totals: Mapping[str, pd.DataFrame], days: Days, references: Mapping[str, str], bounds: Mapping[str, str]
+    totals: Mapping[str, pd.DataFrame],
+    measure: Measure,
+    references: Mapping[str, str],
+    bounds: Mapping[str, str],
 ) -> pd.DataFrame:
     """By label, `references` has what its difference is measured from, and `bounds` its regret."""
-    costs = {label: table["cost"].to_numpy() for label, table in totals.items()}
+    costs, days = measure.values, measure.days
     rows = {}
     for label, cost in costs.items():
         daily = days.means(cost)
@@ -30,12 +34,13 @@ def summarise(
             "p95": float(np.quantile(daily, 0.95)) if len(daily) else np.nan,
             "cvar": cvar(daily),
         }
-        if (bound := bounds.get(label)) is not None:
+        # Perfect foresight is a bound on the cost alone.
+        if measure.is_cost and (bound := bounds.get(label)) is not None:
             regret = cost - costs[bound]
             row["regret"] = mean(days.means(regret))
             base = abs(mean(days.means(np.where(np.isnan(regret), np.nan, costs[bound]))))
             row["regret_share"] = row["regret"] / base if base else np.nan
-        table = totals[label]
+        table = totals[label].iloc[: len(cost)]
         pollutants = [name for name in table if name.startswith("emissions.")]
         amounts = {name: table[name] for name in ("curtailed", "unserved")}
         amounts["emissions"] = table[pollutants].sum(axis=1).where(table["cost"].notna())

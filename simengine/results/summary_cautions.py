@@ -1,14 +1,13 @@
 """What a reader must know before trusting the table, in words."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from simengine.results.bound import guarded_pipes, undercuts
-from simengine.results.digits import decimals_for, figure, listed, runs_text
+from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
 from simengine.results.unset_prices import LINES, UnsetPrice, unset_prices
 from simengine.scenario.scenario import site_of
 
-MOST_NAMED = 3
 SUBJECTS = {
     "unserved": "lost load",
     "spill": "spilled energy",
@@ -27,10 +26,10 @@ def _prices(results: Results) -> Iterator[str]:
     for line in LINES:
         if own := [price for price in found if price.line == line]:
             parts = [_part(price, results.scenario.currency) for price in own]
-            keys = _some(key for price in own for key in price.keys)
+            keys = some(key for price in own for key in price.keys)
             yield (
                 f"You did not set the price of {SUBJECTS[line]}, and its default makes up "
-                f"{_some(parts, 'over a tenth for ')}. Set {keys}."
+                f"{some(parts, 'over a tenth for ')}. Set {keys}."
             )
 
 
@@ -52,7 +51,7 @@ def _beaten(results: Results) -> Iterator[str]:
         f"{figure(each.most, decimals_for([each.most], 3))} {currency})"
         for each in found
     ]
-    text = f"Perfect foresight is no lower bound here, so regret is too low: it is beaten by {_some(parts)}."
+    text = f"Perfect foresight is no lower bound here, so regret is too low: it is beaten by {some(parts)}."
     sites = (site_of(results.scenario_of(bound)) for bound in dict.fromkeys(each.bound for each in found))
     if pipes := [pipe for site in sites for pipe in guarded_pipes(site, relieving=False)]:
         text += f" One cause may be that plans overstate the drop in pressure; raise {_segments(pipes)}."
@@ -71,12 +70,4 @@ def _rough_pipes(results: Results) -> Iterator[str]:
 
 
 def _segments(pipes: Sequence[str]) -> str:
-    return _some(f"link.{pipe}.segments" for pipe in pipes)
-
-
-def _some(texts: Iterable[str], before_count: str = "") -> str:
-    """The first few that differ, and how many more there are."""
-    named = list(dict.fromkeys(texts))
-    if len(named) > MOST_NAMED + 1:
-        named[MOST_NAMED:] = [f"{before_count}{len(named) - MOST_NAMED:,} more"]
-    return listed(named)
+    return some(f"link.{pipe}.segments" for pipe in pipes)

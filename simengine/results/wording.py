@@ -5,7 +5,9 @@ import math
 import pandas as pd
 
 from simengine.results.digits import decimals_for, figure, runs_text
+from simengine.results.metrics import Measure
 from simengine.results.results import Results, reader_of
+from simengine.results.winners import Race
 from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.
@@ -18,7 +20,7 @@ def extent(results: Results) -> str:
     return f"{runs_text(results.runs)} of {length}, seed {results.seed}{varying}"
 
 
-def notes(results: Results, summary: pd.DataFrame) -> list[str]:
+def notes(results: Results, summary: pd.DataFrame, of_cost: bool = True) -> list[str]:
     """The paragraphs under the table."""
     reader = reader_of(results)
     said = (
@@ -26,7 +28,7 @@ def notes(results: Results, summary: pd.DataFrame) -> list[str]:
     )
     if len(summary) > 1:
         said.append(f"Differences are paired, day by day, with {_references(results)}.")
-    if len(reader.grid.variants) > 1:
+    if len(reader.grid.variants) > 1 and of_cost:
         said.append("Costs are of operation alone: none of investment.")
         if summary["regret"].notna().any():
             said.append("Regret is against perfect foresight at the same point.")
@@ -63,23 +65,15 @@ def _references(results: Results) -> str:
     return "each strategy's first point" + (f", or if it has only one, with {first}" if alone else "")
 
 
-def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict[str, list[str]]:
-    """The cells of each column, under its name and, on a second line, its unit."""
-    scenario = results.scenario
-    largest = summary["mean"].abs().fillna(0).max()
-    scale, prefix = next((scale, prefix) for least, scale, prefix in _SCALES if largest >= least)
-    money, unit = summary.select_dtypes(float) / scale, f"{prefix}{scenario.currency}"
-    decimals = decimals_for(money["mean"], 4)
+def scaled(largest: float, unit: str, currency: str) -> tuple[float, str]:
+    """What to divide by, and the unit after that. Only money takes a prefix, as "kMWh" is no unit."""
+    if unit != currency:
+        return 1.0, unit
+    return next((scale, prefix + unit) for least, scale, prefix in _SCALES if largest >= least)
 
-    def with_interval(key: str, decimals: int, sign: str) -> list[str]:
-        halves = [figure(half, decimals) for half in money[f"{key}_high"] - money[key]]
-        width = max(map(len, halves))
-        means = [figure(mean, decimals, sign) for mean in money[key]]
-        return [
-            f"{mean} ±{half:>{width}}" if half != "–" else mean
-            for mean, half in zip(means, halves, strict=True)
-        ]
 
+def names(results: Results, summary: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns that say whose row it is: the strategy, and in a sweep its point."""
     marks = ["*" if clairvoyant else "" for clairvoyant in summary["clairvoyant"]]
     grid = reader_of(results).grid
     places = [grid.places[label] for label in summary.index]
@@ -89,7 +83,24 @@ def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict
         cells[f"{each.name}\n "] = [
             each.shown[p.point[each.key]] if each.key in p.point else "" for p in places
         ]
-    cells[f"cost\n{unit}"] = with_interval("mean", decimals, "")
+    return cells
+
+
+def columns(
+    results: Results, summary: pd.DataFrame, cvar: bool = False, measure: Measure | None = None
+) -> dict[str, list[str]]:
+    """The cells of each column, under its name and, on a second line, its unit."""
+    scenario, grid = results.scenario, reader_of(results).grid
+    name, unit = (measure.name, measure.unit) if measure else ("cost", scenario.currency)
+    scale, unit = scaled(summary["mean"].abs().fillna(0).max(), unit, scenario.currency)
+    money = summary.select_dtypes(float) / scale
+    decimals = decimals_for(money["mean"], 4)
+
+    def with_interval(key: str, decimals: int, sign: str) -> list[str]:
+        return _with_halves(money[key], money[f"{key}_high"] - money[key], decimals, sign)
+
+    cells = names(results, summary)
+    cells[f"{name}\n{unit}"] = with_interval("mean", decimals, "")
     if len(summary) > 1:
         finer = decimals + 1 if decimals < decimals_for(money["difference"], 3) else decimals
         cells[f"difference\n{unit}"] = [
@@ -110,5 +121,37 @@ def columns(results: Results, summary: pd.DataFrame, cvar: bool = False) -> dict
         *(each_emitted if len(each_emitted) > 1 else [("emissions", f"emitted\n{mass}")]),
     ):
         shown = min(decimals_for(summary[key], 3), 3)
-        cells[header] = [figure(value, shown) for value in summary[key]]
+        # The metric may be one of these, and has its column then.
+        cells.setdefault(header, [figure(value, shown) for value in summary[key]])
     return cells
+
+
+def winner_columns(race: Race, currency: str) -> dict[str, list[str]]:
+    """The table of a sweep's winners. Its last column alone holds numbers."""
+    table = race.table()
+    scale, unit = scaled(table["saving"].abs().fillna(0).max(), race.measure.unit, currency)
+    savings, halves = table["saving"] / scale, (table["saving_high"] - table["saving"]) / scale
+    decimals = decimals_for(savings, 3)
+    cells = {
+        f"{each.name}\n ": [each.shown[point.indexes[each.key]] for point in race.points]
+        for each in race.dimensions
+    }
+    cells["cheapest" if race.measure.is_cost else "lowest"] = [name or "–" for name in table["leader"]]
+    cells["against"] = [name or "–" for name in table["rival"]]
+    if halves.notna().any():
+        cells["lead"] = [
+            "–" if not rival else "clear" if settled else "within noise"
+            for rival, settled in zip(table["rival"], table["settled"], strict=True)
+        ]
+    cells[f"{'saving' if race.measure.is_cost else 'gap'}\n{unit}"] = _with_halves(savings, halves, decimals)
+    return cells
+
+
+def _with_halves(means: pd.Series, halves: pd.Series, decimals: int, sign: str = "") -> list[str]:
+    """Like "12.5 ±0.3", aligned."""
+    after = [figure(half, decimals) for half in halves]
+    width = max(map(len, after))
+    return [
+        figure(mean, decimals, sign) + (f" ±{half:>{width}}" if half != "–" else "")
+        for mean, half in zip(means, after, strict=True)
+    ]

@@ -40,3 +40,20 @@ def test_unreadable_values(cli, setting):
     status, _, errors = cli(*SWEEP, setting)
     assert status == 2
     assert "cannot read the values" in errors
+
+
+def test_winners_and_metrics_are_in_the_table_and_the_json(cli):
+    # Shift's first hour needs 2 MW. Idle lacks 1 MWh at a limit of 3, and Shift none.
+    strategies = ("-s", "idle=own.py:Idle", "-s", "shift=own.py:Shift", "--out=a.h5")
+    table = cli("sweep", "shop.toml", *strategies, "--vary=market.grid.import_max=3,4")[1]
+    assert ["4", "shift", "idle", "30"] in [line.replace(".0", "").split() for line in table.splitlines()]
+    table = cli("summary", "a.h5", "--metric", "unserved")[1]
+    assert "USD" not in table
+    assert "At import_max=3, shift has the lowest unserved energy." in " ".join(table.split())
+    found = json.loads(cli("summary", "a.h5", "--metric=unserved", "--json")[1])
+    assert found["metric"] == {"name": "unserved", "unit": "MWh"}
+    assert [(row["point"], row["saving"]) for row in found["winners"]] == [
+        ("import_max=3", 1),
+        ("import_max=4", None),
+    ]
+    assert cli("summary", "a.h5", "--metric=peak")[0] == 2

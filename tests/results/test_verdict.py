@@ -5,6 +5,7 @@ from scipy import stats
 from benchmarks.coverage import CASES, coverage, false_winners, normal
 from simengine import InputError, simulate
 from simengine.results.comparison import compare
+from simengine.results.metrics import Measure
 from simengine.results.statistics import Days, cvar, estimate
 from simengine.results.verdict import verdict
 from tests.study import shop
@@ -16,7 +17,7 @@ def drawn(count):
 
 def said(**costs):
     costs = {label: np.array(cost, float) for label, cost in costs.items()}
-    return verdict(costs, drawn(len(next(iter(costs.values())))), "USD")
+    return verdict(Measure(costs, drawn(len(next(iter(costs.values())))), "USD"))
 
 
 def test_a_comparison_agrees_with_a_paired_t_test():
