@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import SkipValidation
@@ -11,7 +11,9 @@ from simengine.common.arrays import Numbers
 from simengine.devices.converter.spec import Converter
 from simengine.devices.declaration import Declaration
 from simengine.devices.keys import Values, value_of
+from simengine.devices.kind import Device
 from simengine.errors import InputError, located, unknown
+from simengine.scenario.market import Market
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.system import System
 from simengine.scenario.topology import Topology
@@ -20,6 +22,8 @@ from simengine.tables.values import whole
 
 # A limit this many times what could use it is taken to say nothing of what flows.
 OVERSIZED = 100
+
+T = TypeVar("T")
 
 
 class Site(System):
@@ -109,15 +113,42 @@ class Site(System):
             if name not in self.setpoints:
                 raise InputError(unknown("set-point", name, self.setpoints))
 
-    def emission_cost(self, emissions: Mapping[str, Any], values: Values) -> Numbers:
-        """The price of a device's `emissions` per unit of its flow, given the series' `values`."""
+    def emission_cost(self, emissions: str | Device | Market | Mapping[str, Any], values: Values) -> Numbers:
+        """The price of `emissions` per unit of their flow, given the series' `values`.
+
+        A device or a market, or its name, stands for its key `emissions`.
+        """
+        if isinstance(emissions, str):
+            owners: dict[str, Device | Market] = {**self._topology.devices, **self.market}
+            emissions = _named("device or market", emissions, owners)
+        if not isinstance(emissions, Mapping):
+            emissions = self._emissions_of(emissions)
         return sum(
             self.emission_price.get(name, 0.0) * value_of(mass, values) for name, mass in emissions.items()
         )
 
-    def variable_cost(self, converter: Converter, values: Values) -> Numbers:
-        """The price of the rated flow of a `converter`, but for its input, given the series' `values`."""
-        return converter.cost + self.emission_cost(converter.emissions, values) * converter.intake(values)
+    def _emissions_of(self, owner: Device | Market) -> Mapping[str, Any]:
+        emissions: Mapping[str, Any] = getattr(owner, "emissions", {})
+        if not emissions and isinstance(owner, Device) and owner.declare(self).pollutants:
+            raise InputError(f"a {type(owner).__name__} has no key `emissions`; pass its masses by pollutant")
+        return emissions
+
+    def variable_cost(self, converter: str | Device, values: Values) -> Numbers:
+        """The price of the rated flow of a `converter`, but for its input, given the series' `values`.
+
+        It may be given by its name. Any other device has the `variable_cost` that it declares.
+        """
+        if isinstance(converter, Converter):
+            return converter.cost + self.emission_cost(converter.emissions, values) * converter.intake(values)
+        if isinstance(converter, str):
+            return value_of(_named("device", converter, self.declared).variable_cost, values)
+        return value_of(converter.declare(self).variable_cost, values)
+
+
+def _named(what: str, name: str, known: Mapping[str, T]) -> T:
+    if name not in known:
+        raise InputError(unknown(what, name, known))
+    return known[name]
 
 
 def topology_of(site: Site) -> Topology:
