@@ -28,6 +28,7 @@ class Optimising(Strategy):
         scenario.check_planner()
 
     def solve(self, view: View) -> Plan:
+        """The optimum from the `view` on."""
         return optimize(view, idle=self.idle, gap=self.gap)
 
 

@@ -21,6 +21,7 @@ from simengine.errors import InputError
 from simengine.results.layout import escape, home_of
 from simengine.results.read_errors import parsing
 from simengine.results.results import Results, load_results, reader_of
+from simengine.results.saved_tables import SavedTable
 from simengine.results.sweep_grid import point_text
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site
@@ -146,7 +147,9 @@ def _strategy(file: Any, results: Results, label: str, sites: dict[int, Site]) -
         totals = read_totals(site, checker, results.runs)
         if runs.start < kept:
             weather = Checker(home, None, runs, ends[runs.start : runs.stop], steps)
-            context = AuditContext(site, checker, kept, revises, actuals(site, weather, kept))
+            context = AuditContext(
+                site, checker, kept, revises, actuals(site, weather, kept), _requests(group, site, runs)
+            )
             check_plans(context)
             check_devices(context)
             for name, link in site.link.items():
@@ -159,6 +162,20 @@ def _strategy(file: Any, results: Results, label: str, sites: dict[int, Site]) -
             check_ledger(context, totals)
         check_totals(site, checker, totals)
         yield checker
+
+
+def _requests(group: Any, site: Site, runs: range) -> dict[str, Array]:
+    path = f"{group.name[1:]}/requests"
+    try:
+        table = SavedTable(group, "requests").of_runs(runs)
+    except (OSError, KeyError, TypeError, ValueError):
+        raise Unreadable(path, "is damaged") from None
+    if table:
+        if not {"step", *(f"plans/{name}" for name in site.setpoints)} <= table.keys():
+            raise Unreadable(path, "lacks a column")
+        if not (np.isin(table["step"], range(site.time.steps)) & np.isin(table["run"], runs)).all():
+            raise Unreadable(path, "names runs or steps that the study does not have")
+    return table
 
 
 def _ends(group: Any, runs: int, steps: int) -> Array:

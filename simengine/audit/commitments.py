@@ -32,16 +32,29 @@ def day_ahead(context: AuditContext, name: str) -> Array:
     return plans[:, :, : time.steps_per_day].reshape(len(plans), -1)[:, : time.steps]
 
 
-def revisions(context: AuditContext, name: str) -> Iterator[tuple[slice, Array]]:
-    """The steps that each revision renominates, from the intraday lead to the day's end, and how."""
+def revisions(context: AuditContext, name: str) -> Iterator[tuple[tuple[Array | slice, slice], Array]]:
+    """In order of time: the runs and steps that each revision renominates, and how.
+
+    The steps reach from the intraday lead to the day's end.
+    """
     if not context.revises:
         return
     time = context.site.time
     lead = time.count(context.site.forecast.intraday_lead)
     starts, plans = _read(context, "revisions", name)
-    for index, start in enumerate(starts):
+    made: dict[int, tuple[Array | slice, Array]] = {
+        at: (slice(None), plans[:, n]) for n, at in enumerate(starts)
+    }
+    if asked := context.requests:
+        for step in np.unique(asked["step"]).astype(int).tolist():
+            own = asked["step"] == step
+            made[step] = (
+                asked["run"][own].astype(int) - context.checker.runs.start,
+                asked[f"plans/{name}"][own],
+            )
+    for start, (rows, plan) in sorted(made.items()):
         end = min((start // time.steps_per_day + 1) * time.steps_per_day, time.steps)
-        yield slice(start + lead, end), plans[:, index, lead : end - start]
+        yield (rows, slice(start + lead, end)), plan[:, lead : end - start]
 
 
 def _read(context: AuditContext, group: str, name: str) -> tuple[range, Array]:

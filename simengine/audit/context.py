@@ -12,7 +12,7 @@ from simengine.common.arrays import Array, Numbers
 from simengine.scenario.site import Site
 
 # Clipping or a trip of less power than this is a solver's rounding, and is not logged.
-NOISE = 1e-6
+UNLOGGED = 1e-6
 
 
 @dataclass
@@ -40,6 +40,8 @@ class AuditContext:
     revises: bool
     # Each series' actual values.
     values: dict[str, Array]
+    # The revisions that these runs asked for, as a table.
+    requests: dict[str, Array]
     # By bus: the net power that it gets, and the load that it could leave unserved.
     supply: dict[str, Account] = field(default_factory=_accounts)
     demand: dict[str, Account] = field(default_factory=_accounts)
@@ -76,7 +78,7 @@ class AuditContext:
         """What a device's limits make of its set-point. The difference must be logged."""
         requested = self.column(name, "requested")
         accepted = limit(requested)
-        self.expect(name, "clipped", "set-point", requested - accepted, NOISE + RELATIVE * abs(requested))
+        self.expect(name, "clipped", "set-point", requested - accepted, UNLOGGED + RELATIVE * abs(requested))
         return accepted
 
     def follows(self, name: str, flow: Array, accepted: Numbers) -> None:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from simengine.audit import commitments
-from simengine.audit.context import AuditContext, previous
+from simengine.audit.context import UNLOGGED, AuditContext, previous
 from simengine.common.arrays import Array, Numbers
-from simengine.devices.declaration import WeightedSum
+from simengine.devices.declaration import Declaration, WeightedSum, engine_books_trips
 from simengine.devices.kind import has_method
 from simengine.errors import InputError, plug_in_fault, unknown
 from simengine.scenario.site import Site, topology_of
@@ -37,7 +37,7 @@ class DeviceAudit:
 
     def column(self, name: str) -> Array:
         """What the plant logged in the column of this `name`."""
-        return self._context.column(self.name, name)
+        return self._context.column(self.name, self._declared("column", name))
 
     def before(self, state: str) -> Array:
         """What a `state` was at the start of each step. It must have a column."""
@@ -48,7 +48,7 @@ class DeviceAudit:
 
     def expect(self, column: str, values: Numbers) -> None:
         """Note a fault unless a `column` holds these `values`, to rounding."""
-        self._context.expect(self.name, column, column, values)
+        self._context.expect(self.name, self._declared("column", column), column, values)
 
     def within(self, column: str, low: Numbers = 0.0, high: Numbers = math.inf) -> None:
         """Note a fault unless a `column` lies between `low` and `high`, to rounding."""
@@ -60,7 +60,7 @@ class DeviceAudit:
 
     def pay(self, line: str, money: Numbers) -> None:
         """Book the `money` that each step should have on a `line` of the ledger."""
-        self._context.costs[line].add(money)
+        self._context.costs[self._declared("cost line", line)].add(money)
 
     def count(self, total: str, energy: Numbers) -> None:
         """Book the `energy` that each step adds to the `total` "unserved" or "curtailed"."""
@@ -69,6 +69,13 @@ class DeviceAudit:
     def emit(self, pollutant: str, mass: Numbers) -> None:
         """Book the `mass` of a `pollutant` in each step, and its price."""
         self._context.emit({pollutant: 1.0}, mass / self.hours)
+
+    def _declared(self, what: str, name: str) -> str:
+        declared = self.site.declared[self.name]
+        known = declared.columns if what == "column" else declared.cost_lines
+        if name not in known:
+            raise ValueError(unknown(what, name, known))
+        return name
 
 
 def context_of(audit: DeviceAudit) -> AuditContext:
@@ -99,11 +106,34 @@ def check_devices(context: AuditContext) -> None:
                 context.supply[port.bus].add(-term)
                 if declared.role == "fixed":
                     context.demand[port.bus].add(term)
+        if topology.is_plug_in(name):
+            _check_plug_in(context, name, declared)
         for control in declared.controls:
             if control.adjust_cost:
                 planned = commitments.day_ahead(context, control.setpoint_of(name))
                 distance = abs(sum(_terms(context, name, control.outcome)) - planned)
                 context.pay("adjustment", control.adjust_cost, distance)
+
+
+def _check_plug_in(context: AuditContext, name: str, declared: Declaration) -> None:
+    """What the built-in kinds check for themselves."""
+    for port in declared.ports:
+        for words, terms, most in (
+            ("takes from", port.takes, port.most_taken),
+            ("gives to", port.gives, port.most_given),
+        ):
+            if terms:
+                power = np.asarray(sum(_terms(context, name, terms)))
+                context.checker.within(
+                    name, "limit", f"what it {words} {port.bus}", power, 0, context.value(most)
+                )
+    if engine_books_trips(declared):
+        least, outcome = (
+            declared.controls[0].minimum,
+            np.asarray(sum(_terms(context, name, declared.controls[0].outcome))),
+        )
+        is_tripped = (outcome > UNLOGGED) & (outcome < least - UNLOGGED)
+        context.pay("violation", context.site.violation_price, np.where(is_tripped, least - outcome, 0.0))
 
 
 def _terms(context: AuditContext, name: str, terms: WeightedSum) -> list[Numbers]:

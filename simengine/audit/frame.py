@@ -48,10 +48,10 @@ def check_market(context: AuditContext, name: str, spec: Market) -> None:
     nominated = np.clip(commitments.day_ahead(context, name), -spec.export_max, spec.import_max)
     context.expect(name, "day_ahead", "nomination", nominated)
     changes = np.zeros_like(nominated)
-    for steps, revised in commitments.revisions(context, name):
+    for place, revised in commitments.revisions(context, name):
         revised = np.clip(revised, -spec.export_max, spec.import_max)
-        changes[:, steps] += abs(revised - nominated[:, steps])
-        nominated[:, steps] = revised
+        changes[place] += abs(revised - nominated[place])
+        nominated[place] = revised
     context.expect(name, "nominated", "nomination", nominated)
     context.accepted(name, lambda _: nominated)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simengine.audit.checker import RELATIVE
-from simengine.audit.context import NOISE, AuditContext
+from simengine.audit.context import UNLOGGED, AuditContext
 from simengine.common.arrays import Array
 from simengine.scenario.network.heat_pipe import SPECIFIC_HEAT, WATTS
 from simengine.scenario.network.levels import Network
@@ -50,7 +50,7 @@ def heat_delivered(context: AuditContext, name: str, spec: Link, sent: Array) ->
     context.expect(name, "outlet_temperature", "physics", outlet)
     kelvins = np.zeros_like(sent)
     if spec.min_temperature is not None:
-        kelvins = np.where(sent > NOISE, (spec.min_temperature - outlet).clip(0) / kept, 0.0)
+        kelvins = np.where(sent > UNLOGGED, (spec.min_temperature - outlet).clip(0) / kept, 0.0)
     if spec.max_temperature is not None:
         kelvins = kelvins + (inlet - spec.max_temperature).clip(0)
     _pay(context, kelvins * per_kelvin)
@@ -58,9 +58,10 @@ def heat_delivered(context: AuditContext, name: str, spec: Link, sent: Array) ->
 
 
 def _pay(context: AuditContext, breach: Array) -> None:
-    context.pay("violation", context.site.violation_price, np.where(breach > NOISE, breach, 0.0))
+    context.pay("violation", context.site.violation_price, np.where(breach > UNLOGGED, breach, 0.0))
     # A breach is a difference of larger numbers, and carries their rounding.
     account = context.costs["violation"]
     account.size = (
-        account.size + context.site.violation_price * context.hours * (breach > NOISE / 2) * NOISE / RELATIVE
+        account.size
+        + context.site.violation_price * context.hours * (breach > UNLOGGED / 2) * UNLOGGED / RELATIVE
     )

@@ -5,7 +5,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from simengine.audit.checker import RELATIVE
-from simengine.audit.context import NOISE, AuditContext
+from simengine.audit.context import UNLOGGED, AuditContext
 from simengine.common.arrays import Array
 from simengine.scenario.site import Site, topology_of
 
@@ -15,7 +15,7 @@ def may_be_starved(context: AuditContext, bus: str | None, output: Array) -> Arr
     if not bus:
         return np.zeros(output.shape, dtype=bool)
     demand = context.demand[bus].total
-    slack = NOISE + RELATIVE * demand
+    slack = UNLOGGED + RELATIVE * demand
     starved = (context.column(bus, "unserved") >= demand - slack) & (context.column(bus, "spilled") <= slack)
     if meter := context.site.market_on(bus):
         starved &= (

@@ -6,7 +6,16 @@ import sys
 
 import typer
 
-from simengine.cli import auditing, checking, inspecting, playing, reporting, starting, surveying
+from simengine.cli import (
+    auditing,
+    checking,
+    inspecting,
+    playing,
+    reporting,
+    starting,
+    surveying,
+    timeline_command,
+)
 from simengine.cli.output import warn
 from simengine.common.importing import safe_helpers
 from simengine.errors import InputError, RunError
@@ -26,6 +35,7 @@ app.command()(checking.check)
 app.command()(surveying.inspect)
 app.command()(checking.calibrate)
 app.command()(inspecting.summary)
+app.command()(timeline_command.timeline)
 app.command()(reporting.report)
 app.command()(inspecting.export)
 app.command()(auditing.audit)

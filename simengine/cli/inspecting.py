@@ -15,13 +15,19 @@ def summary(
     metric: Annotated[
         str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
     ] = "cost",
+    seconds: Annotated[
+        bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show the table of a finished study."""
     from simengine import load_results
-    from simengine.cli.summary_table import show
+    from simengine.cli.summary_table import show, show_seconds
 
-    show(load_results(file), as_json, metric)
+    if seconds:
+        show_seconds(load_results(file), as_json)
+    else:
+        show(load_results(file), as_json, metric)
 
 
 def export(

@@ -25,6 +25,21 @@ def show(results: Results, as_json: bool, metric: str = "cost") -> None:
         raise typer.Exit(1)
 
 
+def show_seconds(results: Results, as_json: bool) -> None:
+    table = results.seconds()
+    table = table.assign(total=table.sum(axis=1, min_count=1))
+    if as_json:
+        print_json({"unit": "s", "strategies": table.to_dict(orient="index")})
+        return
+    say("The mean CPU time of a run's decisions, in milliseconds. It differs from one study to the next.")
+    print()
+    rows = [
+        [label, *("unknown" if pd.isna(s) else f"{1000 * s:,.3f}" for s in row)]
+        for label, row in table.iterrows()
+    ]
+    print_table(["strategy", *table], rows)
+
+
 def _document(results: Results, summary: pd.DataFrame, race: Race) -> dict[str, object]:
     scenario = results.scenario
     rows = summary.assign(spec=results.specs.values()).to_dict(orient="index")

@@ -39,6 +39,8 @@ def _names(declared: Declaration) -> Iterator[str]:
     for state in declared.states:
         if state.name in (*_TAKEN, *_TAKEN_METHODS):
             yield f"a DevicePlant has {state.name!r} already; give the state another name"
+        if not isinstance(state.initial, Real):
+            yield f"the state {state.name!r} begins as {brief(state.initial)}; give a number"
         if state.chart and state.name not in declared.columns:
             yield f"the state {state.name!r} has a chart; declare a column of that name, and log it"
     sums = [part for port in declared.ports for part in (port.takes, port.gives)]

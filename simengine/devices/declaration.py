@@ -57,21 +57,22 @@ class Control:
         outcome: The columns whose sum is what came of it, each with its factor. The model has variables
             of the same names, and their sum is what a planner sets.
         name: The set-point is called `DEVICE.name`, or `DEVICE` if this is empty.
-        label: What a chart calls the outcome.
+        label: What a chart calls the outcome; by default its name.
         unit: "power", "energy", "1", or any other text, such as "°C".
         default: Its value where no strategy sets it.
         low: The lowest value that makes sense: a number, or the name of a series.
         high: The highest.
         switch: The binary variable of the model that is 1 where the set-point is above 0. Planners
             hold it between releases.
-        minimum: The least value above 0, for a unit with a switch.
+        minimum: The least value above 0, for a unit with a switch. A coupled device that is starved below it
+            pays the site's `violation_price`.
         ramp: The most that it can change in an hour.
         adjust_cost: The price of the outcome's distance from the day-ahead plan, per unit and hour.
     """
 
     outcome: WeightedSum
     name: str = ""
-    label: str = "outcome"
+    label: str = ""
     unit: str = "power"
     default: float = 0.0
     low: Amount = 0.0
@@ -178,6 +179,12 @@ class Declaration:
     def ratios(self, values: Values) -> dict[str, Numbers]:
         """Each port's `ratio` by bus, given the series' `values`."""
         return {port.bus: value_of(port.ratio, values) for port in self.ports}
+
+
+def engine_books_trips(declared: Declaration) -> bool:
+    """A starved unit may fall below its minimum. Unless its kind prices that, the engine does."""
+    is_on_off = declared.role == "coupled" and declared.controls[0].minimum > 0
+    return is_on_off and "violation" not in declared.cost_lines
 
 
 def weighted_sum(terms: WeightedSum, device: str, columns: Mapping[str, Numbers], values: Values) -> Numbers:

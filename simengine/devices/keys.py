@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_args
 
+from pydantic import BaseModel
+
 from simengine.common.arrays import Numbers
 from simengine.series import sources
 from simengine.tables.table import Table
@@ -49,7 +51,7 @@ VaryingNumber = Annotated[sources.Varying, NUMBER]
 
 
 @cache
-def marked_keys(table: type[Table], mark: type) -> dict[str, Any]:
+def marked_keys(table: type[BaseModel], mark: type) -> dict[str, Any]:
     """The keys whose type holds a mark, each with that mark."""
 
     def marks(parts: Any) -> Iterator[Any]:

@@ -1,14 +1,17 @@
 """The kinds of device: those that are built in, those of installed packages, and those in users' files."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args, get_origin
+
+from pydantic import BaseModel
 
 from simengine.common.user_files import class_in_file, user_path
 from simengine.devices.converter.spec import Converter
+from simengine.devices.keys import Quantity, marked_keys
 from simengine.devices.kind import Device
 from simengine.devices.load.spec import Load
 from simengine.devices.renewable.spec import Renewable
@@ -63,4 +66,20 @@ def as_kind(found: Any) -> type[Device]:
     for method in ("declare", "plant"):
         if getattr(found, method) is getattr(Device, method):
             raise InputError(f"{found.__name__} has no method `{method}`; every kind needs one")
+    for name, field in found.model_fields.items():
+        if _hides_a_varying_key(field.annotation):
+            cure = "make it a key of its own, or a dict of them"
+            raise InputError(
+                f"the key {name!r} of {found.__name__} has a varying value in a list or a table; {cure}"
+            )
     return found
+
+
+def _hides_a_varying_key(annotation: Any, is_nested: bool = False) -> bool:
+    """The engine reads the sources of series only from a key, or from the entries of a key's dict."""
+    if isinstance(annotation, Quantity):
+        return is_nested
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return bool(marked_keys(annotation, Quantity))
+    is_nested = is_nested or get_origin(annotation) in (tuple, list, set, frozenset, Sequence)
+    return any(_hides_a_varying_key(part, is_nested) for part in get_args(annotation))

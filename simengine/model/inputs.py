@@ -27,6 +27,8 @@ class ProblemInputs:
     states: Mapping[str, Array] = field(default_factory=dict)
     # Above 0, they are held throughout, unless that sheds load within so many steps.
     held: int = 0
+    # The runs whose answer is wanted, (run,), if not all. The others may get another run's.
+    wanted: Array | None = None
     # What an extension's parameters hold; one that is missing is 0.
     parameters: Mapping[str, Array] = field(default_factory=dict)
     # A decision's or a series' values from the step before the model's first up to now; None if unknown.

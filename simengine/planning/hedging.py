@@ -57,6 +57,8 @@ def hedge(
 
     hedger = _Hedger(view, optimizer, closing, idle)
     for row in range(runs if any(values.shape[1] > 1 for values in paths.values()) else 0):
+        if now.wanted is not None and not now.wanted[row]:
+            continue
         own = {name: values[row] for name, values in plan.items()}
         cases = _cases(now, row, {name: values[row] for name, values in paths.items()}, hedger.sees_step)
         if (expected := hedger.improve(own, cases, of_run(solution, row))) is not None:

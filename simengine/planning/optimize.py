@@ -222,6 +222,7 @@ def inputs_for(
         },
         states=states,
         held=every - view.step % every if hold_states and states else 0,
+        wanted=None if released.revising is None else released.revising[rows],
         parameters=parameters,
         history=partial(_history, view),
     )

@@ -55,7 +55,9 @@ class Step:
         self.index, self.values, self.setpoints = index, values, setpoints
 
     def value(self, key: Any) -> Numbers:
-        """This step's value of a `key` that is a number or the name of a series."""
+        """This step's value of a `key` that may vary, as in `step.value(self.spec.demand)`."""
+        if isinstance(key, str) and key not in self.values:
+            raise ValueError(f"{key!r} is no series; pass what the key holds, like self.spec.{key}")
         return value_of(key, self.values)
 
     @cached_property
@@ -147,6 +149,8 @@ class DevicePlant(Generic[Spec]):
         It may be called more than once, and must change no state. By default it is the set-point, within
         the limits, times each port's ratio.
         """
+        if self.name not in step.setpoints:
+            raise NotImplementedError("a device with no control of its own name needs a method `accept`")
         self.allowed = self.limits(step)
         self.accepted = self.allowed.clip(step.setpoints[self.name])
         ratios = self.declared.ratios(step.values).items()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers, without_noise
-from simengine.devices.declaration import weighted_sum
+from simengine.devices.declaration import engine_books_trips, weighted_sum
 from simengine.devices.keys import Values
 from simengine.errors import RunError, plug_in_fault
 from simengine.plant.bus import BusDevice
@@ -15,7 +15,7 @@ from simengine.plant.commitments import Commitments
 from simengine.plant.device import DevicePlant, Entry, Setpoints, Step
 from simengine.plant.frame import FramePart
 from simengine.plant.gauges import read_gauges
-from simengine.plant.ledger import StepLog
+from simengine.plant.ledger import SMALLEST_EVENT, StepLog
 from simengine.plant.link import LinkDevice
 from simengine.plant.linked_balance import MarketTree, SteeredTree
 from simengine.plant.market import MarketDevice
@@ -36,9 +36,7 @@ class Plant:
         self._site, self._topology = site, topology_of(site)
         self.commitments = commitments or Commitments(site, len(episodes))
         self.columns, self.lines = plant_columns(site), ledger_lines(site)
-        self.devices = {
-            name: spec.plant()(name, site, episodes) for name, spec in self._topology.devices.items()
-        }
+        self.devices = {name: self._make(name, episodes) for name in site.declared}
         self.links = {name: LinkDevice(name, link, site, episodes) for name, link in site.link.items()}
         self._markets = {name: MarketDevice(name, spec, site, episodes) for name, spec in site.market.items()}
         buses = {name: BusDevice(name, spec, site, episodes) for name, spec in site.bus.items()}
@@ -54,6 +52,15 @@ class Plant:
             for tree in self._topology.trees
         ]
         self.state = self._state()
+
+    def _make(self, name: str, episodes: Array) -> DevicePlant[Any]:
+        try:
+            return self._topology.devices[name].plant()(name, self._site, episodes)
+        except Exception as error:
+            cure = "its `plant` must return a class derived from DevicePlant"
+            raise RunError(
+                f"{self._topology.place(name)} cannot be set up: {plug_in_fault(error)}; {cure}"
+            ) from error
 
     def execute(self, index: int, setpoints: Setpoints, values: Values) -> StepLog:
         step, log = Step(self._site, index, values, setpoints), StepLog(self.columns, self.lines)
@@ -96,6 +103,11 @@ class Plant:
                 outcome = weighted_sum(control.outcome, device.name, log.columns, step.values)
                 distance = abs(without_noise(outcome - self.commitments.day_ahead[setpoint][:, step.index]))
                 log.pay("adjustment", control.adjust_cost * device.hours, distance)
+        if engine_books_trips(device.declared):
+            (control,) = device.declared.controls
+            outcome = weighted_sum(control.outcome, device.name, log.columns, step.values)
+            short = (control.minimum - outcome) * np.greater(outcome, SMALLEST_EVENT)
+            log.pay("violation", self._site.violation_price * device.hours, short * (short > SMALLEST_EVENT))
         if step.index == self._site.time.steps - 1:
             entry.pay("terminal", device.terminal_cost(), 1.0)
 

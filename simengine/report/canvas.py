@@ -30,7 +30,10 @@ class Canvas:
     ) -> None:
         """With `buses`, it shows only those, and what is on them."""
         study = study.of(label)
-        self.buses, self._whole = [bus for bus in buses or study.site.bus if bus in study.site.bus], not buses
+        self.buses, self.is_whole = (
+            [bus for bus in buses or study.site.bus if bus in study.site.bus],
+            not buses,
+        )
         self.study, self.site, self.label, self.span, self.most = study, study.site, label, span, most
         time = self.site.time
         self.index = (span.run, slice(span.start, span.stop))
@@ -40,7 +43,7 @@ class Canvas:
         elapsed = span.run % time.episodes * time.length + span.start * time.step
         self.start = (time.first.tz_convert("UTC") + elapsed).tz_convert(time.timezone)
         self._milliseconds = time.step.total_seconds() * 1000
-        self._notes: list[str] = []
+        self.notes: list[str] = []
 
     def shown(self, tables: Mapping[str, T]) -> dict[str, T]:
         """Those of some devices, markets or links that touch the buses in view."""
@@ -62,15 +65,24 @@ class Canvas:
         days = slice(self.span.start // per_day, -(-self.span.stop // per_day))
         return np.asarray(plans[escape(setpoint)][self.span.run, days, :per_day].ravel()[: self.steps])
 
+    @property
+    def price_unit(self) -> str:
+        return f"{self.site.currency}/{self.study.energy_unit}"
+
+    def note(self, words: str) -> None:
+        """Tell, once, what is left out."""
+        if words not in self.notes:
+            self.notes.append(words)
+
     def first(self, names: Any, noun: str) -> list[Any]:
         if self.most and len(names) > self.most:
-            self._notes.append(f"The first {self.most} of {len(names)} {noun} are shown.")
+            self.note(f"The first {self.most} of {len(names)} {noun} are shown.")
         return list(islice(names, self.most))
 
     def read(self, name: str, quantity: str) -> Array:
         return self.study.column(self.label, f"{name}.{quantity}", self.index)
 
-    def _stamp(self, step: float) -> str:
+    def stamp(self, step: float) -> str:
         """Always in the first step's offset from UTC, so that a change of clocks cannot fold the axis."""
         return str(self.start.tz_localize(None).to_pydatetime() + step * self.site.time.step)
 
@@ -80,7 +92,7 @@ class Canvas:
 
     def trace(self, kind: str, name: str, values: Array, at: float = 0) -> Json:
         dx = self._milliseconds * self.stride
-        return {"type": kind, "name": text(name), "x0": self._stamp(at), "dx": dx, "y": numbers(values)}
+        return {"type": kind, "name": text(name), "x0": self.stamp(at), "dx": dx, "y": numbers(values)}
 
     def stairs(self, name: str, values: Any, colour: str, **line: Any) -> Json:
         thinned = self.thin(np.broadcast_to(values, self.steps))
@@ -99,7 +111,7 @@ class Canvas:
     ) -> Chart:
         clock = "%H:%M" if self.steps <= self.site.time.steps_per_day else "%H:%M<br>%d %b"
         x = axis(f"time ({timezone(self.start.utcoffset())})", type="date", showgrid=False)
-        x |= {"range": [self._stamp(0), self._stamp(self.steps)], "tickformat": clock, "ticks": "outside"}
+        x |= {"range": [self.stamp(0), self.stamp(self.steps)], "tickformat": clock, "ticks": "outside"}
         x |= {"hoverformat": clock.replace("<br>", ", "), "tickcolor": MUTED, "tickangle": 0, "nticks": 7}
         layout = frame(height, xaxis=x, yaxis=axis(unit, **y), hovermode="x unified", barmode="relative")
         return Chart(key, title, traces, layout | {"showlegend": True, "legend": {"traceorder": "normal"}})

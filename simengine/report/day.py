@@ -13,31 +13,28 @@ from simengine.common.arrays import Array
 from simengine.devices.declaration import Control, Declaration, State
 from simengine.devices.keys import series_of
 from simengine.report.canvas import Canvas
+from simengine.report.event_strip import event_strip
 from simengine.report.flows import REMAINDERS, Flow, flows, logged_sum
+from simengine.report.forecast_charts import forecast_charts
 from simengine.report.network_charts import gauges
-from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded
-from simengine.results.layout import axis_of, escape
+from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded, text
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.site import topology_of
 
-MOST_RELEASES = 48
 RESPONSE_COLOURS = (PALETTE[0], PALETTE[6], *PALETTE[1:6])
-SITUATIONS = (
-    *("balanced", "surplus to gas", "surplus stored", "surplus curtailed", "battery covers"),
-    *("shortage bought", "tank covers", "gas bought", "less gas bought"),
-)
 
 
 class Day(Canvas):
     def topics(self) -> dict[str, Callable[[], Iterator[Chart]]]:
         return {
             "Supply and demand": self._buses,
+            "Events": lambda: event_strip(self),
             "Links": self._links,
             "Voltages, pressures and temperatures": lambda: gauges(self),
             "Demand response": self._responses,
             "Storage and prices": self._levels_and_prices,
             "Plan against outcome": self._plans,
-            "Forecasts against the actual": self._forecasts,
+            "Forecasts against the actual": lambda: forecast_charts(self),
             "What the strategy chose": self._choices,
         }
 
@@ -53,7 +50,7 @@ class Day(Canvas):
         parts = [f"{where}. Under {self.label}, {outcome if np.isfinite(cost) else 'the run failed'}."]
         if self.stride > 1:
             parts.append(f"Each point stands for {self.stride} steps.")
-        return " ".join(parts + self._notes)
+        return " ".join(parts + self.notes)
 
     def _buses(self) -> Iterator[Chart]:
         buses, colours = self.first(self.buses, "buses"), self.study.device_colours
@@ -100,7 +97,7 @@ class Day(Canvas):
                     price = self._value(key)
                     prices.append(self.stairs(f"{name}, {side}", price, colours[name], dash=dash))
         if prices:
-            yield self.chart("prices", "Prices", prices, self._price_unit, rangemode="tozero")
+            yield self.chart("prices", "Prices", prices, self.price_unit, rangemode="tozero")
 
     def _states(self, devices: dict[str, Declaration], noun: str) -> Iterator[Chart]:
         """A chart for each title, with a line for each device that has a state under it."""
@@ -128,10 +125,6 @@ class Day(Canvas):
         known = {"power": self.site.power_unit, "energy": self.study.energy_unit, "money": self.site.currency}
         return (known | {"mass": self.site.mass_unit, "1": "number"}).get(unit, unit)
 
-    @property
-    def _price_unit(self) -> str:
-        return f"{self.site.currency}/{self.study.energy_unit}"
-
     def _plans(self) -> Iterator[Chart]:
         meter = Control(outcome={"import": 1, "export": -1}, label="net import")
         controls = dict.fromkeys(self.shown(self.site.market), meter)
@@ -149,7 +142,11 @@ class Day(Canvas):
             if name in self.site.market and _matters((last := self.read(name, "nominated")) - planned):
                 traces.append(self.stairs("last nomination", last, INK, width=1))
             yield self.chart(
-                f"plan.{name}", name, traces, f"{control.label} ({self._unit(control.unit)})", 220
+                f"plan.{name}",
+                name,
+                traces,
+                f"{control.label or 'outcome'} ({self._unit(control.unit)})",
+                220,
             )
 
     def _against_plan(self, device: str, words: str, outcome: Array, planned: Array | None) -> list[Json]:
@@ -183,50 +180,19 @@ class Day(Canvas):
         takes, traces, planned = declared.ports[0].takes, [], np.zeros(self.steps)
         for control, colour in zip(declared.controls, cycle(RESPONSE_COLOURS)):
             sign = -1 if any(takes.get(column) == -1 for column in control.outcome) else 1
-            traces.append(self.bars(control.label, sign * self.logged(name, control.outcome), colour))
+            traces.append(
+                self.bars(
+                    control.label or control.name or "outcome",
+                    sign * self.logged(name, control.outcome),
+                    colour,
+                )
+            )
             if (plan := self.planned(control.setpoint_of(name))) is not None:
                 planned += sign * plan
         traces.append(self.stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
         unit = declared.controls[0].unit
         axis = f"← less · more → ({self.site.power_unit})" if unit == "power" else self._unit(unit)
         return self.chart(f"response.{name}", name, traces, axis, 220)
-
-    def _forecasts(self) -> Iterator[Chart]:
-        uncertain = [name for name, series in self.site.series.items() if series.kind != "certain"]
-        if not self._whole:
-            tables = {**topology_of(self.site).devices, **self.site.market, **self.site.link}
-            used = {key for table in self.shown(tables).values() for key in series_of(table)}
-            uncertain = [name for name in uncertain if name in used]
-        prices = {
-            key for market in self.site.market.values() for key in (market.buy_price, market.sell_price)
-        }
-        for name in self.first(uncertain, "uncertain series"):
-            traces = []
-            for quantity, words, line in (
-                ("forecast", "day-ahead", {"color": MUTED, "dash": "dot", "width": 1.5}),
-                ("actual", "actual", {"color": INK, "width": 2}),
-            ):
-                values = self.thin(self.study.series(name, self.index, quantity))
-                traces.append(self.trace("scatter", words, values, 0.5) | {"mode": "lines", "line": line})
-            unit = self._price_unit if name in prices else "value"
-            unit = self.site.power_unit if self.site.series[name].is_power else unit
-            yield self.chart(f"forecast.{name}", name, [traces[0], *self._releases(name), traces[1]], unit)
-
-    def _releases(self, name: str) -> Iterator[Json]:
-        """Each release is a line of its own, with a dot where it was made."""
-        home, span = self.study.home, self.span
-        starts = axis_of(home, "release")[()]
-        first, last = np.searchsorted(starts, [span.start, span.stop])
-        skip = max(-(-(last - first) // MOST_RELEASES), 1) if self.most else 1
-        rows = home["releases"][escape(name)][span.run, first:last:skip]
-        if skip > 1 and (note := f"One forecast release in {skip} is shown.") not in self._notes:
-            self._notes.append(note)
-        for number, (start, row) in enumerate(zip(starts[first:last:skip], rows, strict=True)):
-            values = row[: span.stop - start : self.stride]
-            trace = self.trace("scatter", "releases", values, float(start - span.start) + 0.5)
-            trace |= {"mode": "lines+markers", "legendgroup": "releases", "showlegend": not number}
-            marker = {"size": [7] + [0] * (len(values) - 1), "opacity": 1, "line": {"width": 0}}
-            yield trace | {"line": {"color": PALETTE[6], "width": 2}, "marker": marker}
 
     def _choices(self) -> Iterator[Chart]:
         colour = self.study.colours[self.label]
@@ -240,11 +206,12 @@ class Day(Canvas):
                 title, unit, y = "The group that oedp chose", "group (0: day-ahead)", {"tickformat": "d"}
             # A mean of two choices is no choice, so these are sampled.
             values = values[:: self.stride]
-            if (match := re.fullmatch(r"ras\.(.*)\.situation", name)) and np.isfinite(values).any():
-                met = [code for code in range(len(SITUATIONS)) if code in values]
+            if (codes := self.study.codes(self.label, name)) and np.isfinite(values).any():
+                met = np.unique(values[np.isfinite(values)]).tolist()
                 values = np.where(np.isfinite(values), np.searchsorted(met, values), np.nan)
-                title, unit = f"The situation that ras met on {match[1]}", ""
-                y = {"tickvals": list(range(len(met))), "ticktext": [SITUATIONS[code] for code in met]}
+                title, unit = re.sub(r"^ras\.(.*)\.situation$", r"The situation that ras met on \1", name), ""
+                names = [text(f"{code:g} {codes.get(code, '')}") for code in met]
+                y = {"tickvals": list(range(len(met))), "ticktext": names}
                 y |= {"zeroline": False, "range": [-0.5, len(met) - 0.5]}
             trace = self.trace("scatter", name, values, 0.5) | {"mode": "markers"}
             trace |= {"marker": {"color": colour, "symbol": "square", "size": 8}, "showlegend": False}

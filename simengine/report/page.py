@@ -71,9 +71,16 @@ def _amounts(study: Study) -> str:
 
 
 def _strategy_select(study: Study, labels: list[str]) -> str:
-    """It opens on the cheapest strategy that could be used in earnest."""
-    rows = study.summary.loc[labels]
-    best = rows.sort_values(["clairvoyant", "failed", "mean"], kind="stable").index[0]
+    """It opens on the method of Liu et al. 2021, or else on the cheapest that could be used in earnest."""
+    rows, recorded = study.summary.loc[labels], [study.recorded(label) for label in labels]
+    joins = ["oedp.group" in columns for columns in recorded]
+    reacts = [
+        join and any(name.startswith("ras.") for name in own)
+        for join, own in zip(joins, recorded, strict=True)
+    ]
+    rows = rows.assign(joins=joins, reacts=reacts)
+    order = {"clairvoyant": True, "failed": True, "reacts": False, "joins": False, "mean": True}
+    best = rows.sort_values(list(order), ascending=list(order.values()), kind="stable").index[0]
     return markup.select("strategy", labels, labels.index(best))
 
 

@@ -14,6 +14,7 @@ from simengine.common.arrays import Array
 from simengine.report.style import colours, device_colours
 from simengine.results.layout import escape, unescape
 from simengine.results.results import Results, reader_of
+from simengine.results.run_story import RunStory, names_of_codes
 from simengine.scenario.scenario import site_of
 
 # Of a longer episode, one day is shown.
@@ -43,13 +44,14 @@ class Study:
         self.colours, self.device_colours = colours(results.labels), device_colours(self.site)
         self.energy_unit = f"{self.site.power_unit}h"
         self._groups: dict[tuple[str, str], Any] = {}
+        self._timelines: dict[tuple[str, int], pd.DataFrame] = {}
         self._spans: dict[tuple[tuple[str, ...], str], Span] = {}
 
     def of(self, label: str) -> "Study":
         """The same study, with the site and the weather that this label played."""
         seen = copy.copy(self)
         seen.site, seen.home = site_of(self.results.scenario_of(label)), self.reader.home(self.file, label)
-        seen.device_colours, seen.costs = device_colours(seen.site), self.costs
+        seen.device_colours, seen.costs, seen.failures = device_colours(seen.site), self.costs, self.failures
         return seen
 
     @cached_property
@@ -59,6 +61,10 @@ class Study:
     @cached_property
     def costs(self) -> pd.DataFrame:
         return self.results.costs()
+
+    @cached_property
+    def failures(self) -> pd.DataFrame:
+        return self.results.failures()
 
     def marked(self, label: str) -> str:
         """The label, with a star if the strategy is clairvoyant."""
@@ -86,6 +92,14 @@ class Study:
                 break
             names.append(unescape(name))
         return names[::-1]
+
+    def timeline(self, label: str, run: int) -> pd.DataFrame:
+        if (label, run) not in self._timelines:
+            self._timelines[label, run] = RunStory(self.reader, self.file, label, run).timeline(self.failures)
+        return self._timelines[label, run]
+
+    def codes(self, label: str, column: str) -> dict[int, str]:
+        return names_of_codes(column, self.group(label, "trajectories")[escape(column)])
 
     def whole_run(self, run: int) -> Span:
         return Span(self.reader.check_kept(run), 0, self.site.time.steps)

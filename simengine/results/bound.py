@@ -12,7 +12,7 @@ from simengine.scenario.network.guards import guards
 from simengine.scenario.site import Site, topology_of
 
 # The solver's own tolerances, as a share and as money.
-NOISE = 1e-6
+SOLVER_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ def undercuts(results: Results) -> Iterator[Undercut]:
             for label in results.labels
             if reader.variant_of(label) == variant
         }
-        if not any((saving > NOISE).any() for saving in savings.values()):
+        if not any((saving > SOLVER_SLACK).any() for saving in savings.values()):
             continue
         # The gap is taken of all ledger lines without their signs, as a bill may net to nothing.
         turnover = results.totals(bound).filter(regex=r"^cost\.").abs().sum(axis=1)
-        slack = max(_gap(results, bound), NOISE) * np.maximum(turnover, turnover.mean()) + NOISE
+        slack = max(_gap(results, bound), SOLVER_SLACK) * np.maximum(turnover, turnover.mean()) + SOLVER_SLACK
         for label, saving in savings.items():
             if (beyond := saving[saving > slack]).size:
                 yield Undercut(label, bound, beyond.size, float(beyond.max()))

@@ -125,3 +125,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if np.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else repr(value)
+
+
+def codes_of(dataset: Any) -> dict[int, str]:
+    """The names of a recorded column's numbers, if it has any."""
+    return {int(code): str(name) for code, name in json.loads(dataset.attrs.get("codes", "{}")).items()}
+
+
+def seconds_of(strategy: Any) -> dict[str, float]:
+    """The mean CPU time of a run, by hook. Older files do not say."""
+    return {hook: float(mean) for hook, mean in json.loads(strategy.attrs.get("seconds", "{}")).items()}

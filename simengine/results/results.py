@@ -17,12 +17,15 @@ from simengine.results.layout import (
     axis_of,
     datasets,
     escape,
+    seconds_of,
 )
 from simengine.results.metrics import Metric, measure
 from simengine.results.read_errors import parsing
+from simengine.results.run_story import Groups, RunStory
 from simengine.results.study_reader import Reader
 from simengine.results.summary import summarise
 from simengine.results.winners import Race
+from simengine.runtime.hooks import HOOKS
 from simengine.runtime.strategy import Plan
 from simengine.scenario.scenario import Scenario, site_of
 
@@ -247,22 +250,49 @@ class Results:
             run: The run's number, from 0. It must be below `kept`.
 
         Returns:
-            The plans in order of time, with set-points from their step on. `info` adds `hook` and `step`.
+            The plans in order of time, with set-points from their step on. `info` adds `hook` and
+            `step`, and `requested` for a revision that the strategy asked for.
         """
-        time, found = self.scenario.time, []
-        reach = time.count(self.scenario_of(label).forecast.day_ahead_horizon)
         with self._reader.open() as file:
-            group, run = self._reader.group(file, label), self._reader.check_kept(run)
-            for hook, kind, axis in (("plan", "plans", "day"), ("revise", "revisions", "release")):
-                setpoints, info = _read(group, kind, run), _read(group, f"{kind}_info", run)
-                steps = axis_of(self._reader.home(file, label), axis)[()].tolist()
-                for index, step in enumerate(steps if setpoints else ()):
-                    length = min(reach - step % time.steps_per_day, time.steps - step)
-                    values = {name: plans[index, :length] for name, plans in setpoints.items()}
-                    added = {name: _unpadded(rows[index]) for name, rows in info.items()}
-                    added = {name: value for name, value in added.items() if np.size(value)}
-                    found.append(Plan(values, added | {"hook": hook, "step": step}))
-        return sorted(found, key=lambda plan: plan.info["step"])
+            return RunStory(self._reader, file, label, run).plans()
+
+    def groups(self, label: str, run: int = 0, day: int = 0) -> Groups:
+        """The forecasts that `oedp` planned for, and its plan for each.
+
+        Args:
+            label: One of `labels`.
+            run: The run's number, from 0. It must be below `kept`.
+            day: The day within the episode, from 0.
+        """
+        with self._reader.open() as file:
+            found = RunStory(self._reader, file, label, run).groups(day)
+        if found is None:
+            raise InputError(f"{label} saved no groups for that day; oedp does, but older files lack them")
+        return found
+
+    def timeline(self, label: str, run: int = 0) -> pd.DataFrame:
+        """All that happened in one run, in order.
+
+        Args:
+            label: One of `labels`.
+            run: The run's number, from 0. It must be below `kept`.
+
+        Returns:
+            A row for each event, with its `time`, `step`, `event`, `subject` and `value`. docs/results.md
+            lists the events.
+        """
+        failures = self.failures()
+        with self._reader.open() as file, parsing():
+            return RunStory(self._reader, file, label, run).timeline(failures)
+
+    def seconds(self) -> pd.DataFrame:
+        """The mean CPU time of a run's decisions, in seconds: a row per label, and a column per hook.
+
+        It is the only result that differs when a study is played again. It is NaN in older files.
+        """
+        with self._reader.open() as file, parsing():
+            means = [seconds_of(self._reader.group(file, label)) for label in self.labels]
+        return pd.DataFrame(means, pd.Index(self.labels, name="strategy"), HOOKS, dtype=float)
 
     def events(self, label: str, run: int = 0) -> pd.DataFrame:
         """Where the plant did not do as it was asked in one run.
@@ -308,9 +338,3 @@ def reader_of(results: Results) -> Reader:
 
 def _read(parent: Any, group: str, index: Any) -> dict[str, Array]:
     return {name: dataset[index] for name, dataset in datasets(parent, group).items()}
-
-
-def _unpadded(values: Array) -> Any:
-    known = np.flatnonzero(~np.isnan(values))
-    values = values[: known[-1] + 1] if len(known) else values[:0]
-    return float(values[0]) if len(values) == 1 else values

@@ -22,7 +22,7 @@ LINES = ("unserved", "spill", "terminal", "violation")
 # An amount is large from this share of the bill. But any amount is a large share of a bill that nets to about
 # nothing, so it must also be a share of the turnover: all ledger lines, without their signs.
 OF_BILL, OF_TURNOVER = 0.1, 0.01
-NOISE = 1e-6
+NO_MONEY = 1e-6
 # How many values of a trajectory column are read at a time.
 BLOCK = 1_000_000
 
@@ -50,7 +50,7 @@ def unset_prices(results: Results) -> Iterator[UnsetPrice]:
             costs = (name for name in bill.totals if name.startswith("cost"))
             means = {name: mean(days.means(bill.totals[name].to_numpy())) for name in costs}
             total = means.pop("cost")
-            large = max(OF_BILL * abs(total), OF_TURNOVER * sum(map(abs, means.values())), NOISE)
+            large = max(OF_BILL * abs(total), OF_TURNOVER * sum(map(abs, means.values())), NO_MONEY)
             for line in LINES:
                 if means[f"cost.{line}"] > large or (line == "terminal" and credited):
                     amounts, exact, keys = bill.unset(line)
@@ -145,6 +145,6 @@ class _Bill:
 def _keys(kind: str, amounts: Mapping[str, Array], key: str) -> list[str]:
     """Those that count in the kept runs, largest first; if none does, all that can."""
     sums = {name: np.nansum(values) for name, values in amounts.items()}
-    counting = [name for name in sums if sums[name] > max(NOISE, 1e-3 * max(sums.values()))]
+    counting = [name for name in sums if sums[name] > max(NO_MONEY, 1e-3 * max(sums.values()))]
     names = sorted(counting or sums, key=lambda name: -sums[name])
     return [".".join((kind, name, key)) for name in names]

@@ -32,9 +32,11 @@ from simengine.results.layout import (
     to_json,
 )
 from simengine.results.saved_kinds import describe_kinds
+from simengine.results.saved_tables import TableWriter
 from simengine.results.sweep_grid import Grid
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
+from simengine.runtime.row_tables import picked
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
 from simengine.tables.table import as_given
@@ -63,6 +65,9 @@ class Writer:
         self._waiting_bytes = 0
         self._groups: dict[str, Any] = {}
         self._failures: dict[str, list[Failure]] = {}
+        self._tables: dict[tuple[str, str], TableWriter] = {}
+        # By label: the CPU time of each hook, and the number of runs that it is known for.
+        self._seconds: dict[str, tuple[dict[str, float], int]] = {}
         self._units = {
             "power": scenario.power_unit,
             "energy": f"{scenario.power_unit}h",
@@ -158,7 +163,7 @@ class Writer:
         if outcome.runs.start >= self._runs:
             return
         if isinstance(label, str):
-            self._failures[label] += [failure for failure in outcome.failures if failure.run < self._runs]
+            self._note(label, outcome)
         for (group, name), block in outcome.blocks.items():
             if (label, group, name) not in self._datasets:
                 dataset = self._create(label, group, name, block)
@@ -175,6 +180,20 @@ class Writer:
             if self._waiting_bytes > MOST_WAITING_BYTES:
                 chunks.flush()
             self._waiting_bytes += chunks.waiting_bytes
+
+    def _note(self, label: str, outcome: Outcome) -> None:
+        """All that a strategy's batch has besides its blocks."""
+        self._failures[label] += [failure for failure in outcome.failures if failure.run < self._runs]
+        for name, table in outcome.tables.items():
+            if (within := table["run"] < self._runs).any():
+                if (label, name) not in self._tables:
+                    group = self._file["strategies"][escape(label)].create_group(name, track_order=True)
+                    self._tables[label, name] = TableWriter(group, self._checks)
+                self._tables[label, name].add(table if within.all() else picked(table, within))
+        if outcome.seconds:
+            sums, runs = self._seconds.get(label, ({}, 0))
+            sums = {hook: sums.get(hook, 0.0) + seconds for hook, seconds in outcome.seconds.items()}
+            self._seconds[label] = sums, runs + len(outcome.runs)
 
     def _create(self, label: str | int, group: str, name: str, block: Block) -> Any:
         if isinstance(label, str):
@@ -198,6 +217,8 @@ class Writer:
         )
         if block.unit:
             dataset.attrs["units"] = self._units.get(block.unit, block.unit)
+        if block.codes:
+            dataset.attrs["codes"] = to_json(block.codes)
         if "item" not in axes:
             for dimension, axis in enumerate(axes):
                 h5py.h5ds.attach_scale(dataset.id, scales[axis].id, dimension)
@@ -206,6 +227,11 @@ class Writer:
     def finish(self, seed: int, identity: Mapping[str, str] | None, inputs: Sequence[Path]) -> None:
         for chunks in self._datasets.values():
             chunks.flush()
+        for table in self._tables.values():
+            table.finish()
+        for label, (sums, runs) in self._seconds.items():
+            means = {hook: seconds / runs for hook, seconds in sums.items()}
+            self._file["strategies"][escape(label)].attrs["seconds"] = to_json(means)
         if identity:
             store_text(self._file, "identity", json.dumps(identity))
         for label, failures in self._failures.items():

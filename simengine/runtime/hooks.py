@@ -2,11 +2,12 @@
 
 import copy
 import os
+import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from simengine.tables.values import LARGEST
 
 # With the separator, so that a plug-in package named simengine_extra is not taken for ours.
 _ENGINE = f"{Path(__file__).parents[1]}{os.sep}"
+HOOKS = ("plan", "revise", "act")
 _PLAIN = (float, int)
 
 
@@ -41,6 +43,15 @@ class Failure:
     traceback: str
 
 
+class PlanInfo(NamedTuple):
+    """What a plan had to add in the last hook."""
+
+    # None for the whole batch. It then counts only for the runs in `revising`, if there is such a mask.
+    row: int | None
+    revising: Array | None
+    entries: Mapping[str, Any]
+
+
 class HookRunner:
     """The parts of one strategy, copied afresh for a batch of runs."""
 
@@ -49,45 +60,55 @@ class HookRunner:
         self.failures: dict[int, Failure] = {}
         # Shown each error before its run is failed, so that a replay can hand it to a debugger.
         self.on_failure: Callable[[BaseException], None] = lambda error: None
-        # What plans had to add in the last hook, by row, or under None for the whole batch.
-        self.info: list[tuple[int | None, Mapping[str, Any]]] = []
-        self._seats: dict[str, list[tuple[Any, View]]] = {"plan": [], "revise": [], "act": []}
-        for part in parts_of(strategy):
+        self.info: list[PlanInfo] = []
+        # CPU time by hook, for all runs together.
+        self.seconds = dict.fromkeys(HOOKS, 0.0)
+        self._seats: dict[str, list[tuple[Any, View]]] = {hook: [] for hook in HOOKS}
+        for number, part in enumerate(parts_of(strategy)):
             rows: list[int | slice] = [ALL_RUNS] if part.batched else list(range(len(released.runs)))
             # Paths never change, and copying one takes longer than a simple strategy's day.
             paths = {id(value): value for value in vars(part).values() if isinstance(value, Path)}
             shown = truth if part.clairvoyant else None
-            seats = [
-                (copy.deepcopy(part, dict(paths)), View(Viewpoint(released, row, shown))) for row in rows
+            own = [
+                hook
+                for hook in HOOKS
+                if getattr(getattr(part, hook), "__func__", None) is not getattr(Strategy, hook)
             ]
-            for hook, takers in self._seats.items():
-                if getattr(getattr(part, hook), "__func__", None) is not getattr(Strategy, hook):
-                    takers += seats
+            views = [View(Viewpoint(released, row, shown, number, "revise" in own)) for row in rows]
+            seats = [(copy.deepcopy(part, dict(paths)), view) for view in views]
+            for hook in own:
+                self._seats[hook] += seats
 
     def uses(self, hook: str) -> bool:
         return bool(self._seats[hook])
 
-    def call(self, hook: str, step: int) -> None:
-        released, failures = self._released, self.failures
+    def call(self, hook: str, step: int, asked: Mapping[int, Array] | None = None) -> None:
+        """With `asked`, only these parts of the stack are called, each for the runs in its mask."""
+        released, failures, began = self._released, self.failures, time.process_time()
         released.hook, released.step, self.info = hook, step, []
         for part, view in self._seats[hook]:
             if stops:
                 raise stops[0]
-            row = viewpoint_of(view).row
+            at = viewpoint_of(view)
             if failures and (
-                row in failures if isinstance(row, int) else len(failures) == len(released.runs)
+                at.row in failures if isinstance(at.row, int) else len(failures) == len(released.runs)
             ):
                 continue
+            if asked is not None:
+                if at.part is None or at.part not in asked or not asked[at.part][at.rows].any():
+                    continue
+                released.revising = asked[at.part]
             try:
                 if (answer := getattr(part, hook)(view)) is not None:
-                    self._take(answer, row)
+                    self._take(answer, at.row)
             except (Exception, SystemExit) as error:
                 if stops:
                     raise stops[0] from None
-                if viewpoint_of(view).batched and len(released.runs) > 1:
+                if at.batched and len(released.runs) > 1:
                     raise BatchFailed from error
-                for failed in [row] if isinstance(row, int) else range(len(released.runs)):
-                    self._fail(failed, error)
+                self._fail(at.rows.start or 0, error)
+        released.revising = None
+        self.seconds[hook] += time.process_time() - began
 
     def _take(self, answer: Any, row: int | slice) -> None:
         released = self._released
@@ -102,13 +123,20 @@ class HookRunner:
             if one_step and isinstance(value, _PLAIN) and -LARGEST <= value <= LARGEST:
                 released.setpoints[name][row] = value
                 continue
-            values = self._finite(name, _numbers(name, value), row)
+            values = self._finite(name, self._of_revising(_numbers(name, value), row), row)
             if released.hook == "act":
                 self._set_now(name, values, row)
             else:
                 self._set_ahead(name, values, row)
         if type(answer) is not dict and isinstance(answer, Plan) and answer.info:
-            self.info.append((row if isinstance(row, int) else None, answer.info))
+            self.info.append(PlanInfo(row if isinstance(row, int) else None, released.revising, answer.info))
+
+    def _of_revising(self, values: Array, row: int | slice) -> Array:
+        """A run that did not ask for this revision cannot fail in it."""
+        asked = self._released.revising
+        if asked is None or isinstance(row, int) or values.ndim != 2 or len(values) != len(asked):
+            return values
+        return np.where(asked[:, None], values, 0.0)
 
     def _set_now(self, name: str, values: Array, row: int | slice) -> None:
         setpoints, runs = self._released.setpoints, len(self._released.runs)
@@ -139,7 +167,9 @@ class HookRunner:
         if length not in lengths:
             choices = " or ".join(map(str, lengths))
             raise InvalidSetpoint(f"{name!r} has {length} values; give {choices}, from the current step on")
-        released.plant.commitments.plan[name][row, released.step : released.step + length] = values
+        plan = released.plant.commitments.plan[name][row, released.step : released.step + length]
+        is_for_all = released.revising is None or isinstance(row, int)
+        np.copyto(plan, values, where=True if is_for_all else cast(Array, released.revising)[:, None])
 
     def _finite(self, name: str, values: Array, row: int | slice) -> Array:
         """Fail the runs whose values are NaN or endless. A renewable's cap alone may be endless."""

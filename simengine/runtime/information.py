@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from simengine.common.arrays import Array, clip, repeat_row
 from simengine.common.random_streams import stream
 from simengine.forecasts.archive import Archive
 from simengine.plant.plant import Plant
+from simengine.runtime.notes import Notes
 from simengine.scenario.columns import engine_columns
 from simengine.scenario.site import Site
 
@@ -45,8 +47,11 @@ class ReleasedInformation:
         self.measured = 0
         self._unmeasured: deque[dict[str, Array]] = deque()
         self.setpoints: dict[str, Array] = {}
-        # (run, step), and NaN where nothing is recorded.
-        self.recorded: dict[str, Array] = {}
+        self.notes = Notes()
+        # In a revision on request, the runs that asked for it: (run,).
+        self.revising: Array | None = None
+        # The buses' imbalances, as the part that is acting first saw them, and its step and number.
+        self.imbalances: tuple[Any, Mapping[str, Array]] = (None, {})
         # The plant's columns in the last day's steps, (run,): as measured, or until then as expected.
         self.flows: dict[int, Mapping[str, Array]] = {}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from simengine.common.arrays import Array, Numbers
 from simengine.plant.ledger import StepLog
 from simengine.runtime.hooks import Failure, HookRunner
 from simengine.runtime.information import ReleasedInformation
+from simengine.runtime.row_tables import GroupSets, RowTable, event_table, has_groups, joined, picked
 from simengine.scenario.site import topology_of
 
 PLAN_GROUPS = {"plan": "plans", "revise": "revisions"}
@@ -26,6 +27,8 @@ class Block:
     unit: str
     # What rows that are never written hold.
     fill: float = np.nan
+    # The names of its numbers, if they stand for choices.
+    codes: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def order(self) -> Literal["C", "F"]:
@@ -46,12 +49,18 @@ class Outcome:
     runs: range
     blocks: dict[tuple[str, str], Block] = field(default_factory=dict)
     failures: list[Failure] = field(default_factory=list)
+    # "events", "requests" and "groups", if the kept runs have any.
+    tables: dict[str, RowTable] = field(default_factory=dict)
+    # The CPU time of each hook, for all runs together. Empty if it is not known.
+    seconds: Mapping[str, float] = field(default_factory=dict)
 
 
 class Log:
     def __init__(self, released: ReleasedInformation, hooks: HookRunner, kept: int) -> None:
         self._released, self._hooks, self._kept = released, hooks, kept
         self._blocks: dict[tuple[str, str], Block] = {}
+        self._requests: list[RowTable] = []
+        self._groups = GroupSets(released.runs.start)
         runs = len(released.runs)
         self._costs = {line: np.zeros(runs) for line in released.plant.lines}
         amounts = [
@@ -100,7 +109,11 @@ class Log:
             block, ahead = self._blocks[group, name], plan[: self._kept, released.step : released.horizon_end]
             if len(block.values) or (ahead != default).any():
                 np.add(ahead, 0.0, out=block.rows(self._kept)[:, index, : ahead.shape[1]])
-        for row, info in self._hooks.info:
+        for row, _, info in self._hooks.info:
+            if released.hook == "plan" and has_groups(info):
+                rows = range(self._kept) if row is None else range(row, min(row + 1, self._kept))
+                keys = self._groups.add(info["groups"], rows)[:, None]
+                self._info(("plans_info", "groups"), axis, count, index, slice(rows.start, rows.stop), keys)
             for name, value in _numeric(info):
                 if row is None:
                     by_run = value if value.shape[:1] == (len(released.runs),) else value[None]
@@ -108,15 +121,34 @@ class Log:
                 elif row < self._kept:
                     self._info((f"{group}_info", name), axis, count, index, slice(row, row + 1), value[None])
 
+    def request(self, asked: Array) -> None:
+        """Keep the plan in force after a revision that these runs asked for."""
+        released, rows = self._released, np.flatnonzero(asked[: self._kept])
+        if not len(rows):
+            return
+        table = {"run": rows + float(released.runs.start), "step": np.full(len(rows), float(released.step))}
+        for name, plan in released.plant.commitments.plan.items():
+            table[f"plans/{name}"] = plan[rows, released.step : released.horizon_end] + 0.0
+        for row, revising, info in self._hooks.info:
+            own = rows == row if row is not None else cast(Array, revising)[rows]
+            for name, value in _numeric(info) if own.any() else ():
+                is_by_run = row is None and value.shape[:1] == (len(released.runs),)
+                values = value[rows[own]].reshape(own.sum(), -1) if is_by_run else value.reshape(1, -1)
+                column = table.get(f"info/{name}", np.empty((len(rows), 0)))
+                column = table[f"info/{name}"] = _widened(column, values.shape[1])
+                column[own, : values.shape[1]] = values
+        self._requests.append(table)
+
     def _info(
         self, key: tuple[str, str], axis: str, count: int, index: int, rows: slice, value: Array
     ) -> None:
+        if not len(value):
+            return
         value = value.reshape(len(value), -1)
         if key not in self._blocks:
             self._blocks[key] = Block(np.empty((self._kept, count, 0)), (axis, "item"), "")
         block = self._blocks[key]
-        if (missing := value.shape[1] - block.values.shape[2]) > 0:
-            block.values = np.pad(block.values, ((0, 0), (0, 0), (0, missing)), constant_values=np.nan)
+        block.values = _widened(block.values, value.shape[1])
         block.values[rows, index, : value.shape[1]] = value
 
     def outcome(self) -> Outcome:
@@ -125,24 +157,54 @@ class Log:
         blocks |= {("totals", f"cost.{line}"): Block(cost, (), "money") for line, cost in self._costs.items()}
         for name, amount in self._amounts.items():
             blocks["totals", name] = Block(amount, (), "mass" if name.startswith("emissions.") else "energy")
-        failures = self._hooks.failures
+        failures, notes = self._hooks.failures, self._released.notes
         for block in blocks.values():
             block.values[list(failures)] = np.nan
         if self._kept:
-            for name, values in self._released.recorded.items():
-                self._blocks["trajectories", name] = Block(values[: self._kept], ("step",), "")
+            for name, values in notes.columns.items():
+                codes = notes.codes.get(name, {})
+                self._blocks["trajectories", name] = Block(values[: self._kept], ("step",), "", codes=codes)
         for row, failure in failures.items():
             for (group, _), block in self._blocks.items():
                 if group == "trajectories" and row < self._kept:
                     block.rows(self._kept)[row, failure.step :] = np.nan
+        failed = [failures[row] for row in sorted(failures)]
         return Outcome(
-            self._released.runs, self._blocks | blocks, [failures[row] for row in sorted(failures)]
+            self._released.runs, self._blocks | blocks, failed, self._tables(), self._hooks.seconds
         )
+
+    def _tables(self) -> dict[str, RowTable]:
+        """Only of kept runs, and only up to a run's failure: a batched strategy is not told of that."""
+        runs, events = self._released.runs, self._released.notes.events
+        last = np.where(np.arange(len(runs)) < self._kept, np.inf, -np.inf)
+        for row, failure in self._hooks.failures.items():
+            last[row] = min(last[row], failure.step)
+        parts = {
+            "events": [event_table(events, runs.start)] if events and self._kept else [],
+            "requests": self._requests,
+        }
+        tables = {name: joined(found) for name, found in parts.items() if found}
+        tables = {
+            name: picked(t, t["step"] <= last[t["run"].astype(int) - runs.start])
+            for name, t in tables.items()
+        }
+        if sets := self._groups.tables():
+            tables["groups"] = joined(sets)
+        return {name: table for name, table in tables.items() if len(table["run"])}
+
+
+def _widened(values: Array, width: int) -> Array:
+    """With its last axis padded to at least this width."""
+    if (missing := width - values.shape[-1]) <= 0:
+        return values
+    return np.concatenate([values, np.full((*values.shape[:-1], missing), np.nan)], axis=-1)
 
 
 def _numeric(info: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
     """The numbers in a plan's info; nested mappings give dotted names."""
     for name, value in info.items():
+        if name == "groups" and not prefix and has_groups(info):
+            continue
         if isinstance(value, Mapping):
             yield from _numeric(value, f"{prefix}{name}.")
             continue

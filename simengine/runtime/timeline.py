@@ -1,9 +1,11 @@
 """One SimPy timeline steps a batch of runs. It alone holds the future, and decides what is known when."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from enum import IntEnum
+from functools import partial
 
+import numpy as np
 import simpy
 
 from simengine.common.arrays import Array
@@ -66,7 +68,7 @@ class Timeline:
         steps = range(time.steps)
         self.env = simpy.Environment()
         for when, phase, event in (
-            (steps, Phase.MEASURE, self._measure),
+            (steps, Phase.MEASURE, self._begin),
             (self.days, Phase.DAY_AHEAD_RELEASE, self._release_day_ahead),
             (self.days, Phase.PLAN, self._plan),
             (self.releases, Phase.SHORT_TERM_RELEASE, self._release_short_term),
@@ -99,6 +101,12 @@ class Timeline:
         for step in steps:
             yield self.env.timeout(_tick(step, phase) - self.env.now)
             event(step)
+
+    def _begin(self, step: int) -> None:
+        # A release has all parts revise anyway.
+        if (asked := self.released.notes.requests.pop(step, None)) and step not in self.releases:
+            self.env.process(self._repeat([step], Phase.REVISE, partial(self._revise_on_request, asked)))
+        self._measure(step)
 
     def _measure(self, step: int) -> None:
         """Bring the stand-in to the last measured state, and play it on through what was expected since."""
@@ -149,6 +157,11 @@ class Timeline:
             self.hooks.call("revise", step)
             self.commitments.renominate(slice(step + self.lead, self.released.day_end))
             self.log.plan(self.releases.index(step), len(self.releases))
+
+    def _revise_on_request(self, asked: Mapping[int, Array], step: int) -> None:
+        self.hooks.call("revise", step, asked)
+        self.commitments.renominate(slice(step + self.lead, self.released.day_end))
+        self.log.request(np.any(list(asked.values()), axis=0))
 
     def _reveal(self, step: int) -> None:
         measured = step - self.delay

@@ -9,7 +9,9 @@ import numpy as np
 from simengine.common.arrays import Array, Numbers, read_only
 from simengine.errors import unknown
 from simengine.plant.device import Limits, Step
+from simengine.runtime.bus_balance import imbalances
 from simengine.runtime.information import ReleasedInformation
+from simengine.runtime.notes import ENGINE_EVENTS, Event, by_run, check_name, checked_codes
 from simengine.scenario.site import Site
 
 T = TypeVar("T")
@@ -25,6 +27,9 @@ class Viewpoint:
     row: int | slice
     # The actual values, for a clairvoyant strategy.
     truth: Mapping[str, Array] | None = None
+    # The number of the stack's part that is looking, and whether it has a `revise`. A rehearsal has none.
+    part: int | None = None
+    revises: bool = False
 
     @property
     def batched(self) -> bool:
@@ -199,7 +204,18 @@ class View:
         """This run's own NumPy Generator. A batched strategy gets RunGenerators."""
         if isinstance(self._row, int):
             return self._released.generator(self._row)
-        return RunGenerators([self._released.generator(row) for row in range(len(self._released.runs))])
+        # A run that has not asked for this revision must not lose draws to it.
+        spare = None if self._released.revising is None else np.random.default_rng(0)
+        rows = enumerate(self._chosen(True).tolist())
+        return RunGenerators(
+            [self._released.generator(row) if chosen or not spare else spare for row, chosen in rows]
+        )
+
+    @property
+    def revising(self) -> Any:
+        """Whether `revise` is under way for this run. A batched strategy gets a mask."""
+        asked = self._released.revising
+        return self._by_run(self._released.hook == "revise" if asked is None else asked)
 
     @property
     def bounds(self) -> Mapping[str, tuple[Array, Array]]:
@@ -241,16 +257,88 @@ class View:
         flows = plant.accept(plant.devices[device], self._step(setpoints or {}))
         return {bus: self._by_run(flow) for bus, flow in flows.items()}
 
-    def record(self, name: str, value: Numbers) -> None:
-        """Log a `value` for this step, in a trajectory column called `name`. Other steps hold NaN."""
-        recorded = self._released.recorded
-        if name not in recorded:
-            if not isinstance(name, str) or not name.strip() or not name.isprintable():
-                raise ValueError(f"cannot record under {name!r}; name the column with printable text")
-            if name in self._released.engine_columns:
+    def imbalance(self, bus: str) -> Numbers:
+        """The power that a `bus` needs beyond its nomination, under the set-points so far. Only in `act`.
+
+        A surplus is negative. On a tree with a market, a bus's need includes that of the buses beyond it.
+        """
+        released = self._released
+        if released.hook != "act":
+            raise TypeError("an imbalance is known in `act`, once the step's values are revealed")
+        if bus not in self.scenario.bus:
+            raise KeyError(unknown("bus", bus, self.scenario.bus))
+        # A run's set-points stand until its part has answered, so one sum serves all runs of the part.
+        moment = None if self._at.part is None else (self.step, self._at.part)
+        if moment is None or released.imbalances[0] != moment:
+            released.imbalances = (
+                moment,
+                imbalances(self.scenario, released.plant, self._step({}), len(released.runs)),
+            )
+        return self._now(released.imbalances[1][bus])
+
+    def record(self, name: str, value: Numbers, codes: Mapping[int, str] | None = None) -> None:
+        """Log a `value` for this step, in a trajectory column called `name`. Other steps hold NaN.
+
+        If the values stand for choices, `codes` gives each its name, for the timeline and the report.
+        """
+        released, notes = self._released, self._released.notes
+        if name not in notes.columns:
+            check_name(name, "record", "column")
+            if name in released.engine_columns:
                 raise ValueError(f"{name!r} is one of the engine's columns; record under another name")
-            recorded[name] = self._released.blank()
-        recorded[name][self._row, self.step] = value
+            notes.columns[name] = released.blank()
+        if codes is not None and name not in notes.codes:
+            notes.codes[name] = checked_codes(codes)
+        if released.revising is not None and self._at.batched:
+            value = np.where(released.revising, value, notes.columns[name][:, self.step])
+        notes.columns[name][self._row, self.step] = value
+
+    def log_event(self, name: str, value: Any = None, *, where: Any = True) -> None:
+        """Put an event of your own on the timeline, at this step.
+
+        Args:
+            name: What happened.
+            value: A number or a text to go with it. A batched strategy may give a number for each run.
+            where: Whether to log it. A batched strategy gives a mask of the runs.
+        """
+        check_name(name, "log", "event")
+        if name in ENGINE_EVENTS:
+            raise ValueError(f"{name!r} is one of the engine's events; log under another name")
+        chosen = self._chosen(where)
+        if not isinstance(value, str):
+            numbers = by_run(
+                np.nan if value is None else value, len(chosen), "fiub", "value", "a number or a text"
+            )
+            value = numbers[chosen].astype(float)
+        if chosen.any():
+            rows = np.flatnonzero(chosen) + (self._at.rows.start or 0)
+            self._released.notes.events.append(Event(rows, self.step, self._released.hook, name, value))
+
+    def request_revision(self, steps: int = 1, *, where: Any = True) -> None:
+        """Have this strategy's `revise` called, though nothing is released then.
+
+        It is called once in a step at most, and not past the episode. Its nominations have the usual lead
+        and fee. The other parts of a stack are not called.
+
+        Args:
+            steps: How many steps after this one, 1 or more.
+            where: Whether to ask. A batched strategy gives a mask of the runs, and finds it in `revising`.
+        """
+        if self._at.part is None or not self._at.revises:
+            raise TypeError("only a strategy that has a `revise` hook can request a revision; add one")
+        if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+            raise ValueError(f"a revision comes a whole number of steps later, 1 or more, not {steps!r}")
+        if (chosen := self._chosen(where)).any():
+            parts = self._released.notes.requests.setdefault(self.step + int(steps), {})
+            parts.setdefault(self._at.part, np.zeros(len(self._released.runs), dtype=bool))[
+                self._at.rows
+            ] |= chosen
+
+    def _chosen(self, where: Any) -> Array:
+        """A mask of this view's runs, without those that a revision on request is not for."""
+        asked, rows = self._released.revising, self._at.rows
+        chosen = by_run(where, len(self._released.runs[rows]), "b", "where", "True or False")
+        return chosen if asked is None else chosen & asked[rows]
 
     def _step(self, changes: Mapping[str, Numbers]) -> Step:
         """This step as far as it is known, with these changes to its set-points."""

@@ -34,6 +34,7 @@ class Site(System):
 
     series: Annotated[Mapping[str, SeriesOutline], SkipValidation] = {}
 
+    # The only cached member: pydantic would list a public one among the keys.
     @cached_property
     def _topology(self) -> Topology:
         return Topology(self)
@@ -46,17 +47,15 @@ class Site(System):
         """What each device declares, by its name. Buses, markets and links are not among them."""
         return self._topology.declared
 
-    @cached_property
+    @property
     def setpoints(self) -> Mapping[str, float]:
         """Every set-point's name, with the value that holds if none is given."""
-        return self._topology.setpoints()
+        return self._topology.setpoints
 
-    @cached_property
+    @property
     def pollutants(self) -> tuple[str, ...]:
         """All that the devices and markets emit."""
-        emitted = [declared.pollutants for declared in self.declared.values()]
-        emitted += [list(market.emissions) for market in self.market.values()]
-        return tuple(dict.fromkeys(name for names in emitted for name in names))
+        return self._topology.pollutants
 
     def market_on(self, bus: str) -> str | None:
         """The name of the market on a `bus`, if it has one."""

@@ -86,6 +86,13 @@ class Topology:
             control.setpoint_of(name): (name, control) for name, each in declared for control in each.controls
         }
 
+    @cached_property
+    def pollutants(self) -> tuple[str, ...]:
+        emitted = [declared.pollutants for declared in self.declared.values()]
+        emitted += [list(market.emissions) for market in self._site.market.values()]
+        return tuple(dict.fromkeys(name for names in emitted for name in names))
+
+    @cached_property
     def setpoints(self) -> Mapping[str, float]:
         site = self._site
 

@@ -220,7 +220,7 @@ def plan(
     shown = {*site.declared, *site.market, *site.link}
     setpoints = {name: values[0, :end].copy() for name, values in timeline.plant.commitments.plan.items()}
     info: dict[str, Any] = {}
-    for row, entries in timeline.hooks.info:
+    for row, _, entries in timeline.hooks.info:
         info |= entries if row is not None else _only_run(entries)
     return Plan(
         {

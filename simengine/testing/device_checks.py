@@ -1,6 +1,8 @@
 """Holding a kind of device against itself: its plant, its declaration, its model and its audit."""
 
+from bisect import bisect_left
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from simengine.audit.auditing import audit_results
 from simengine.common.arrays import Array
 from simengine.devices.declaration import weighted_sum
 from simengine.devices.kind import has_method
-from simengine.errors import InputError, RunError, located, unknown
+from simengine.errors import InputError, RunError, SolveError, located, unknown
 from simengine.forecasts.realisations import Realisations
 from simengine.planning.optimize import optimize
 from simengine.runtime.strategy import Plan, Strategy
@@ -78,9 +80,10 @@ def _check_model(system: Scenario, trial: PlantTrial, seed: int) -> None:
         results = simulate(system, {"model": planner}, runs=trial.runs, seed=seed, workers=1)
         if len(failures := results.failures()):
             failure = failures.iloc[0]
-            cure = "the model must allow all that the plant does, from any state that it reaches"
+            fault = f"run {failure.run}, step {failure.step}, in {failure.message}"
+            is_first = planner is next(iter(trials.values()))
             raise AssertionError(
-                f"{lead}: run {failure.run}, step {failure.step}, in {failure.message}; {cure}"
+                f"The model cannot be built or solved: {fault}" if is_first else f"{lead}: {fault}"
             )
         for run in range(trial.runs):
             logged = results.trajectory("model", run)
@@ -101,7 +104,11 @@ def _check_model(system: Scenario, trial: PlantTrial, seed: int) -> None:
 
 def _check_audit(system: Scenario, trial: PlantTrial, seed: int) -> None:
     results = simulate(system, {"random": _Scripted(trial.setpoints)}, runs=trial.runs, seed=seed, workers=1)
-    if faults := audit_results(results).faults:
+    try:
+        faults = audit_results(results).faults
+    except InputError as error:
+        raise AssertionError(str(error)) from error
+    if faults:
         raise AssertionError(f"The plant and the audit disagree, with random set-points: {faults[0]}")
 
 
@@ -137,27 +144,50 @@ class _Planner(Strategy):
             view.record(_planned(column), values[view.step - self.planned_at])
 
     def solve(self, view: View) -> Any:
-        site, pinned = view.scenario, list(self.outcomes)
-
-        def pin(model: Any) -> None:
-            for setpoint in pinned:
-                name, control = topology_of(model.scenario).controls[setpoint]
-                series = {key: model.series(key) for key in control.outcome.values() if isinstance(key, str)}
-                for t in model.steps:
-                    variables = {f"{name}.{own}": model[f"{name}.{own}"][t] for own in control.outcome}
-                    outcome = weighted_sum(
-                        control.outcome, name, variables, {k: v[t] for k, v in series.items()}
-                    )
-                    model.require(outcome == model.parameter(setpoint)[t])
-
-        outcomes = {name: values[view.run] for name, values in self.outcomes.items()}
-        optimum = optimize(view, gap=GAP, extend=pin if pinned else None, parameters=outcomes)
+        site, outcomes = view.scenario, {name: values[view.run] for name, values in self.outcomes.items()}
+        is_pinned = bool(outcomes) and not np.isnan(list(outcomes.values())).any()
+        optimum = _pinned(view, outcomes) if is_pinned else optimize(view, gap=GAP)
         columns = (f"{name}.{own}" for name in self.names for own in site.declared[name].columns)
         self.expected = {
             column: optimum.decisions[column] for column in columns if column in optimum.decisions
         }
         self.planned_at = view.step
         return optimum
+
+
+def _pinned(view: View, outcomes: dict[str, Array]) -> Any:
+    """The best plan whose set-points have these outcomes."""
+    names = list(outcomes)
+
+    def pin(model: Any) -> None:
+        held = model.parameter("held")
+        for setpoint in names:
+            name, control = topology_of(model.scenario).controls[setpoint]
+            for t in model.steps:
+                factors = {
+                    key: model.series(key)[t] for key in control.outcome.values() if isinstance(key, str)
+                }
+                variables = {f"{name}.{own}": model[f"{name}.{own}"][t] for own in control.outcome}
+                free = model[f"{setpoint}.free"] if t else model.variable(f"{setpoint}.free", -np.inf)
+                model.require(
+                    weighted_sum(control.outcome, name, variables, factors) + free[t]
+                    == model.parameter(f"{setpoint}.due")[t]
+                )
+                model.require(held[t] * free[t] == 0)
+
+    def up_to(step: int) -> Any:
+        parameters = {f"{name}.due": values for name, values in outcomes.items()}
+        with suppress(SolveError):
+            return optimize(
+                view, gap=GAP, extend=pin, parameters=parameters | {"held": np.arange(view.horizon) <= step}
+            )
+        return None
+
+    if (optimum := up_to(view.horizon)) is not None:
+        return optimum
+    step = bisect_left(range(view.horizon), True, key=lambda last: up_to(last) is None)
+    done = ", ".join(f"{name} = {values[step]:.6g}" for name, values in outcomes.items())
+    raise SolveError(f"the plant reached {done} in step {step}, which the model forbids; it must allow that")
 
 
 class _Replanner(_Planner):

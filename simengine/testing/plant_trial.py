@@ -14,7 +14,7 @@ from simengine.plant.plant import Plant, State
 from simengine.scenario.site import topology_of
 
 ALL_RUNS = slice(None)
-ROUNDING = 1e-7
+TOLERANCE = 1e-7
 
 
 class PlantTrial:
@@ -31,24 +31,24 @@ class PlantTrial:
         self._logs: list[dict[str, Array]] = []
 
     def _random(self, control: Control) -> Array:
-        """Within the range, at its ends and at the default. Each run favours one end for a while."""
+        """Within the range, beyond it and at the default. Each run favours one end for a while."""
         shape, size = (self.runs, len(self._steps)), self._topology.size(self._weather.actual)
         low, high = (
             np.nan_to_num(value_of(end, self._weather.actual), posinf=size, neginf=-size)
             for end in (control.low, control.high)
         )
         spells = self._rng.random((self.runs, shape[1] // 6 + 1)).repeat(6, axis=1)[:, : shape[1]]
-        share = np.clip(2.4 * spells**2 - 0.7 + self._rng.normal(0, 0.25, shape), 0, 1)
+        share = np.clip(2.4 * spells**2 - 0.7 + self._rng.normal(0, 0.25, shape), -0.3, 1.3)
         return np.where(self._rng.random(shape) < 0.05, control.default, low + share * (high - low))
 
     def outcomes(self) -> dict[str, Array]:
-        """What came of each set-point."""
+        """What came of each set-point. NaN in a run with a trip, which a model need not allow."""
         columns = {name: np.stack([log[name] for log in self._logs], axis=1) for name in self._logs[0]}
+        sound = np.where(columns["cost.violation"].any(axis=1, keepdims=True), np.nan, 1.0)
         controls = (self._topology.controls[setpoint] for setpoint in self.setpoints)
         return {
-            control.setpoint_of(name): np.asarray(
-                weighted_sum(control.outcome, name, columns, self._weather.actual)
-            )
+            control.setpoint_of(name): sound
+            * np.asarray(weighted_sum(control.outcome, name, columns, self._weather.actual))
             for name, control in controls
         }
 
@@ -95,7 +95,7 @@ class PlantTrial:
             for key, power in (("most_taken", taken), ("most_given", given)):
                 if at := first_difference(np.clip(power, 0, value_of(getattr(port, key), values)), power):
                     raise AssertionError(
-                        f"{lead}, {power[at]:.6g} {unit} is not between 0 and its port's `{key}`"
+                        f"{lead}, {power[at]:.6g} {unit} is not between 0 and its port's `{key}`; clip it"
                     )
             net = net + given - taken
         made = net * self._site.time.step_hours
@@ -134,7 +134,7 @@ class PlantTrial:
                 raise AssertionError(f"{places}: in step {step}, {figures}: {cause}")
 
 
-def first_difference(due: Numbers, found: Numbers, tolerance: float = ROUNDING) -> tuple[Any, ...]:
+def first_difference(due: Numbers, found: Numbers, tolerance: float = TOLERANCE) -> tuple[Any, ...]:
     """The index of the first number that differs by more than rounding; empty if none does."""
     differs = ~np.isclose(due, found, rtol=tolerance, atol=tolerance, equal_nan=True)
     return tuple(np.argwhere(differs)[0].tolist()) if differs.any() else ()

@@ -16,6 +16,7 @@ from ..optimal import Optimising
 from ..rules.dispatch import Array, having, power_to_gas
 from ..swarms.plans import Search, pick, search_for
 from .intervals import PAPER_EDGES, deviations
+from .selector import Distance, Selector
 
 
 class Oedp(Optimising):
@@ -30,6 +31,9 @@ class Oedp(Optimising):
         solver: "highs", or a swarm: "pso", "ipso", "firefly" or "improved-firefly".
         particles: The size of a swarm; 250 by default.
         iterations: How often a swarm is scored; 250 by default.
+        distance: How far a release is from a group: "euclidean", "cityblock" or "chebyshev". From Python it
+            may be a function of both, each a mapping from a series' name to the values that are compared.
+        weights: A factor for each of some series, which multiplies its values first.
     """
 
     def __init__(
@@ -42,11 +46,14 @@ class Oedp(Optimising):
         solver: str = "highs",
         particles: int | None = None,
         iterations: int | None = None,
+        distance: str | Distance = "euclidean",
+        weights: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(() if idle is None else idle, gap)
         self.search = search_for(solver, particles, iterations)
         # By first step: the groups' forecasts and plans, (group, run, step); runs that are alike share a row.
         self.days: dict[int, tuple[dict[str, Array], dict[str, Array]]] = {}
+        self.selector = Selector(distance, weights)
         self.idle_by_default = idle is None
         self.groups: int = checked("groups", Annotated[int, Field(ge=1, le=10_000, strict=True)], groups)
         self.seed: int = checked("seed", Annotated[int, Field(ge=0, strict=True)], seed)
@@ -56,6 +63,7 @@ class Oedp(Optimising):
 
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
+        self.selector.check(_uncertain(scenario))
         count = self.groups if _uncertain(scenario) else 1
         check_memory(PLAN_BYTES * count * plan_values(scenario), groups=self.groups)
         if search := self.search:
@@ -77,7 +85,12 @@ class Oedp(Optimising):
         # Under a gate closure, tomorrow is planned while today's plans are still being joined.
         self.days.pop(view.step - 2 * site.time.steps_per_day, None)
         self.days[view.step] = forecasts, {name: v for name, v in stacked.items() if (v != v[0]).any()}
-        return plans[0]
+        # The results keep the groups. Their arrays are (run, group, step).
+        groups = {"forecasts": forecasts, "plans": stacked}
+        saved = {
+            part: {name: v.swapaxes(0, 1) for name, v in arrays.items()} for part, arrays in groups.items()
+        }
+        return Plan(plans[0], plans[0].info | {"groups": saved})
 
     def revise(self, view: View) -> Plan:
         time, forecast = view.scenario.time, view.scenario.forecast
@@ -87,19 +100,16 @@ class Oedp(Optimising):
         # Past the release's reach there is only the day-ahead forecast, which would favour the first group.
         reach = min(time.count(forecast.horizon), length)
         part, runs = slice(first, first + length), np.arange(len(view.run))
-        squares = np.zeros((self.groups if forecasts else 1, len(runs)))
-        apart = np.empty_like(squares)
-        for name, groups in forecasts.items():
-            for lead, released in enumerate(view.forecast[name][:, :reach].T.copy()):
-                np.subtract(groups[:, :, first + lead], released, out=apart)
-                squares += np.square(apart, out=apart)
-        choice = squares.argmin(axis=0)
+        released = {name: view.forecast[name][:, :reach] for name in forecasts}
+        compared = {name: groups[:, :, first : first + reach] for name, groups in forecasts.items()}
+        distances = self.selector.distances(released, compared) if forecasts else np.zeros((1, len(runs)))
+        choice = distances.argmin(axis=0)
         view.record("oedp.group", choice)
         joined = {}
         for name, plans in differing.items():
             joined[name] = view.plan[name].copy()
             joined[name][:, :length] = plans[choice, runs if plans.shape[1] > 1 else 0, part]
-        return Plan(joined, {"group": choice, "distances": np.sqrt(squares).T})
+        return Plan(joined, {"group": choice, "distances": distances.T})
 
     def _optimal(self, view: View, forecasts: dict[str, Array], idle: list[str], count: int) -> list[Plan]:
         posed = ({name: values[group] for name, values in forecasts.items()} for group in range(count))

@@ -37,7 +37,9 @@ class Recommended(Strategy):
         return self._decide(view, "plan")
 
     def revise(self, view: View) -> Plan:
-        self._today(view).release = (view.step, dict(view.forecast))
+        # A revision on request brings no new forecast.
+        if not view.step % view.scenario.time.count(view.scenario.forecast.every):
+            self._today(view).release = (view.step, dict(view.forecast))
         return self._decide(view, "revise")
 
     def act(self, view: View) -> Plan:

@@ -27,7 +27,7 @@ class Follow(Strategy):
         return dispatch.setpoints() | shifts
 
     def react(self, dispatch: Dispatch) -> None:
-        """Whatever comes after following."""
+        """Whatever comes after following, on the step's `dispatch`."""
 
 
 def follow(dispatch: Dispatch) -> None:

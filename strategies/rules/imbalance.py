@@ -1,10 +1,13 @@
 """Real-time rules for a surplus or shortage against the nomination (Liu et al. 2021, section 2.4.3)."""
 
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
 import numpy as np
 
-from .dispatch import NOISE, Array, Dispatch, power_to_gas
+from simengine import InputError, Site, checked
+
+from .dispatch import NOISE, Array, Dispatch, having, power_to_gas
 from .follow import Follow
 from .selling import sell
 
@@ -34,16 +37,47 @@ class Hold(Follow):
             _dispose(dispatch, bus)
 
 
+SITUATION_NAMES = {situation.value: situation.name.lower().replace("_", " ") for situation in Situation}
+
+
 class Ras(Follow):
-    """follow; then power-to-gas, batteries and gas tanks take up the surplus or shortage."""
+    """follow; then power-to-gas, batteries and gas tanks take up the surplus or shortage.
+
+    Args:
+        order: Stores, power-to-gas units and renewables, in the order in which they take a surplus or cover
+            a shortage. The others follow in the paper's order: power-to-gas, stores, renewables.
+    """
+
+    def __init__(self, order: Sequence[str] = ()) -> None:
+        self.order: list[str] = checked("order", list[str], order)
+        if len(set(self.order)) < len(self.order):
+            raise InputError("names a device twice; name each once", "order")
+
+    def check_scenario(self, scenario: Site) -> None:
+        takers = {name: source for name, (source, _) in power_to_gas(scenario).items()}
+        for role, carriers in (("buffer", ("electricity", "gas")), ("curtailable", ("electricity",))):
+            buses = {name: declared.ports[0].bus for name, declared in having(scenario, role).items()}
+            takers |= {name: bus for name, bus in buses.items() if scenario.bus[bus].carrier in carriers}
+        if strange := [name for name in self.order if name not in takers]:
+            raise InputError(
+                f"ras does not move {strange[0]!r}; it moves {', '.join(takers) or 'nothing'}", "order"
+            )
 
     def react(self, dispatch: Dispatch) -> None:
         # The gas situation is judged before power-to-gas adds to the supply.
         gas_shortage = {bus: _shortage(dispatch, bus) for bus in _buses(dispatch, "gas")}
-        for bus in _buses(dispatch, "electricity"):
-            dispatch.view.record(f"ras.{bus}.situation", _balance_power(dispatch, bus))
-        for bus, shortage in gas_shortage.items():
-            dispatch.view.record(f"ras.{bus}.situation", _balance_gas(dispatch, bus, shortage))
+        situations = {
+            bus: _balance_power(dispatch, bus, self.order) for bus in _buses(dispatch, "electricity")
+        }
+        situations |= {
+            bus: _balance_gas(dispatch, bus, need, self.order) for bus, need in gas_shortage.items()
+        }
+        for bus, situation in situations.items():
+            dispatch.view.record(f"ras.{bus}.situation", situation, SITUATION_NAMES)
+
+
+def _in_order(names: Iterable[str], order: Sequence[str]) -> list[str]:
+    return sorted(names, key=lambda name: order.index(name) if name in order else len(order))
 
 
 def _buses(dispatch: Dispatch, carrier: str) -> list[str]:
@@ -74,23 +108,36 @@ def _dispose(dispatch: Dispatch, bus: str) -> None:
         sell(dispatch, market)
 
 
-def _balance_power(dispatch: Dispatch, bus: str) -> Array:
+def _balance_power(dispatch: Dispatch, bus: str, order: Sequence[str]) -> Array:
     _uncap(dispatch, bus)
-    shortage = _shortage(dispatch, bus)
-    for name, (source, gas) in power_to_gas(dispatch.site).items():
-        if dispatch.hub[source] == bus:
-            _make_gas(dispatch, name, source, gas)
-    for_batteries = _shortage(dispatch, bus)
-    left = dispatch.spread(dispatch.stores(bus), for_batteries)
-    _dispose(dispatch, bus)
-    situations = {
-        Situation.SHORTAGE_BOUGHT: left > NOISE,
-        Situation.SHORTAGE_FROM_BATTERY: shortage > NOISE,
-        Situation.SURPLUS_CURTAILED: left < -NOISE,
-        Situation.SURPLUS_TO_BATTERY: for_batteries < -NOISE,
-        Situation.SURPLUS_TO_GAS: shortage < -NOISE,
+    shortage = left = _shortage(dispatch, bus)
+    units = {
+        name: buses for name, buses in power_to_gas(dispatch.site).items() if dispatch.hub[buses[0]] == bus
     }
-    return _first(situations)
+    stores, early = dispatch.stores(bus), [name for name in dispatch.renewables(bus) if name in order]
+    # A surplus is in the situation of the last device that it reached.
+    reached: list[tuple[Situation, Array]] = []
+    for name in _in_order([*units, *stores, *early], order):
+        if name in units:
+            situation = Situation.SURPLUS_TO_GAS
+            _make_gas(dispatch, name, *units[name])
+        elif name in stores:
+            situation = Situation.SURPLUS_TO_BATTERY
+            dispatch.spread([name], left)
+        else:
+            situation = Situation.SURPLUS_CURTAILED
+            dispatch.spread([name], np.minimum(left, 0))
+        reached.insert(0, (situation, left < -NOISE))
+        left = _shortage(dispatch, bus)
+    _dispose(dispatch, bus)
+    return _first(
+        [
+            (Situation.SHORTAGE_BOUGHT, left > NOISE),
+            (Situation.SHORTAGE_FROM_BATTERY, shortage > NOISE),
+            (Situation.SURPLUS_CURTAILED, left < -NOISE),
+            *reached,
+        ]
+    )
 
 
 def _make_gas(dispatch: Dispatch, name: str, power: str, gas: str) -> None:
@@ -106,21 +153,21 @@ def _make_gas(dispatch: Dispatch, name: str, power: str, gas: str) -> None:
     dispatch.move(name, np.where(moves, limits.clip(flow + more) - flow, 0.0))
 
 
-def _balance_gas(dispatch: Dispatch, bus: str, shortage: Array) -> Array:
+def _balance_gas(dispatch: Dispatch, bus: str, shortage: Array, order: Sequence[str]) -> Array:
     """Tanks cover the shortage and take the new gas. A surplus only lowers the purchase."""
     made = shortage - _shortage(dispatch, bus)
-    left = dispatch.spread(dispatch.stores(bus), np.maximum(shortage, 0) - made)
+    left = dispatch.spread(_in_order(dispatch.stores(bus), order), np.maximum(shortage, 0) - made)
     situations = {
         Situation.GAS_SURPLUS: shortage < -NOISE,
         Situation.GAS_BOUGHT: left > NOISE,
         Situation.GAS_FROM_TANK: shortage > NOISE,
     }
-    return _first(situations)
+    return _first(list(situations.items()))
 
 
-def _first(situations: dict[Situation, Array]) -> Array:
+def _first(situations: list[tuple[Situation, Array]]) -> Array:
     """In each run, the first that holds. Arithmetic is several times quicker here than np.select."""
     found: Array = np.zeros(1, dtype=np.int8)
-    for situation, holds in reversed(situations.items()):
+    for situation, holds in reversed(situations):
         found = found + holds * (situation.value - found)
     return found

@@ -20,7 +20,8 @@ from simengine.runtime.specs import registered
 ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).parents[1] / "public.txt"
 MODULES = [
-    f"simengine{part}" for part in ("", ".devices", ".gym", ".report", ".strategies.swarms", ".testing")
+    f"simengine{part}"
+    for part in ("", ".devices", ".gym", ".report", ".strategies", ".strategies.swarms", ".testing")
 ]
 # Only the engine makes these, so their constructors are private.
 HANDED_OUT = {"Audit", "Branch", "Calibration", "Comparison", "Found"}
@@ -34,6 +35,7 @@ UNNAMED = {
     "Calibration.series[name]": "forecasts.calibration.Fit",
     "ErrorModel.power_curve": "series.distributions.PowerCurve",
     "Load.shift, Load.interrupt": "devices.load.spec.Flexibility",
+    "Results.groups(...)": "results.run_story.Groups",
     "Site.series[name]": "series.spec.SeriesOutline",
     "Storage.wear": "devices.storage.wear.Wear",
     'a share, such as "20%"': "tables.values.Share",
@@ -78,6 +80,8 @@ def describe(module, name):
     if not inspect.isclass(thing):
         return [f"{module}.{name}{signature(thing)}"]
     ours = inspect.isfunction(thing.__init__) and name not in HANDED_OUT
+    if module == "simengine.strategies":  # Only their constructors are promised.
+        return [f"class {module}.{name}{signature(thing)}"]
     base = f", a {thing.__base__.__name__}" if issubclass(thing, Exception) else ""
     return [f"class {module}.{name}{signature(thing.__init__) if ours else ''}{base}", *members(thing)]
 

@@ -139,7 +139,8 @@ def test_resume_goes_on_unless_the_kind_has_changed(site):
 
 def test_as_a_package_it_needs_no_flag_and_its_studies_open_without_it(site, tmp_path):
     # What pip would install.
-    packages, about = tmp_path / "packages", tmp_path / "packages/appliance_example-1.0.dist-info"
+    packages = tmp_path / "site-packages"
+    about = packages / "appliance_example-1.0.dist-info"
     about.mkdir(parents=True)
     shutil.move(tmp_path / "appliance.py", packages)
     points = tomllib.loads((EXAMPLE / "pyproject.toml").read_text())["project"]["entry-points"]
@@ -148,6 +149,8 @@ def test_as_a_package_it_needs_no_flag_and_its_studies_open_without_it(site, tmp
     ]
     (about / "entry_points.txt").write_text("\n".join(lines))
     (about / "METADATA").write_text("Name: appliance-example\nVersion: 1.0\n")
+    (about / "RECORD").write_text("appliance.py,,\nphysics.py,,\n")
+    (packages / "physics.py").write_text("")
     site.write_text(SITE.replace('[kinds]\nappliance = "appliance.py:Appliance"\n', ""))
 
     def command(*words):
@@ -160,3 +163,14 @@ def test_as_a_package_it_needs_no_flag_and_its_studies_open_without_it(site, tmp
     assert (audit["ok"], audit["unchecked"]) == (True, [])
     assert_allclose(load_results(tmp_path / "study.h5").costs(), COSTS.min(axis=1).sum())
     assert audit_results(tmp_path / "study.h5").unchecked == ("washer",)
+    (packages / "physics.py").write_text("G = 9.81")
+    with pytest.raises(subprocess.CalledProcessError) as refusal:
+        command("run", "site.toml", "-s", "mpc", "--runs", "3", "--out", "study.h5", "--resume")
+    assert b"the text of physics.py in kind 'appliance' has changed" in refusal.value.stderr
+
+
+def test_a_file_that_removes_the_kind_runs_no_code(site):
+    site.with_name("plain.toml").write_text(
+        'format = 1\nextend = "site.toml"\nremove = ["kinds", "appliance"]'
+    )
+    assert not load_scenario(site.with_name("plain.toml")).kinds

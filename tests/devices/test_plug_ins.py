@@ -1,16 +1,27 @@
 """A plug-in kind is treated by what it declares, just as a built-in one."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from simengine import InputError, RunError, Scenario, Strategy, audit_results, load_results, report, simulate
-from simengine.devices import Control, Device, Port, State
+from simengine import (
+    InputError,
+    RunError,
+    Scenario,
+    Strategy,
+    audit_results,
+    load_results,
+    plan,
+    report,
+    simulate,
+)
+from simengine.devices import Control, Device, Port, State, VaryingPower
 from simengine.gym import DispatchEnv
-from tests.devices.kinds import FRAME, Tank, TankPlant, with_built_ins, with_plug_ins
+from tests.devices.kinds import FRAME, Heater, Panel, Tank, TankPlant, with_built_ins, with_plug_ins
 
 SPECS = [
     "follow",
@@ -181,3 +192,70 @@ def test_faults_in_a_kind_s_code_name_the_device():
 def test_mistakes_in_a_scenario_are_explained(keys, cause):
     with pytest.raises(InputError, match=cause):
         Scenario(**FRAME | keys)
+
+
+def test_a_unit_that_is_starved_below_its_minimum_pays_for_the_trip():
+    class OnOff(Heater):
+        def declare(self, site):
+            control = Control(outcome={"heat": 1}, high=self.most, minimum=2)
+            return replace(super().declare(site), controls=[control])
+
+    class Always(Strategy):
+        def act(self, view):
+            return {"coil": 2}
+
+    keys = {"kinds": {"heater": OnOff}, "heater": {"coil": {"source": "power", "sink": "heat", "most": 3}}}
+    keys |= {"load": {}, "market": {}, "violation_price": 100}
+    wind = {"wind": {"bus": "power", "available": [0, 1.25, 2.5, 5, 0, 0, 0, 0]}}
+    results = simulate(Scenario(**FRAME | keys, renewable=wind), {"it": Always()}, runs=1)
+    assert_allclose(results.trajectory("it")["cost.violation"][:4], [0, 100 * 1 * 0.5, 0, 0])
+    assert audit_results(results).faults == ()
+
+
+def test_a_robust_plan_refuses_a_decision_that_an_uncertain_power_scales():
+    class Scaled(Panel):
+        def formulate(self, block):
+            sun, share, power = (
+                block.parameter(self.sun),
+                block.variable("share", high=1),
+                block.variable("power"),
+            )
+            for t in block.steps:
+                block.require(power[t] == sun[t] * share[t])
+
+    site = with_plug_ins(kinds={"tank": Tank, "heater": Heater, "panel": Scaled})
+    with pytest.raises(InputError, match=r"cannot plan panel\.roof robustly.*its variable 'share'"):
+        plan(site, "two-stage-robust(budget=1)")
+
+
+def test_the_audit_holds_any_kind_to_its_ports():
+    class Greedy(TankPlant):
+        def accept(self, step):
+            return {self.spec.bus: self.zeros - 3.5}
+
+    kind = type(
+        "Unaudited", (Tank,), {"plant": lambda self: Greedy, "audit": Device.audit, "__module__": __name__}
+    )
+    (fault,) = audit_results(simulate(with_plug_ins(kind), "follow", runs=1)).faults
+    assert "what it takes from power is 3.5 but may be at most 3" in fault.message
+
+
+def test_a_varying_value_that_the_engine_would_not_read_is_refused():
+    class Listed(Tank):
+        inflows: tuple[VaryingPower, ...] = ()
+
+    with pytest.raises(InputError, match="'inflows' of Listed has a varying value in a list"):
+        with_plug_ins(Listed)
+
+
+def test_resume_takes_the_same_scenario_again_unless_a_file_of_its_keys_has_changed(tmp_path):
+    class Curved(Tank):
+        curve: Path = tmp_path / "curve.txt"
+
+    site, options = with_plug_ins(Curved), {"out": tmp_path / "study.h5", "workers": 1}
+    (tmp_path / "curve.txt").write_text("1")
+    simulate(site, "follow", runs=1, **options)
+    assert simulate(site, "follow", runs=2, resume=True, **options).runs == 2
+    (tmp_path / "curve.txt").write_text("2")
+    with pytest.raises(InputError, match=r"the content of curve\.txt in kind 'tank' has changed"):
+        simulate(site, "follow", runs=3, resume=True, **options)

@@ -35,6 +35,15 @@ def paper(spec):
     return play(wind, gas, spec, converter={"p2g": maker(4)}, storage=stores)
 
 
+def test_devices_take_a_surplus_in_the_order_given():
+    assert paper("ras(order=['p2g', 'tank'])").equals(paper("ras"))
+    # The surpluses are 3, 6 and 10, and the battery has room for 5.
+    columns = {"battery.level": [8, 10, 10, 8, 5, 5], "p2g.input": [0, 4, 4, 0, 0, 0]}
+    expect(paper("ras(order=['battery'])"), columns | {"ras.a.situation": [2, 1, 3, 4, 5, 0]})
+    columns = {"wind.output": [10, 10, 10, 8, 3, 10], "battery.level": [5, 5, 5, 3, 0, 0]}
+    expect(paper("ras(order=['wind'])"), columns | {"ras.a.situation": [3, 3, 3, 4, 5, 0]})
+
+
 def test_the_eight_situations():
     columns = {
         "ras.a.situation": [1, 2, 3, 4, 5, 0],

@@ -51,6 +51,11 @@ class InPlace(TankPlant):
         self.content += change
 
 
+class Unclipped(TankPlant):
+    def accept(self, step):
+        return {self.spec.bus: np.minimum(step.setpoints[self.name], 0)}
+
+
 class NotANumber(TankPlant):
     def store(self, change):
         self.content = self.content + np.nan
@@ -94,13 +99,26 @@ def test_a_kind_without_a_model_or_an_audit_has_its_plant_checked():
     [
         (playing(LessEfficient), r"the plant and the model disagree.* in the plant and .* in the model"),
         (playing(Charged, declare=with_wear), r"the plant and the model disagree.*both must pay the same"),
-        (playing(TankPlant, formulate=too_tight), "disagree, with random set-points.*must allow all"),
+        (
+            playing(TankPlant, formulate=too_tight),
+            r"with random set-points.*reached cell = -[\d.]+ in step \d, which the model forbids",
+        ),
         (playing(TankPlant, formulate=forgetful), "disagree, planning again in each step"),
         (playing(Gaining), r"energy is not conserved: it makes .* kWh"),
         (playing(Misreporting), "energy is not conserved: the bus 'power' gets"),
         (playing(Averaging), "differs from the same run in a batch"),
         (playing(Remembering), "its state is not restored"),
         (playing(InPlace), "a state is changed in place"),
+        (playing(Unclipped), "is not between 0 and its port's `most_taken`"),
+        (playing(object()), r"tank\.cell cannot be set up"),
+        (
+            playing(TankPlant, formulate=lambda self, block: block["a"]),
+            "The model cannot be built.*`formulate` raised",
+        ),
+        (
+            playing(TankPlant, audit=lambda self, audit: audit.column("fil")),
+            "`audit` raised.*did you mean 'fill'",
+        ),
         (playing(NotANumber), r"cell\.content is not one finite number"),
         (playing(TankPlant, audit=wrong_audit), "The plant and the audit disagree.*device cell: content is"),
     ],

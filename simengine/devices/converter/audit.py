@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simengine.audit.context import NOISE, AuditContext, previous
+from simengine.audit.context import UNLOGGED, AuditContext, previous
 from simengine.audit.device import DeviceAudit, context_of
 from simengine.audit.starving import may_be_starved
 from simengine.common.arrays import Array
@@ -31,7 +31,7 @@ def check_converter(audit: DeviceAudit, spec: Converter) -> None:
     fed = ~may_be_starved(context, spec.input, output)
     checker.within(name, "ramp", "under its ramp and minimum, output", output, low * (bound & fed), math.inf)
     checker.within(name, "set-point", "under its set-point, output", output, accepted * fed, accepted)
-    trip = np.where(bound & (low - output > NOISE), low - output, 0.0)
+    trip = np.where(bound & (low - output > UNLOGGED), low - output, 0.0)
     context.expect(name, "trip", "trip", trip)
 
     efficiency = 1.0 if spec.rated_on == spec.input else context.value(spec.outputs[spec.rated_on])
@@ -57,7 +57,7 @@ def _commitment(
     able = np.broadcast_to(context.value(spec.capacity) >= spec.min_output, on.shape)
     resting = (was_on == 0) & (held < time.count(spec.min_down))
     young = (was_on > 0) & (held < time.count(spec.min_up)) & able
-    fast = (before > max(spec.min_output, spec.ramp * context.hours) + NOISE) & able
+    fast = (before > max(spec.min_output, spec.ramp * context.hours) + UNLOGGED) & able
     require(name, "minimum time", ~(resting & (on > 0)), "it starts within its min_down")
     require(name, "minimum time", ~(young & (on == 0)), "it stops within its min_up")
     require(name, "ramp", ~(fast & (on == 0)), "it stops faster than its ramp allows")

@@ -35,7 +35,7 @@ Solution: TypeAlias = Mapping[str, Array]
 # In a plan of two stages: what is decided before the day, and what a plan that balances does without.
 Role: TypeAlias = Literal["first stage", "last resort", None]
 # Flows below this are the solver's rounding.
-NOISE = 1e-7
+SOLVER_ROUNDING = 1e-7
 # A limit this many times the site's size is oversized even where a user's terms may want it.
 ABSURD = 1e6
 

@@ -10,7 +10,7 @@ import numpy as np
 from simengine.common.arrays import Numbers, without_noise
 from simengine.devices.declaration import Role, weighted_sum
 from simengine.devices.keys import value_of
-from simengine.model.formulation.formulation import NOISE, Solution
+from simengine.model.formulation.formulation import SOLVER_ROUNDING, Solution
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.physical import physics_of
@@ -30,7 +30,7 @@ class LastResort:
 
     def __call__(self, solution: Solution, now: ProblemInputs) -> Numbers:
         planned = solution[f"{self.bus}.{'unserved' if self.way == SHORTAGE else 'spilled'}"]
-        if not (wanted := planned > NOISE).any():
+        if not (wanted := planned > SOLVER_ROUNDING).any():
             return np.zeros_like(planned)
         sooner = self._stores_first(solution, now, self.bus)
         if self.tree.market:
@@ -63,16 +63,18 @@ class LastResort:
         """Whether the plant would find another remedy on the way to the market, or the market itself."""
         market = self.site.market[name := str(self.tree.market)]
         most = market.import_max if self.way == SHORTAGE else market.export_max
-        room: Numbers = self.way * (solution[f"{name}.import"] - solution[f"{name}.export"]) < most - NOISE
+        room: Numbers = (
+            self.way * (solution[f"{name}.import"] - solution[f"{name}.export"]) < most - SOLVER_ROUNDING
+        )
         for branch in self.tree.way_to(self.bus):
             carried = self._carried(solution, branch)
-            room = room | (carried < -NOISE) | self._passes_on(solution, branch.near, but=branch)
+            room = room | (carried < -SOLVER_ROUNDING) | self._passes_on(solution, branch.near, but=branch)
             room = (
                 room
                 | self._stores_first(solution, now, branch.near)
                 | self._others_first(solution, now, branch.near)
             )
-            room = room & (carried < most_sent(self.site.link[branch.link], now.values) - NOISE)
+            room = room & (carried < most_sent(self.site.link[branch.link], now.values) - SOLVER_ROUNDING)
         return room
 
     def _carried(self, solution: Solution, branch: Branch) -> Numbers:
@@ -95,7 +97,7 @@ class LastResort:
 
     def _others_first(self, solution: Solution, now: ProblemInputs, bus: str) -> Numbers:
         if self.way == SHORTAGE:
-            return solution[f"{bus}.spilled"] > NOISE
+            return solution[f"{bus}.spilled"] > SOLVER_ROUNDING
         outputs = [_output(self.site, each.name, solution, now) for each in self._planned(bus, "curtailable")]
         return _any([solution[f"{bus}.unserved"], *outputs])
 
@@ -106,7 +108,7 @@ def cap(site: Site, name: str, solution: Solution, now: ProblemInputs) -> Number
     A cap also holds when there turns out to be a use for more.
     """
     port, planned = site.declared[name].ports[0], _output(site, name, solution, now)
-    capped = np.less(planned, value_of(port.most_given, now.values) - NOISE)
+    capped = np.less(planned, value_of(port.most_given, now.values) - SOLVER_ROUNDING)
     if capped.any():
         capped = capped & ~_curtails_alike(site, port.bus, solution, now)
     return np.where(capped, planned, np.inf)
@@ -131,10 +133,10 @@ def _curtails_alike(site: Site, bus: str, solution: Solution, now: ProblemInputs
     if not tree.market:
         return ~_any([solution[f"{bus}.unserved"]])
     net = solution[f"{tree.market}.import"] - solution[f"{tree.market}.export"]
-    blocked = net < NOISE - site.market[tree.market].export_max
+    blocked = net < SOLVER_ROUNDING - site.market[tree.market].export_max
     for branch in tree.way_to(bus):
         inward = branch.sign * (solution[f"{branch.link}.back"] - solution[f"{branch.link}.forth"])
-        blocked = blocked | (inward > most_sent(site.link[branch.link], now.values) - NOISE)
+        blocked = blocked | (inward > most_sent(site.link[branch.link], now.values) - SOLVER_ROUNDING)
     resorts = [solution[f"{other}.unserved"] for other in tree.buses]
     if tree.branches:
         resorts += [solution[f"{other}.spilled"] for other in tree.buses]
@@ -154,4 +156,4 @@ def _curtails_anywhere(site: Site, tree: Tree) -> bool:
 
 
 def _any(flows: Iterable[Numbers]) -> Numbers:
-    return np.greater(sum(flows), NOISE)
+    return np.greater(sum(flows), SOLVER_ROUNDING)

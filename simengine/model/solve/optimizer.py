@@ -61,8 +61,11 @@ class Optimizer:
             guess = np.broadcast_to(guess, (runs, len(window.columns)))
             identities = np.hstack([parameters, guess[:, window.integer]])
         keys = [hashlib.sha1(row.tobytes(), usedforsecurity=False).digest() for row in identities]
+        wanted = (
+            range(len(keys)) if now.wanted is None or len(keys) == 1 else np.flatnonzero(now.wanted).tolist()
+        )
         # One run for each problem that has not been solved yet.
-        new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
+        new = list({keys[row]: row for row in wanted if keys[row] not in known}.values())
         size = max(PASS_SIZE // len(window.columns), 1)
         for first in range(0, len(new), size):
             rows = new[first : first + size]
@@ -73,7 +76,10 @@ class Optimizer:
                 solved = solver.solve(parameters[rows], gap, start, exact=not now.committed)
             answers = zip(*solved, strict=True)
             known.update(zip((keys[row] for row in rows), answers, strict=True))
-        decisions, cost, bound = map(np.array, zip(*(known[key] for key in keys), strict=True))
+        first_wanted = known[keys[wanted[0]]]
+        decisions, cost, bound = map(
+            np.array, zip(*(known.get(key, first_wanted) for key in keys), strict=True)
+        )
         solution = window.solution(decisions)
         return self.setpoints(solution, now), solution, cost, bound
 

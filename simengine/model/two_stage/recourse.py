@@ -12,11 +12,13 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from simengine.common.arrays import Array
+from simengine.errors import InputError
 from simengine.model.solve.program import DEVEX
 from simengine.model.solve.ties import PRIMAL_SIMPLEX
 from simengine.model.two_stage.incremental import IncrementalLP
 from simengine.model.two_stage.stages import Cases, FirstStage
 from simengine.model.two_stage.vertices import Vertices
+from simengine.scenario.site import topology_of
 
 
 class Recourse:
@@ -27,6 +29,7 @@ class Recourse:
         # The forecast, then each move alone. Their effects add up.
         single_moves = np.eye(vertices.count + 1, vertices.count, -1, dtype=bool)
         self._problems = cases.problems(vertices.days(single_moves))
+        self._refuse_products()
         first, later, forecast = cases.stages.first, cases.stages.later, cases.forecast
         low, high = self._limits(FirstStage(np.zeros(len(first)), np.ones(len(first), dtype=bool)))
         equal = (low == high).all(axis=0)
@@ -40,6 +43,18 @@ class Recourse:
         self.target_sides = (np.cumsum(self._kept) - 1)[rows]
         self._dual = self.new_dual(simplex_strategy=PRIMAL_SIMPLEX)
         self.prices = np.arange(len(self.is_equality))
+
+    def _refuse_products(self) -> None:
+        """A move may shift limits only. A plug-in kind's model could have it scale a decision."""
+        problems, window, topology = self._problems, self._stages.window, topology_of(self._stages.site)
+        scaled = (problems.cost != problems.cost[0]).any(axis=0)
+        scaled[window.constraints.column[(problems.entries != problems.entries[0]).any(axis=0)]] = True
+        for column in window.columns[scaled & ~self._stages.first]:
+            device, _, variable = window.model.names[column].rpartition(".")
+            if device in topology.devices and topology.is_plug_in(device):
+                cause = f"an uncertain power multiplies its variable {variable!r}, which is not binary"
+                cure = "let the series bound a variable instead, or use stochastic"
+                raise InputError(f"cannot plan {topology.place(device)} robustly, as {cause}; {cure}")
 
     def new_dual(self, copies: int = 1, **options: object) -> IncrementalLP:
         """An LP whose columns are the prices, and whose rows are the second stage's decisions."""

@@ -143,6 +143,9 @@ def _plug_ins(chain: Sequence[Entry], allow_code: bool) -> Kinds:
     tables: list[str] = []
     for file in reversed(chain):
         keys = file.table()
+        listed = keys["remove"].value if "remove" in keys else ()
+        gone = [text for text in listed if isinstance(text, str)] if isinstance(listed, list) else []
+        named = {name: entry for name, entry in named.items() if not {"kinds", f"kinds.{name}"} & {*gone}}
         named |= keys["kinds"].table() if "kinds" in keys else {}
         groups = keys["group"].table().values() if "group" in keys else ()
         tables += [name for table in (file, *groups) for name in table.table()]

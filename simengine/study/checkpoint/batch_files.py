@@ -31,7 +31,17 @@ def write_batch(path: Path, study: str, runs: range, played: Played) -> None:
             arrays.append(values.ravel("F" if order == "F" else "C"))
             blocks.append([key, len(block.values), values.shape, order, block.axes, block.unit, block.fill])
         failures = list(map(asdict, outcome.failures))
-        outcomes.append([owner, outcome.runs.start, outcome.runs.stop, blocks, failures])
+        tables = {}
+        for name, table in outcome.tables.items():
+            # A column is its texts, or the shape of its numbers.
+            tables[name] = {
+                key: {"texts": v.tolist()} if v.dtype == object else v.shape for key, v in table.items()
+            }
+            arrays += [np.asarray(v, "<f8").ravel() for v in table.values() if v.dtype != object]
+        codes = [[key, list(block.codes.items())] for key, block in outcome.blocks.items() if block.codes]
+        outcomes.append(
+            [owner, outcome.runs.start, outcome.runs.stop, blocks, failures, [tables, codes, outcome.seconds]]
+        )
     about = {
         "study": study,
         "runs": [runs.start, runs.stop],
@@ -63,7 +73,7 @@ def read_batch(path: Path) -> Played:
     """The arrays are read-only views of the file."""
     about, numbers = _opened(path)
     played: Played = []
-    for owner, start, stop, blocks, failures in about["outcomes"]:
+    for owner, start, stop, blocks, failures, *more in about["outcomes"]:
         outcome = Outcome(range(start, stop), failures=[Failure(**failure) for failure in failures])
         for (group, name), rows, shape, order, axes, unit, fill in blocks:
             size = math.prod(shape)
@@ -71,6 +81,20 @@ def read_batch(path: Path) -> Played:
             if rows > len(values):
                 values = np.broadcast_to(values, (rows, *shape[1:]))
             outcome.blocks[group, name] = Block(values, tuple(axes), unit, fill)
+        # An earlier version's batches have no more.
+        tables, codes, outcome.seconds = more[0] if more else ({}, [], {})
+        for name, columns in tables.items():
+            table = outcome.tables[name] = {}
+            for key, column in columns.items():
+                if isinstance(column, dict):
+                    table[key] = np.array(column["texts"], object)
+                else:
+                    table[key], numbers = (
+                        numbers[: math.prod(column)].reshape(column),
+                        numbers[math.prod(column) :],
+                    )
+        for (group, name), pairs in codes:
+            outcome.blocks[group, name].codes = dict(pairs)
         played.append((owner, outcome))
     return played
 

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from simengine.errors import InputError
 from simengine.scenario.columns import ledger_lines
 from simengine.scenario.scenario import Scenario, site_of
@@ -53,6 +55,12 @@ def measured(runs: range, kept: int, played: Played) -> Size:
             else:
                 size.kept += in_file / kept_here
                 size.batch_kept += in_batch / kept_here
+        for name, table in outcome.tables.items():
+            rows = table["run"]
+            # The first run's groups may be those of all runs. What others add shows what each will.
+            counted = np.count_nonzero(rows > outcome.runs.start) if name == "groups" else len(rows)
+            each = 8 * sum(column.size for column in table.values()) * counted / len(rows) / kept_here
+            size.kept, size.batch_kept = size.kept + each, size.batch_kept + each
     return size
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from simengine.errors import InputError
 from simengine.results.checksums import read_text
-from simengine.results.layout import datasets, home_of
+from simengine.results.layout import codes_of, datasets, home_of, seconds_of
 from simengine.results.read_errors import parsing
 from simengine.results.results import Results, reader_of
+from simengine.results.saved_tables import TABLES, SavedTable
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
 from simengine.study.batch import Played
@@ -57,13 +58,23 @@ class FinishedStudy:
 
     def _pieces(self, parent: Any, axes: dict[str, tuple[str, ...]]) -> Iterator[Outcome]:
         found = {(group, name): data for group in axes for name, data in datasets(parent, group).items()}
+        tables = {name: SavedTable(parent, name) for name in TABLES}
+        in_tables = sum(table.numbers for table in tables.values()) // max(self._results.kept, 1)
         start = 0
         while left := {key: data for key, data in found.items() if len(data) > start}:
-            width = sum(data.size // len(data) for data in left.values())
+            width = in_tables + sum(data.size // len(data) for data in left.values())
             runs = range(start, min(start + max(1, PIECE_NUMBERS // width), self.runs))
             blocks = {
-                key: Block(data[start : runs.stop], axes[key[0]], data.attrs.get("units", ""), data.fillvalue)
+                key: Block(
+                    data[start : runs.stop],
+                    axes[key[0]],
+                    data.attrs.get("units", ""),
+                    data.fillvalue,
+                    codes_of(data),
+                )
                 for key, data in left.items()
             }
-            yield Outcome(runs, blocks)
+            rows = {name: own for name, table in tables.items() if (own := table.of_runs(runs))}
+            seconds = {hook: mean * len(runs) for hook, mean in seconds_of(parent).items()}
+            yield Outcome(runs, blocks, tables=rows, seconds=seconds)
             start = runs.stop

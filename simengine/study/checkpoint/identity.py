@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from simengine.devices.registry import registered
 from simengine.results.layout import plain
 from simengine.results.sweep_grid import Grid
 from simengine.results.writer import version
@@ -16,6 +17,7 @@ from simengine.runtime.strategy import Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
 from simengine.study.checkpoint.describing import HASHED, Describer, hashed, short
+from simengine.study.checkpoint.user_modules import package_files
 
 Identity = dict[str, str]
 # Another engine may give the same numbers, which only playing can show.
@@ -49,8 +51,8 @@ def identify(
             found[f"{_SCENARIO}{key}{where}"] = json.dumps(value)
         for name, record in contents_of(scenario).records.items():
             found[f"the data of series {name!r}{where}"] = hashed(Describer().text(record.arrays()))
-        for name, classes in _kind_classes(scenario).items():
-            found |= _kind(f"kind {name!r}{where}", classes)
+        for kind in plug_ins_of(scenario):
+            found |= _kind(scenario, kind, f"kind {kind!r}{where}")
     for label, strategy in strategies.items():
         found |= _strategy(f"strategy {label!r}", strategy)
     found |= {key: text for key, text in _constants(strategies.values()).items() if key not in _variables}
@@ -144,25 +146,20 @@ def _strategy(name: str, strategy: Strategy) -> Identity:
     return found | code
 
 
-def _kind_classes(scenario: Scenario) -> dict[str, list[type]]:
-    """By plug-in kind: its class, and those of its devices in the plant."""
-    site = site_of(scenario)
-    return {
-        name: list(dict.fromkeys([kind, *(device.plant() for device in getattr(site, name).values())]))
-        for name, kind in plug_ins_of(scenario).items()
-    }
-
-
-def _kind(name: str, classes: list[type]) -> Identity:
-    """An installed package counts too, by the files of these classes."""
-    describer = Describer()
+def _kind(scenario: Scenario, kind: str, name: str) -> Identity:
+    """Its code, and the files that its keys name. A package counts by all of its Python files."""
+    describer, devices = Describer(), getattr(site_of(scenario), kind).values()
+    classes = list(dict.fromkeys([plug_ins_of(scenario)[kind], *(device.plant() for device in devices)]))
     code = hashed(describer.text(classes))
-    modules = (sys.modules.get(each.__module__) for each in classes if each.__module__ != "__main__")
-    files = [Path(file) for module in modules if (file := getattr(module, "__file__", None))]
+    describer.text([dict(device) for device in devices])
+    files = [file for each in classes for file in package_files(each.__module__)]
+    if kind not in scenario.kinds and (package := registered()[kind].dist):
+        files += [Path(str(file.locate())) for file in package.files or () if file.suffix == ".py"]
     found = {f"{_CONSTANT}{key}": text for key, text in describer.constants.items()}
-    for path in dict.fromkeys([*files, *describer.sources.paths]):
-        key = f"the text of {path.name} in {name}"
-        found[key] = hashed(found.get(key, "") + _digest(path))
+    for role, paths in (("the text of ", [*files, *describer.sources.paths]), (_DATA_FILE, describer.files)):
+        for path in dict.fromkeys(paths):
+            key = f"{role}{path.name} in {name}"
+            found[key] = hashed(found.get(key, "") + _digest(path))
     return found | {f"{_CODE}{name}": code}
 
 

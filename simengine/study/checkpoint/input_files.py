@@ -9,7 +9,7 @@ from typing import Any
 
 from simengine.errors import InputError
 from simengine.runtime.strategy import Strategy
-from simengine.scenario.scenario import Scenario, contents_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
 from simengine.study.checkpoint.describing import is_study
 from simengine.study.checkpoint.identity import described
@@ -22,7 +22,8 @@ def inputs_of(scenarios: Iterable[Scenario], strategies: Iterable[Strategy] = ()
     found = [Path(getattr(sys.modules.get("__main__"), "__file__", None) or "")]
     describer = described(strategies)
     for scenario in scenarios:
-        describer.text(list(plug_ins_of(scenario).values()))
+        for name, kind in plug_ins_of(scenario).items():
+            describer.text([kind, *map(dict, getattr(site_of(scenario), name).values())])
         found += contents_of(scenario).files
         for pattern in dict.fromkeys(_patterns(as_given(scenario))):
             found += _matches(pattern, contents_of(scenario).folder)

@@ -91,3 +91,13 @@ def _files(name: str) -> Iterator[tuple[Path, str]]:
             yield folder / f"{part}.py", package
             yield folder / part / "__init__.py", f"{package}.{part}"
         package, folders = f"{package}.{part}", [folder / part for folder in folders]
+
+
+def package_files(module: str) -> list[Path]:
+    """The Python files of the installed package that a module belongs to."""
+    top = sys.modules.get(module.partition(".")[0])
+    if top is None or not is_installed(top) or top.__name__ == "simengine":
+        return []
+    if folders := vars(top).get("__path__"):
+        return sorted(file for folder in folders for file in Path(folder).rglob("*.py"))
+    return [Path(top.__file__)] if top.__file__ else []
