@@ -17,6 +17,8 @@ Gap = Annotated[float, Field(ge=0, lt=1, strict=True)]
 
 class Optimising(Strategy):
     batched = True
+    # Whether `simengine.plan` adds marginal prices to a plan that is the optimum of one solve.
+    has_prices = False
 
     def __init__(self, idle: Sequence[str] = (), gap: float | None = None) -> None:
         """`idle` names converters and stores to plan at 0; a MILP stops at `gap`, or the scenario's."""
@@ -43,6 +45,8 @@ class Deterministic(Optimising):
         iterations: How often a swarm is scored; 250 by default.
         seed: The seed of a swarm.
     """
+
+    has_prices = True
 
     def __init__(
         self,
@@ -123,6 +127,7 @@ class Perfect(Optimising):
 
     clairvoyant = True
     lower_bound = True
+    has_prices = True
 
     def __init__(self, gap: float | None = None) -> None:
         super().__init__(gap=gap)

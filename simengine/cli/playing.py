@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from inspect import Signature, signature
 from pathlib import Path
@@ -23,6 +23,7 @@ from simengine.cli.output import (
     warn,
 )
 from simengine.cli.resuming import play_somewhere, stoppable
+from simengine.errors import InputError
 
 
 def sweep(
@@ -131,6 +132,11 @@ def plan(
     run: Annotated[int, typer.Option(metavar="N", help="The run, which picks the episode.")] = 0,
     seed: options.Seed = 0,
     settings: options.Settings = None,
+    prices: Annotated[bool, typer.Option("--prices", help="Also show each bus's marginal price.")] = False,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the model as an .lp or .mps file.")
+    ] = None,
+    force: options.Force = False,
     allow_code: options.AllowCode = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -139,26 +145,73 @@ def plan(
 
     import simengine
     from simengine.scenario.scenario import contents_of
+    from simengine.study.checkpoint.input_files import inputs_of
+    from simengine.study.contenders import contenders
+    from simengine.study.simulate import first_plan
 
     system = simengine.load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
     with _only_results_on_stdout():
-        made = simengine.plan(system, spec, run=run, seed=seed, allow_code=allow_code)
+        ((label, planner),) = contenders(system, [spec], allow_code).items()
+        if write:
+            _check_model_file(write, inputs_of([system], [planner]), force)
+        made, solve = first_plan(system, label, planner, run, seed)
+    if prices and made.prices is None:
+        cure = "use deterministic or perfect, without a swarm"
+        raise InputError(f"--prices: the plan of {label!r} has no marginal prices; {cure}")
+    if write:
+        from simengine.model.solve.model_file import model_text
+        from simengine.report import saving
+
+        if not solve:
+            cure = "use deterministic, perfect, or a strategy that returns what `optimize` does"
+            raise InputError(f"--write: the plan of {label!r} is not the optimum of one model; {cure}")
+        saving.save(write, model_text(solve.solver.window, solve.now, solve.solution, write.suffix.lower()))
+        warn(f"Saved {write}")
     times = system.time.stamps(run % system.time.episodes)[: max(map(len, made.values()), default=0)]
     if as_json:
-        print_json({"unit": system.power_unit, "time": list(times), "setpoints": made, "info": made.info})
+        found = {"unit": system.power_unit, "time": list(times), "setpoints": made, "info": made.info}
+        print_json(found | ({"prices": made.prices} if prices else {}))
         return
     say(
         f"{contents_of(system).name}: the plan of {spec}, in {system.power_unit}. Renewables show their caps."
     )
     print()
-    shown = {name: values for name, values in made.items() if np.isfinite(values).any()}
-    decimals = decimals_for((value for values in shown.values() for value in values), 4)
-    clock = "%d %b %H:%M" if len(times) > system.time.steps_per_day else "%H:%M"
-    columns = [[figure(value, decimals) for value in values] for values in shown.values()]
-    print_table(["time", *shown], zip(times.strftime(clock), *columns, strict=True))
-    print()
+    clock = times.strftime("%d %b %H:%M" if len(times) > system.time.steps_per_day else "%H:%M")
+    _print_steps(clock, {name: values for name, values in made.items() if np.isfinite(values).any()}, 4)
+    if prices and made.prices:
+        say(f"Marginal prices, in {system.currency}/{system.power_unit}h.")
+        print()
+        # A step at the price of lost load must not round the others away.
+        _print_steps(clock, made.prices, 6)
     for key, value in made.info.items():
         if isinstance(value, int | float | str):
             text = figure(value, decimals_for([value], 6)) if isinstance(value, float) else value
             unit = system.currency if key in ("objective", "bound", "cvar") else ""
             say(f"{key}: {text} {unit}")
+
+
+def _print_steps(clock: Iterable[str], shown: Mapping[str, Any], digits: int) -> None:
+    decimals = decimals_for((value for values in shown.values() for value in values), digits)
+    columns = [[figure(value, decimals) for value in values] for values in shown.values()]
+    print_table(["time", *shown], zip(clock, *columns, strict=True))
+    print()
+
+
+def _check_model_file(path: Path, inputs: Iterable[Path], force: bool) -> None:
+    from simengine.results.overwriting import refuse_input, refuse_read_only
+
+    refuse_input(path, inputs)
+    if path.suffix.lower() not in (".lp", ".mps"):
+        raise InputError("the ending picks the format; end the name with .lp or .mps", file=str(path))
+    try:
+        if path.is_dir():
+            raise InputError("is a folder; name a file, like model.lp", file=str(path))
+        refuse_read_only(path)
+        if path.exists() and not force:
+            raise InputError(
+                "already exists; choose another name, or overwrite it with --force", file=str(path)
+            )
+    except OSError as error:
+        raise InputError(
+            f"cannot be written: {error.strerror}; choose another place", file=str(path)
+        ) from None

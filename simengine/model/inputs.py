@@ -31,5 +31,7 @@ class ProblemInputs:
     wanted: Array | None = None
     # What an extension's parameters hold; one that is missing is 0.
     parameters: Mapping[str, Array] = field(default_factory=dict)
+    # Power: the ceilings leave room for so much more demand on each bus.
+    margin: float = 0.0
     # A decision's or a series' values from the step before the model's first up to now; None if unknown.
     history: Callable[[str], Array | None] = lambda name: None

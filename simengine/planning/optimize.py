@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from simengine.scenario.site import Site, topology_of
 if TYPE_CHECKING:
     from simengine.model.formulation.extension import Model
     from simengine.model.solve.optimizer import Optimizer
+    from simengine.model.solve.solver import Solver
     from simengine.model.two_stage.stages import Stages
 
 # Day-ahead plans to remember for each model; a strategy that draws its own forecasts repeats none.
@@ -38,6 +39,7 @@ class Optimum(Plan):
     Attributes:
         info: The `objective` and its proven `bound`, in money.
         decisions: Each decision by name, from this step on. Flows are power, and levels are energy.
+        prices: Each bus's marginal price of energy, from this step on; None unless they were asked for.
     """
 
     def __init__(
@@ -53,6 +55,15 @@ class Optimum(Plan):
         return {name: values.T[0] for name, values in self.items() if name not in self._markets}
 
 
+class Solve(NamedTuple):
+    """One call of `optimize`, with all that it takes to price its plan or to write its model."""
+
+    optimum: Optimum
+    solver: Solver
+    now: ProblemInputs
+    solution: Mapping[str, Array]
+
+
 class ModelCache:
     """A study's compiled models, and the day-ahead plans that all of its runs share."""
 
@@ -60,6 +71,8 @@ class ModelCache:
         self.plans = plans or {}
         self.optimizers: dict[Any, Optimizer] = {}
         self.stages: dict[Any, Stages] = {}
+        # If it is a list, `optimize` adds its solves to it.
+        self.solves: list[Solve] | None = None
         self._warned: set[str] = set()
 
     def warn_once(self, message: str, *values: object) -> None:
@@ -105,6 +118,7 @@ def optimize(
     extend: Callable[[Model], None] | None = None,
     parameters: Mapping[str, Any] | None = None,
     key: Any = None,
+    prices: bool = False,
 ) -> Optimum:
     """The cheapest set-points from the view's state to its horizon, if the forecast came true.
 
@@ -122,6 +136,7 @@ def optimize(
         parameters: The values of its `model.parameter`s. They change without compiling it again.
         key: Another key has the model compiled anew. Give what `extend` reads through the functions of other
             modules.
+        prices: Whether to find each bus's marginal price of energy too, which takes one more LP.
 
     Returns:
         Set-points, as power. `info` has the `objective`, on the ledger, and its proven `bound`, in money.
@@ -157,7 +172,21 @@ def optimize(
 
     plan = {name: as_viewed(values, now.steps) for name, values in setpoints.items()}
     decisions = Lookup("decision", solution, lambda values: as_viewed(values, now.steps))
-    return Optimum(plan, {"objective": as_viewed(cost), "bound": as_viewed(bound)}, decisions, released.site)
+    info = {"objective": as_viewed(cost), "bound": as_viewed(bound)}
+    optimum = Optimum(plan, info, decisions, released.site)
+    if prices:
+        found = prices_of(Solve(optimum, optimizer.solver(now), now, solution), released.site)
+        optimum.prices = Lookup("bus", found, lambda values: as_viewed(values, now.steps))
+    if model_cache.solves is not None:
+        model_cache.solves.append(Solve(optimum, optimizer.solver(now), now, solution))
+    return optimum
+
+
+def prices_of(solve: Solve, site: Site) -> dict[str, Array]:
+    """By bus: (run, step)."""
+    from simengine.model.solve.prices import marginal_prices
+
+    return marginal_prices(site, solve.solver, solve.now, solve.solution)
 
 
 def compiled_for(

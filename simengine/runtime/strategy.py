@@ -18,7 +18,12 @@ class Plan(Mapping[str, Any]):
     Args:
         setpoints: For each name, one number for all steps or a value for each step, as power.
         info: Whatever the planner has to add. Its numbers are saved with the results.
+
+    Attributes:
+        prices: Each bus's marginal price of energy in each step, if the planner found them; else None.
     """
+
+    prices: Mapping[str, Any] | None = None
 
     def __init__(self, setpoints: Setpoints, info: Mapping[str, Any] | None = None) -> None:
         self._setpoints = dict(setpoints)

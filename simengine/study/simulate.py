@@ -10,10 +10,10 @@ import numpy as np
 from simengine.common.signals import remembering_stops
 from simengine.errors import InputError, RunError, located
 from simengine.forecasts.realisations import Realisations
-from simengine.planning.optimize import ModelCache
+from simengine.planning.optimize import ModelCache, Solve, prices_of
 from simengine.results.overwriting import refuse_input
 from simengine.results.results import Results
-from simengine.runtime.strategy import Plan
+from simengine.runtime.strategy import Plan, Strategy, parts_of
 from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, site_of
@@ -195,13 +195,21 @@ def plan(
 
     Returns:
         For each device and market, its set-point at each step, in the scenario's unit of power.
+        Under `deterministic` and `perfect`, `prices` has each bus's marginal price of energy; else None.
     """
+    system = load_scenario(scenario, overrides, allow_code=allow_code)
+    ((label, planner),) = contenders(system, [strategy], allow_code).items()
+    return first_plan(system, label, planner, run, seed)[0]
+
+
+def first_plan(
+    system: Scenario, label: str, planner: Strategy, run: int, seed: int
+) -> tuple[Plan, Solve | None]:
+    """The plan, and the solve if the plan is the optimum of just one."""
     with located("run"):
         run = whole(run, 0)
     with located("seed"):
         seed = whole(seed, 0)
-    system = load_scenario(scenario, overrides, allow_code=allow_code)
-    ((label, planner),) = contenders(system, [strategy], allow_code).items()
     timeline = Timeline(Realisations(system, seed, range(run, run + 1)), planner, kept=0)
     if not timeline.hooks.uses("plan"):
         raise InputError(
@@ -209,7 +217,9 @@ def plan(
         )
     errors: list[BaseException] = []
     timeline.hooks.on_failure = errors.append
-    with ModelCache().open(), remembering_stops():
+    model_cache = ModelCache()
+    solves = model_cache.solves = []
+    with model_cache.open(), remembering_stops():
         timeline.play_until(0, Phase.SHORT_TERM_RELEASE)
     if errors and isinstance(errors[0], InputError):  # Some arguments prove bad only on the day's forecast.
         raise InputError(f"{label}: {errors[0]}") from None
@@ -222,13 +232,25 @@ def plan(
     info: dict[str, Any] = {}
     for row, _, entries in timeline.hooks.info:
         info |= entries if row is not None else _only_run(entries)
-    return Plan(
+    made = Plan(
         {
             name: values
             for name, values in setpoints.items()
             if name in shown or (values != site.setpoints[name]).any()
         },
         info,
+    )
+    solve = solves[0] if len(solves) == 1 and _is_optimum(solves[0], timeline) else None
+    if solve and any(getattr(part, "has_prices", False) for part in parts_of(planner)):
+        made.prices = {bus: values[0, :end] for bus, values in prices_of(solve, site).items()}
+    return made, solve
+
+
+def _is_optimum(solve: Solve, timeline: Timeline) -> bool:
+    """Whether a hook returned that solve's plan, and no later part has changed it."""
+    in_force = timeline.plant.commitments.plan
+    return any(entries is solve.optimum.info for _, _, entries in timeline.hooks.info) and all(
+        (in_force[name][:, : solve.now.steps] == values).all() for name, values in solve.optimum.items()
     )
 
 

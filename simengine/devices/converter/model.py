@@ -99,18 +99,20 @@ class ConverterBlock:
         if self.deviates:  # A unit that was committed need not run through an outage.
             least = model.parameter(lambda now: unit.min_output * (self._usable(now.values) > 0))
         for t in model.steps:
-            model.require(self.flow[t] <= self.capacity[t] * on[t])
-            model.require(self.flow[t] + self.trip[t] >= least[t] * on[t])
-            model.require(on[t] - on[t - 1] == start[t] - stop[t])
-            model.require(sum(stop[s] for s in range(max(t - down + 1, 0), t + 1)) <= 1 - on[t])
+            model.require(self.flow[t] <= self.capacity[t] * on[t], f"{self.name}.output_max")
+            model.require(self.flow[t] + self.trip[t] >= least[t] * on[t], f"{self.name}.output_min")
+            model.require(on[t] - on[t - 1] == start[t] - stop[t], f"{self.name}.switching")
+            model.require(
+                sum(stop[s] for s in range(max(t - down + 1, 0), t + 1)) <= 1 - on[t], f"{self.name}.min_down"
+            )
             recent = range(max(t - up + 1, 0), t + 1)
             if out is None:
-                model.require(sum(start[s] for s in recent) <= on[t])
+                model.require(sum(start[s] for s in recent) <= on[t], f"{self.name}.min_up")
             else:
                 # An outage ends a minimum up time, so two starts may fall within one.
-                model.require(start[t] <= on[t])
+                model.require(start[t] <= on[t], f"{self.name}.start_is_on")
                 for s in recent[:-1]:
-                    model.require(start[s] + stop[t] <= 1 + out[t])
+                    model.require(start[s] + stop[t] <= 1 + out[t], f"{self.name}.min_up")
             running = unit.running_cost * model.hours * on[t]
             model.pay(unit.start_cost * start[t] + unit.stop_cost * stop[t] + running)
 
@@ -134,8 +136,8 @@ class ConverterBlock:
                 if not self.deviates:  # Whole states imply these terms; they tighten the relaxation.
                     rise -= edge * self.stop[t]
                     fall -= (ramp + self.unit.min_output) * self.start[t]
-            model.require(flow[t] - flow[t - 1] <= rise)
-            model.require(flow[t - 1] - flow[t] <= fall + self.trip[t] + relief[t])
+            model.require(flow[t] - flow[t - 1] <= rise, f"{self.name}.ramp_up")
+            model.require(flow[t - 1] - flow[t] <= fall + self.trip[t] + relief[t], f"{self.name}.ramp_down")
         if self.on is not None and is_fixed(self.most):
             self._add_slopes(edge)
 
@@ -146,12 +148,12 @@ class ConverterBlock:
         lacks = [lack for lead in range(up) if (lack := most - edge - lead * self.ramp) > 0]
         for t in model.steps if lacks else ():
             since = sum(lack * start[t - lead] for lead, lack in enumerate(lacks[: t + 1]))
-            model.require(self.flow[t] <= most * on[t] - since)
+            model.require(self.flow[t] <= most * on[t] - since, f"{self.name}.ramp_after_start")
             if ahead := model.steps[t + 1 : t + 1 + len(lacks)]:
                 # This step's state is told from later ones, so that the row holds once the step has passed.
                 state = on[ahead[-1]] + sum(stop[s] - start[s] for s in ahead)
                 until = sum(lack * stop[s] - self.trip[s] for s, lack in zip(ahead, lacks, strict=False))
-                model.require(self.flow[t] <= most * state - until)
+                model.require(self.flow[t] <= most * state - until, f"{self.name}.ramp_before_stop")
 
     def _add_relief(self) -> PerStep:
         model = self.model

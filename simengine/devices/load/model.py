@@ -24,7 +24,7 @@ def add_load(block: Block, load: Load) -> None:
         for t in block.steps:
             block.pay(block.hours * load.interrupt.price * cut[t])
             if load.shift:
-                block.require(cut[t] + block["lowered"][t] <= demand[t])
+                model.require(cut[t] + block["lowered"][t] <= demand[t], f"{name}.lowered_max")
 
 
 def _add_shift(block: Block, load: Load, terms: Flexibility) -> None:
@@ -48,16 +48,16 @@ def _add_shift(block: Block, load: Load, terms: Flexibility) -> None:
     owed = block.variable("owed", low=-math.inf, carried=True)
     short, over = (model.decide(f"{name}.{side}", role="last resort") for side in ("short", "over"))
     for t in model.steps:
-        model.require(lowered[t] >= -shift[t])
+        model.require(lowered[t] >= -shift[t], f"{name}.lowering")
         model.pay(model.hours * terms.price * lowered[t])
         left = owed[t - 1] - model.hours * shift[t]
         # A model begins with a day, and leaves nothing owed beyond its horizon.
         if (t + 1) % model.site.time.steps_per_day == 0 or t == model.steps[-1]:
-            model.require(left == short[t] - over[t])
-            model.require(owed[t] == 0)
+            model.require(left == short[t] - over[t], f"{name}.unsettled")
+            model.require(owed[t] == 0, f"{name}.nothing_owed")
             model.pay(model.site.bus[load.bus].lost_load_price * (short[t] + over[t]))
         else:
-            model.require(left == owed[t])
+            model.require(left == owed[t], f"{name}.owed_change")
 
 
 def _most_lowered(model: Formulation, load: Load, terms: Flexibility, sign: int) -> PerStep:

@@ -41,7 +41,7 @@ def add_storage(block: Block, store: Storage) -> None:
         for t in model.steps
     ]
     for t in model.steps:
-        model.require(level[t] == retained * level[t - 1] + change[t])
+        model.require(level[t] == retained * level[t - 1] + change[t], f"{name}.level_change")
         model.pay(hours * (store.charge_cost * charge[t] + store.discharge_cost * discharge[t]))
     if store.wear:
         (_, (_, price)), *deeper = surcharges(store.wear, store.capacity).items()
@@ -63,7 +63,9 @@ def _add_depth(block: Block, state: str, change: PerStep, most: float, price: fl
     """Price what is drawn beyond one depth. Paying sooner than the plant does never saves anything."""
     depth, beyond = block.variable(state, high=most, carried=True), block.variable(f"beyond_{state}")
     for t in block.steps:
-        block.require(depth[t] + beyond[t] >= depth[t - 1] - change[t])
+        formulation_of(block).require(
+            depth[t] + beyond[t] >= depth[t - 1] - change[t], f"{block.name}.{state}_change"
+        )
         block.pay(price * beyond[t])
 
 
@@ -74,7 +76,7 @@ def _add_terminal(model: Formulation, name: str, store: Storage) -> None:
 
     last = model.steps[-1]
     short, over = model.decide(f"{name}.short", role="last resort"), model.decide(f"{name}.leftover")
-    model.require(model[f"{name}.level"][last] + short[last] - over[last] == store.final)
+    model.require(model[f"{name}.level"][last] + short[last] - over[last] == store.final, f"{name}.final")
     price = model.parameter(highest)[last] if store.refill_price is None else store.refill_price
     model.pay(price * short[last] - store.leftover_price * over[last])
 
@@ -84,7 +86,7 @@ def _add_lag(model: Formulation, name: str, store: Storage, recovered: PerStep) 
     lag = model.decide(f"{name}.lag", role="last resort")
     penalty = model.site.bus[store.bus].lost_load_price / 2 / len(model.steps)
     for t in model.steps:
-        model.require(model[f"{name}.level"][t] + lag[t] >= recovered[t])
+        model.require(model[f"{name}.level"][t] + lag[t] >= recovered[t], f"{name}.recovery")
         model.penalties.append(penalty * lag[t])
 
 
@@ -112,13 +114,13 @@ def _add_sag(model: Formulation, name: str, store: Storage, leak: float, most_in
         rooms = headrooms(model, store.bus)
         parts = [model.decide(f"{name}.sag_{index}", high=store.min_level) for index in range(len(rooms))]
         for t in model.steps:
-            model.require(sag[t] <= sum(part[t] for part in parts))
+            model.require(sag[t] <= sum(part[t] for part in parts), f"{name}.sag_parts")
             for part, room in zip(parts, rooms, strict=True):
                 model.never_together(part[t], most_in - charge[t], room[t])
 
     for t in model.steps:
-        model.require(model[f"{name}.level"][t] + sag[t] >= store.min_level)
-        model.require(sag[t] - sag[t - 1] <= growth[t])
+        model.require(model[f"{name}.level"][t] + sag[t] >= store.min_level, f"{name}.min_level")
+        model.require(sag[t] - sag[t - 1] <= growth[t], f"{name}.sag_change")
         model.penalties.append(penalty * growth[t])
         model.never_together(sag[t], model[f"{name}.discharge"][t])
     tree = model.site.tree_of(store.bus)

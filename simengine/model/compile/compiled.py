@@ -49,7 +49,7 @@ class Compiled:
             for t in model.steps
         }
         self._read_columns(model)
-        self.site_rows = model.site_rules
+        self.site_rows, self.size = model.site_rules, model.size
         self.parameter_names = list(model.named_parameters)
         # The series that some of the parameters stand for.
         self.series = {
@@ -58,6 +58,9 @@ class Compiled:
         }
 
         constraints = list(model.pyomo.component_data_objects(pyo.Constraint, active=True))
+        self.row_names = np.array(
+            [model.rule_names.get(id(row), "rule") for row in constraints], dtype=object
+        )
         bounded = [constraint.to_bounded_expression(evaluate_bounds=True) for constraint in constraints]
         self.constraints = self._read(enumerate(body for _, body, _ in bounded), len(bounded))
         self.row_low = np.array([-np.inf if low is None else low for low, _, _ in bounded], dtype=float)

@@ -53,6 +53,7 @@ class Window:
         members = groups[model.groups.of_member]
         self.groups = Groups(model.groups.sizes[groups])
         self._row_low, self._row_high = model.row_low[rows], model.row_high[rows]
+        self.row_names = model.row_names[rows]
 
         constraints, exclusive = _of_rows(model.constraints, rows), _of_rows(model.exclusive, members)
         priced = model.objective.column

@@ -105,7 +105,7 @@ class Block:
 
     def require(self, constraint: Term) -> None:
         """Add a linear `constraint`, like `level[t] == level[t - 1] + hours * power[t]`."""
-        self._model.require(constraint)
+        self._model.require(constraint, f"{self.name}.rule")
 
     def pay(self, cost: Term) -> None:
         """Add a linear `cost`, in the site's currency, to the objective."""

@@ -26,12 +26,14 @@ def add_bus(model: Formulation, name: str, bus: Bus) -> None:
     for t in model.steps:
         net_import = model[f"{market}.import"][t] - model[f"{market}.export"][t] if market else 0
         taken = _sum(joined.demands, t) + _sum(joined.charges, t) + _sum(joined.inputs, t)
-        model.require(_sum(joined.supplies, t) + net_import + unserved[t] == taken + spilled[t])
+        model.require(
+            _sum(joined.supplies, t) + net_import + unserved[t] == taken + spilled[t], f"{name}.balance"
+        )
         model.pay(model.hours * (bus.lost_load_price * unserved[t] + bus.spill_price * spilled[t]))
 
     if not all(load.is_plain_demand for load in loads):
         for t in model.steps:
-            model.require(unserved[t] <= _sum(joined.demands, t))
+            model.require(unserved[t] <= _sum(joined.demands, t), f"{name}.unserved_max")
 
     model.setpoints[f"{name}.shed"] = LastResort(site, model.idle, name, SHORTAGE)
     model.setpoints[f"{name}.spill"] = LastResort(site, model.idle, name, SURPLUS)

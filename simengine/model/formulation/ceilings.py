@@ -78,7 +78,8 @@ class Ceilings:
         return taken, given
 
     def _taken(self, bus: str, flow_of: Callable[[str], Numbers]) -> Numbers:
-        taken = sum(most(self.now) for most in self._model.buses[bus].most_taken.values())
+        takers = self._model.buses[bus].most_taken.values()
+        taken = sum((most(self.now) for most in takers), self.now.margin)
         for name, unit in self._oversized.items():
             if unit.input == bus:
                 taken = taken - flow_of(name) * unit.ratios(self.now.values)[bus]

@@ -39,7 +39,7 @@ def add_cover(model: Formulation, bus: str) -> None:
             others.append(flow_of(model, name, port.gives))
     for t in model.steps:
         running = sum(need[t] * model[gate][t] for gate in gates)
-        model.require(sum(flow[t] for flow in others) + running >= need[t])
+        model.require(sum(flow[t] for flow in others) + running >= need[t], f"{bus}.cover")
 
 
 def _gates(model: Formulation, unit: Attached) -> list[str]:

@@ -36,7 +36,7 @@ class Model:
 
     def require(self, constraint: Term) -> None:
         """Add a linear `constraint`. Steps that have passed count in it with what the plant did."""
-        self._formulation.require(constraint)
+        self._formulation.require(constraint, "extend.rule")
 
     def pay(self, cost: Term) -> None:
         """Add a linear `cost`, in the site's currency, to the objective."""

@@ -87,6 +87,8 @@ class Formulation:
         self.hours = site.time.step_hours
         self.pyomo = pyo.ConcreteModel()
         self.pyomo.rules = pyo.ConstraintList()
+        # By the constraint's id.
+        self.rule_names: dict[int, str] = {}
         self.decisions: dict[str, Decision] = {}
         # The decisions, and what else stands for a device's column.
         self.named_terms: dict[str, PerStep] = {}
@@ -102,7 +104,7 @@ class Formulation:
         # Breaks ties: a decision, its weight in each step, and a parameter as a factor.
         self.preferences: list[tuple[PerStep, Array, PerStep | None]] = []
         self._ranks = ranks(site, opening)
-        self._size = topology_of(site).size(opening)
+        self.size = topology_of(site).size(opening)
         self.weighed: set[str] = set()
         # The converters whose capacity says nothing of their flow, each with the flow that its keys ask for.
         self.oversized: dict[str, Rule] = {}
@@ -130,9 +132,9 @@ class Formulation:
             self.named_parameters[name] = self.parameter(lambda now: now.parameters.get(name, 0.0))
         return self.named_parameters[name]
 
-    def require(self, constraint: Term) -> None:
-        """Add a linear constraint. Steps that have passed count in it with what the plant did."""
-        self.pyomo.rules.add(constraint)
+    def require(self, constraint: Term, name: str) -> None:
+        """Add a linear constraint. Its `name`, like "battery.final", is the same in all steps."""
+        self.rule_names[id(self.pyomo.rules.add(constraint))] = name
 
     def pay(self, cost: Term) -> None:
         """Add a linear term to the objective."""
@@ -183,7 +185,7 @@ class Formulation:
         return self._supply_prices
 
     def is_oversized(self, limit: str | float) -> bool:
-        return not isinstance(limit, str) and limit > self._size * (ABSURD if self._extended else OVERSIZED)
+        return not isinstance(limit, str) and limit > self.size * (ABSURD if self._extended else OVERSIZED)
 
     def big_m(self, limit: float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
         """The upper bound of a flow that may need a binary."""
@@ -255,7 +257,7 @@ class Formulation:
         up = self.parameter(lambda now: above(now) * is_committed(now))
         down = self.parameter(lambda now: below(now) * is_committed(now))
         for t in self.steps:
-            self.require(flow[t] - over[t] + under[t] == goal[t])
+            self.require(flow[t] - over[t] + under[t] == goal[t], f"{name}.distance")
             self.pay(self.hours * up[t] * over[t] + self.hours * down[t] * under[t])
 
 

@@ -17,19 +17,22 @@ def add_heat_pipe(
     for t in model.steps:
         model.pay(price * breach[t])
         if pipe.most < math.inf:
-            model.require(ways["forth"][t] + ways["back"][t] <= pipe.most + breach[t])
+            model.require(ways["forth"][t] + ways["back"][t] <= pipe.most + breach[t], f"{name}.flow_max")
     if not pipe.least:
         return ways
     running = {way: _switch(model, f"{name}.runs_{way}") for way in ways}
     for runs in running.values():
         model.weigh_by(pipe.warming, runs, LOSING)
     for t in model.steps:
-        model.require(running["forth"][t] + running["back"][t] <= 1)
+        model.require(running["forth"][t] + running["back"][t] <= 1, f"{name}.one_way")
         for way, sent in ways.items():
-            model.require(sent[t] <= (most[way] if is_fixed(most[way]) else most[way][t]) * running[way][t])
-            model.require(sent[t] >= pipe.warming * running[way][t])
+            model.require(
+                sent[t] <= (most[way] if is_fixed(most[way]) else most[way][t]) * running[way][t],
+                f"{name}.{way}_max",
+            )
+            model.require(sent[t] >= pipe.warming * running[way][t], f"{name}.{way}_warming")
             if pipe.least > pipe.warming:
-                model.require(sent[t] + breach[t] >= pipe.least * running[way][t])
+                model.require(sent[t] + breach[t] >= pipe.least * running[way][t], f"{name}.{way}_min")
     return {way: [ways[way][t] - pipe.warming * running[way][t] for t in model.steps] for way in ways}
 
 

@@ -116,6 +116,6 @@ def _add_peak(model: Formulation, name: str, market: Market) -> None:
         model.parameter(paid),
     )
     for t in model.steps:
-        model.require(peak[t] >= model[f"{name}.import"][t])
-        model.require(peak[t] >= peak[t - 1] - drop[t])
+        model.require(peak[t] >= model[f"{name}.import"][t], f"{name}.peak_covers_import")
+        model.require(peak[t] >= peak[t - 1] - drop[t], f"{name}.peak_stays")
         model.pay(market.peak_price * (share[t] * peak[t] - credit[t]))

@@ -39,7 +39,9 @@ def _add_limit(model: Formulation, network: Network, guard: Guard) -> None:
     breach = model.decide(f"{guard.bus}.{side}_{network.quantity}", role="last resort")
     for t in model.steps:
         shift = sum(sign * network.resistance[b.link] / stiffness * flow[t] for b, sign, flow in terms)
-        model.require(shift - breach[t] <= guard.margin / stiffness)
+        model.require(
+            shift - breach[t] <= guard.margin / stiffness, f"{guard.bus}.{side}_{network.quantity}_limit"
+        )
         model.pay(model.site.violation_price * model.hours * breach[t])
 
 
@@ -67,17 +69,17 @@ def _chords(model: Formulation, network: Network, branch: Branch, way: int) -> P
     distances = [model.decide(f"{name}_distance_{index}", high=half) for index, half in enumerate(halves)]
     square, sent = model.decide(name), _sent(model, branch, way)
     for t in model.steps:
-        model.require(sum(piece[t] for piece in pieces) >= sent[t])
+        model.require(sum(piece[t] for piece in pieces) >= sent[t], f"{name}_pieces")
         coarse = sum(slope * piece[t] for slope, piece in zip(slopes, pieces, strict=True))
         saved: list[Term] = []
         along = pieces[0][t]
         for half, distance in zip(halves, distances, strict=True):
             # Bounds are enough: where the limit binds, the solver wants each distance as long as it may be.
-            model.require(distance[t] <= along)
-            model.require(distance[t] <= 2 * half - along)
+            model.require(distance[t] <= along, f"{name}_from_start")
+            model.require(distance[t] <= 2 * half - along, f"{name}_from_end")
             saved.append(half * distance[t])
             along = distance[t]
-        model.require(square[t] == coarse - sum(saved))
+        model.require(square[t] == coarse - sum(saved), f"{name}_square")
     return square
 
 
@@ -94,8 +96,11 @@ def _tangents(model: Formulation, network: Network, branch: Branch, way: int) ->
     square = model.decide(name)
     for t in model.steps:
         own: list[Term] = [piece[t] for piece in pieces]
-        model.require(square[t] == sum(2 * knot * piece for knot, piece in zip(knots, own, strict=True)))
-        model.require(sum(own) <= _sent(model, branch, way)[t])
+        model.require(
+            square[t] == sum(2 * knot * piece for knot, piece in zip(knots, own, strict=True)),
+            f"{name}_square",
+        )
+        model.require(sum(own) <= _sent(model, branch, way)[t], f"{name}_pieces")
         model.never_together(_sent(model, branch, -way)[t], own[0])
         for width, (piece, following) in zip(widths, pairwise(own), strict=False):
             model.never_together(width - piece, following)

@@ -11,7 +11,16 @@ from simengine.errors import SolveError
 from simengine.model.compile.exclusive import Groups
 from simengine.model.compile.window import Window
 from simengine.model.formulation.preference import TYPICAL_PRICE
-from simengine.model.solve.program import ABSOLUTE_GAP, DEVEX, OPTIMAL, TOLERANCE, Program, fixed, new_solver
+from simengine.model.solve.program import (
+    ABSOLUTE_GAP,
+    DEVEX,
+    OPTIMAL,
+    TOLERANCE,
+    Program,
+    fixed,
+    new_solver,
+    run_to_optimum,
+)
 from simengine.model.solve.rounding import MANY_FRACTIONS, fractions, rounded
 from simengine.model.solve.ties import preferred
 
@@ -113,7 +122,7 @@ class Branching:
 
     def _preferred(self, found: Array, preference: Array, typical_price: float) -> tuple[Array, bool]:
         """The preferred optimum with the binaries of `found`, and whether it needed any."""
-        highs, at_zero = self._with_integers_of(found), self._member_values(found) <= TOLERANCE
+        highs, at_zero = self.with_integers_of(found), self._member_values(found) <= TOLERANCE
         for round_ in range(DIVE_ROUNDS):
             highs.run()
             if highs.getModelStatus() != OPTIMAL:
@@ -123,6 +132,21 @@ class Branching:
                 return best, bool(round_ or self._integer.any())
             self._hold_smallest(highs, groups, np.where(at_zero, self._member_values(best), np.inf))
         return found, True
+
+    def hold_groups(self, highs: Any, found: Array) -> None:
+        """Solve the LP in `highs`, with each group that it breaks held as in `found`.
+
+        The others stay free, or a store that rests would be held to one direction.
+        """
+        values = self._member_values(found)
+        at_zero = values <= TOLERANCE
+        at_zero[self._groups.smallest(values)] = True
+        for _ in range(len(self._groups) + 1):
+            run_to_optimum(highs)
+            best = np.array(highs.getSolution().col_value)[: len(found)]
+            if not (groups := self._broken(best)).any():
+                return
+            self._hold_smallest(highs, groups, np.where(at_zero, self._member_values(best), np.inf))
 
     def _is_within(self, gap: float, decisions: Array, bound: float) -> bool:
         return self._cost(decisions) - bound <= gap * abs(self._cost(decisions)) + ABSOLUTE_GAP
@@ -139,10 +163,11 @@ class Branching:
     def _warm_solver(self, program: Program) -> Any:
         highs = new_solver(simplex_dual_edge_weight_strategy=DEVEX)
         program.relaxed().load(highs)
-        highs.setBasis(self._basis)
+        if self._basis is not None:
+            highs.setBasis(self._basis)
         return highs
 
-    def _with_integers_of(self, near: Array) -> Any:
+    def with_integers_of(self, near: Array) -> Any:
         """The LP that is left with the integers as in `near`."""
         program = self._program
         integers = clip(near.round(), program.low, program.high)
@@ -162,7 +187,7 @@ class Branching:
 
         In each group that is `enforced` or turns out broken, the smallest member is held at 0.
         """
-        highs = self._with_integers_of(near)
+        highs = self.with_integers_of(near)
         groups = np.zeros(len(self._groups), dtype=bool) if enforced is None else enforced
         for _ in range(DIVE_ROUNDS):
             self._hold_smallest(highs, groups, self._member_values(near))
@@ -175,32 +200,35 @@ class Branching:
         return None
 
     def _with_binaries(self, groups: Array) -> Program:
-        """Add member ≤ its largest value × binary for some groups, with one binary off in each."""
-        plain, chosen = self._program, np.flatnonzero(groups[self._groups.of_member])
-        if not (count := len(chosen)):
-            return plain
-        members, constant = self._members[chosen], self._constants[chosen]
-        largest = constant + _largest_values(members, plain.low, plain.high)
-        if np.isinf(largest).any():
-            raise SolveError(UNLIMITED)
-        own, chosen_groups = np.arange(count), Groups(self._groups.sizes[groups])
-        switched_on = chosen_groups.sizes - 1.0
-        switches = csr_array((-np.maximum(largest, 0), (own, own)), (count, count))
-        choice = csr_array((np.ones(count), (chosen_groups.of_member, len(plain.cost) + own)))
-        plain_rows = hstack([plain.matrix, csr_array((plain.matrix.shape[0], count))])
-        return Program(
-            cost=np.append(plain.cost, np.zeros(count)),
-            offset=plain.offset,
-            low=np.append(plain.low, np.zeros(count)),
-            high=np.append(plain.high, np.ones(count)),
-            matrix=vstack([plain_rows, hstack([members, switches]), choice], format="csr"),
-            row_low=np.concatenate([plain.row_low, np.full(count, -np.inf), switched_on]),
-            row_high=np.concatenate([plain.row_high, -constant, switched_on]),
-            integer=np.append(plain.integer, np.ones(count, dtype=np.int32)),
-        )
+        chosen = np.flatnonzero(groups[self._groups.of_member])
+        members, constants = self._members[chosen], self._constants[chosen]
+        return with_binaries(self._program, members, constants, Groups(self._groups.sizes[groups]))
 
 
-def _largest_values(matrix: csr_array, low: Array, high: Array) -> Array:
+def with_binaries(plain: Program, members: csr_array, constants: Array, groups: Groups) -> Program:
+    """Add member ≤ its largest value × binary for each member, and then a row for each group: one is off."""
+    if not (count := len(constants)):
+        return plain
+    largest = constants + largest_values(members, plain.low, plain.high)
+    if np.isinf(largest).any():
+        raise SolveError(UNLIMITED)
+    own, switched_on = np.arange(count), groups.sizes - 1.0
+    switches = csr_array((-np.maximum(largest, 0), (own, own)), (count, count))
+    choice = csr_array((np.ones(count), (groups.of_member, len(plain.cost) + own)))
+    plain_rows = hstack([plain.matrix, csr_array((plain.matrix.shape[0], count))])
+    return Program(
+        cost=np.append(plain.cost, np.zeros(count)),
+        offset=plain.offset,
+        low=np.append(plain.low, np.zeros(count)),
+        high=np.append(plain.high, np.ones(count)),
+        matrix=vstack([plain_rows, hstack([members, switches]), choice], format="csr"),
+        row_low=np.concatenate([plain.row_low, np.full(count, -np.inf), switched_on]),
+        row_high=np.concatenate([plain.row_high, -constants, switched_on]),
+        integer=np.append(plain.integer, np.ones(count, dtype=np.int32)),
+    )
+
+
+def largest_values(matrix: csr_array, low: Array, high: Array) -> Array:
     """The most that each row of matrix @ x can be, with x between its bounds."""
     ends = np.where(matrix.data > 0, high[matrix.indices], low[matrix.indices])
     return np.asarray(csr_array((matrix.data * ends, matrix.indices, matrix.indptr), matrix.shape).sum(1))

@@ -91,6 +91,17 @@ def fixed(lp: Bounded, columns: Array, values: Array) -> Bounded:
     return replace(lp, low=np.where(columns, values, lp.low), high=np.where(columns, values, lp.high))
 
 
+def run_to_optimum(highs: Any) -> None:
+    """Solve an LP from its basis, and failing that from nothing."""
+    highs.run()
+    if highs.getModelStatus() != OPTIMAL:
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        highs.run()
+    if highs.getModelStatus() != OPTIMAL:
+        raise no_optimum(highs.modelStatusToString(highs.getModelStatus()))
+
+
 def no_optimum(status: str) -> SolveError:
     cure = "; if a flow earns money without end, give it a finite limit" if "nbounded" in status else ""
     return SolveError(f"HiGHS found no optimum: {status}{cure}")

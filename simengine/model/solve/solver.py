@@ -103,6 +103,11 @@ class Solver:
         cost = window.objective.values(parameters, decisions)[:, LEDGER]
         return decisions, cost, cost - slack
 
+    @property
+    def reference_basis(self) -> Any:
+        """Where every LP starts; None if they start cold."""
+        return self._basis
+
     def basis(self, parameters: Array, decisions: Array) -> Any:
         """The optimal basis of one problem with the integers of `decisions`; None if it has no optimum."""
         program = self.relaxation(self.window.problems(parameters))
