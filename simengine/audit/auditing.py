@@ -13,7 +13,7 @@ from simengine.audit.commitments import check_plans
 from simengine.audit.context import AuditContext
 from simengine.audit.device import check_devices, unchecked
 from simengine.audit.frame import check_bus, check_link, check_market
-from simengine.audit.ledger import check_ledger, check_totals, read_totals
+from simengine.audit.ledger import check_ledger, check_lost_hours, check_totals, read_totals
 from simengine.audit.network import check_networks
 from simengine.audit.series import actuals, check_series
 from simengine.common.arrays import Array
@@ -144,7 +144,7 @@ def _strategy(file: Any, results: Results, label: str, sites: dict[int, Site]) -
     revises = bool(group.attrs.get("revises")) or "revisions" in group
     for runs in (*_slabs(site, 0, kept), *_slabs(site, kept, results.runs)):
         checker = Checker(group, label, runs, ends[runs.start : runs.stop], steps)
-        totals = read_totals(site, checker, results.runs)
+        totals, context = read_totals(site, checker, results.runs), None
         if runs.start < kept:
             weather = Checker(home, None, runs, ends[runs.start : runs.stop], steps)
             context = AuditContext(
@@ -161,6 +161,7 @@ def _strategy(file: Any, results: Results, label: str, sites: dict[int, Site]) -
             check_networks(context)
             check_ledger(context, totals)
         check_totals(site, checker, totals)
+        check_lost_hours(site, checker, totals["unserved"], results.runs, context)
         yield checker
 
 

@@ -14,6 +14,10 @@ from simengine.results.layout import unescape
 from simengine.scenario.site import Site, topology_of
 
 ENERGIES = ("curtailed", "unserved", "spilled")
+# The time with unserved load, which is NaN or missing for the runs of an older version.
+HOURS = "unserved_hours"
+# Less power than this does not count as lost load.
+SMALLEST_LOSS = 1e-6
 COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 NEVER_NEGATIVE = ("fees", "peak", "start", "adjustment", "curtailment", "unserved", "spill", "violation")
 
@@ -48,6 +52,29 @@ def check_ledger(context: AuditContext, totals: dict[str, Array]) -> None:
     for name in totals:
         if not name.startswith("cost") and name not in unknown:
             check_sum(name, np.broadcast_to(context.amounts[name].total, checker.played.shape))
+
+
+def check_lost_hours(
+    site: Site, checker: Checker, energy: Array, runs: int, context: AuditContext | None
+) -> None:
+    """Against the run's unserved `energy`, and with a `context` against each of its steps."""
+    counted_from = checker.group.attrs.get("hours_from", runs)
+    if not isinstance(counted_from, int | np.integer):
+        raise Unreadable(checker.group.name[1:], "has an `hours_from` that is not a run's number")
+    if counted_from >= runs and HOURS not in checker.group.get("totals", ()):
+        return
+    hours, time = checker.read("totals", HOURS, (runs,)), site.time
+    least = SMALLEST_LOSS * time.step_hours
+    # Rounding may put a step on either side of the threshold.
+    under, over = least * (1 - 1e-6), least * (1 + 1e-6)
+    low: Array = energy > over * time.steps
+    high = np.minimum(np.floor(energy / under), time.steps)
+    if context and "unserved" not in _unbooked(site):
+        steps = np.broadcast_to(context.amounts["unserved"].total, checker.played.shape)
+        low, high = (steps > over).sum(axis=1), (steps > under).sum(axis=1)
+    low, high = low * time.step_hours, high * time.step_hours
+    hours = np.where(np.isnan(hours) & (np.array(checker.runs) < counted_from), low, hours)
+    checker.within(None, "totals", f"total {HOURS}", checker.finite(None, f"total {HOURS}", hours), low, high)
 
 
 def _lines(totals: Iterable[str]) -> list[str]:

@@ -15,6 +15,10 @@ def summary(
     metric: Annotated[
         str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
     ] = "cost",
+    risk: Annotated[bool, typer.Option("--risk", help="Also show the cost's tail, and lost load.")] = False,
+    level: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of VaR and CVaR; implies --risk. Default: 0.95.")
+    ] = None,
     seconds: Annotated[
         bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
     ] = False,
@@ -24,10 +28,14 @@ def summary(
     from simengine import load_results
     from simengine.cli.summary_table import show, show_seconds
 
+    if risk and level is None:
+        level = 0.95
+    if seconds and (level is not None or metric != "cost"):
+        raise InputError("--seconds shows a table of its own; give it without --metric, --risk and --level")
     if seconds:
         show_seconds(load_results(file), as_json)
     else:
-        show(load_results(file), as_json, metric)
+        show(load_results(file), as_json, metric, level)
 
 
 def export(

@@ -3,6 +3,7 @@
 import pandas as pd
 import typer
 
+from simengine.cli import risk_table
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
 from simengine.results.metrics import measure
@@ -12,14 +13,18 @@ from simengine.results.winners import Race
 from simengine.scenario.scenario import contents_of
 
 
-def show(results: Results, as_json: bool, metric: str = "cost") -> None:
-    """Print the summary, and exit with 1 if a run failed."""
+def show(results: Results, as_json: bool, metric: str = "cost", level: float | None = None) -> None:
+    """Print the summary, and exit with 1 if a run failed. With a `level`, the risk follows."""
     summary, reader = results.summary(metric), reader_of(results)
     race = Race(reader, measure(reader, metric))
+    risk = None if level is None else results.risk(level)
     if as_json:
-        print_json(_document(results, summary, race))
+        more = {} if risk is None else {"risk": {"level": level, "strategies": risk.to_dict(orient="index")}}
+        print_json(_document(results, summary, race) | more)
     else:
         _print(results, summary, race)
+        if level and risk is not None:
+            risk_table.show(results, risk.join(summary["clairvoyant"]), level)
     if summary["failed"].any():
         warn(wording.failure_report(results))
         raise typer.Exit(1)

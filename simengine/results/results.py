@@ -21,6 +21,7 @@ from simengine.results.layout import (
 )
 from simengine.results.metrics import Metric, measure
 from simengine.results.read_errors import parsing
+from simengine.results.risk import risk
 from simengine.results.run_story import Groups, RunStory
 from simengine.results.study_reader import Reader
 from simengine.results.summary import summarise
@@ -110,7 +111,7 @@ class Results:
 
         Returns:
             A row per run: `cost` and each `cost.LINE` in money; `curtailed`, `unserved` and `spilled` in
-            energy; and each `emissions.POLLUTANT` in mass.
+            energy; each `emissions.POLLUTANT` in mass; and `unserved_hours`, which older files lack.
         """
         with self._reader.open() as file:
             columns = _read(self._reader.group(file, label), "totals", ())
@@ -161,6 +162,19 @@ class Results:
             metric: What to judge by in place of the cost, as for `summary`. The lowest wins.
         """
         return Race(self._reader, measure(self._reader, metric)).table()
+
+    def risk(self, level: float = 0.95) -> pd.DataFrame:
+        """The most expensive runs, and lost load.
+
+        Args:
+            level: The share of runs that cost no more than `var`. Intervals are at 95 % for any level.
+
+        Returns:
+            A row per label: `var` and `cvar` of the cost; `lolp`, the share of runs with unserved energy;
+            `lolh`, its mean hours; and `eue`, its mean energy. Each has `_low` and `_high`. What the study
+            cannot tell is NaN.
+        """
+        return risk(self._reader, level)
 
     def trajectory(self, label: str, run: int = 0) -> pd.DataFrame:
         """All that happened in one run.

@@ -35,7 +35,7 @@ from simengine.results.saved_kinds import describe_kinds
 from simengine.results.saved_tables import TableWriter
 from simengine.results.sweep_grid import Grid
 from simengine.runtime.hooks import Failure
-from simengine.runtime.log import Block, Outcome
+from simengine.runtime.log import LOST_HOURS, Block, Outcome
 from simengine.runtime.row_tables import picked
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
@@ -65,6 +65,8 @@ class Writer:
         self._waiting_bytes = 0
         self._groups: dict[str, Any] = {}
         self._failures: dict[str, list[Failure]] = {}
+        # By label, the run from which on all have the hours of lost load, if that is not the first.
+        self._hours_from: dict[str, int] = {}
         self._tables: dict[tuple[str, str], TableWriter] = {}
         # By label: the CPU time of each hook, and the number of runs that it is known for.
         self._seconds: dict[str, tuple[dict[str, float], int]] = {}
@@ -184,6 +186,7 @@ class Writer:
     def _note(self, label: str, outcome: Outcome) -> None:
         """All that a strategy's batch has besides its blocks."""
         self._failures[label] += [failure for failure in outcome.failures if failure.run < self._runs]
+        self._note_uncounted(label, outcome)
         for name, table in outcome.tables.items():
             if (within := table["run"] < self._runs).any():
                 if (label, name) not in self._tables:
@@ -194,6 +197,12 @@ class Writer:
             sums, runs = self._seconds.get(label, ({}, 0))
             sums = {hook: sums.get(hook, 0.0) + seconds for hook, seconds in outcome.seconds.items()}
             self._seconds[label] = sums, runs + len(outcome.runs)
+
+    def _note_uncounted(self, label: str, outcome: Outcome) -> None:
+        """A resumed study may hold runs of an older version. The audit must tell those from damage."""
+        cost, hours = (outcome.blocks.get(("totals", name)) for name in ("cost", LOST_HOURS))
+        if cost and (uncounted := ~np.isnan(cost.values) & np.isnan(hours.values if hours else np.nan)).any():
+            self._hours_from[label] = outcome.runs.start + int(np.flatnonzero(uncounted)[-1]) + 1
 
     def _create(self, label: str | int, group: str, name: str, block: Block) -> Any:
         if isinstance(label, str):
@@ -237,6 +246,7 @@ class Writer:
         for label, failures in self._failures.items():
             failures.sort(key=lambda failure: failure.run)
             group = self._file["strategies"][escape(label)].create_group("failures")
+            group.parent.attrs["hours_from"] = self._hours_from.get(label, 0)
             group.parent.attrs["revises"] = int("revisions" in group.parent)
             for key in ("run", "step"):
                 self._store(

@@ -7,13 +7,15 @@ from typing import Any, Literal, cast
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
-from simengine.plant.ledger import StepLog
+from simengine.plant.ledger import SMALLEST_EVENT, StepLog
 from simengine.runtime.hooks import Failure, HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.row_tables import GroupSets, RowTable, event_table, has_groups, joined, picked
 from simengine.scenario.site import topology_of
 
 PLAN_GROUPS = {"plan": "plans", "revise": "revisions"}
+# The total of the time in which any load goes unserved. Older versions did not count it.
+LOST_HOURS = "unserved_hours"
 
 
 @dataclass
@@ -70,6 +72,7 @@ class Log:
             *(f"emissions.{name}" for name in released.site.pollutants),
         ]
         self._amounts = {name: np.zeros(runs) for name in amounts}
+        self._lost_steps, self._step_hours = np.zeros(runs), released.site.time.step_hours
 
     def step(self, step: int, log: StepLog) -> None:
         # Summed step by step, as NumPy's sums round differently for different shapes.
@@ -78,6 +81,7 @@ class Log:
                 self._costs[line] += cost
         for name, amount in log.amounts.items():
             self._amounts[name] += amount
+        self._lost_steps += log.amounts["unserved"] > SMALLEST_EVENT * self._step_hours
         if self._kept:
             for name, value in log.columns.items():
                 self._column(name, self._released.plant.columns[name], step, value)
@@ -157,6 +161,7 @@ class Log:
         blocks |= {("totals", f"cost.{line}"): Block(cost, (), "money") for line, cost in self._costs.items()}
         for name, amount in self._amounts.items():
             blocks["totals", name] = Block(amount, (), "mass" if name.startswith("emissions.") else "energy")
+        blocks["totals", LOST_HOURS] = Block(self._lost_steps * self._step_hours, (), "h")
         failures, notes = self._hooks.failures, self._released.notes
         for block in blocks.values():
             block.values[list(failures)] = np.nan

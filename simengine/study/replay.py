@@ -12,7 +12,7 @@ from simengine.errors import InputError, located
 from simengine.forecasts.realisations import Realisations
 from simengine.planning.optimize import ModelCache
 from simengine.results.results import Results, load_results, reader_of
-from simengine.runtime.log import Outcome
+from simengine.runtime.log import LOST_HOURS, Outcome
 from simengine.runtime.specs import build, parse, spec_of
 from simengine.runtime.strategy import Strategy
 from simengine.runtime.timeline import Timeline
@@ -183,6 +183,8 @@ def _difference(results: Results, label: str, run: int, outcome: Outcome, now: p
                 f"at step {step}, {found.columns[column]}", found.iat[step, column], saved.iat[step, column]
             )
     for name, saved_total in results.totals(label).iloc[run].items():
+        if name == LOST_HOURS and np.isnan(saved_total):
+            continue
         if not _same(total := outcome.blocks["totals", str(name)].values[0], saved_total):
             return _mismatch(f"total {name}", total, saved_total)
     return None

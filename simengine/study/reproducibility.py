@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.runtime.log import Outcome
+from simengine.runtime.log import LOST_HOURS, Outcome
 from simengine.study.batch import Study
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
@@ -80,6 +80,8 @@ def _difference(before: Rows, after: Rows) -> str | None:
     for (owner, group, name, run), now in sorted(after.items(), key=lambda item: item[0][1] != "totals"):
         whose = f"of {owner}" if isinstance(owner, str) else "of the weather"
         was = before.get((owner, group, name, run))
+        if name == LOST_HOURS and (was is None or np.isnan(was).all()):
+            continue
         if was is None:
             return f"the saved runs {whose} have no {name}"
         if not np.allclose(now, was, rtol=1e-9, atol=1e-9, equal_nan=True):

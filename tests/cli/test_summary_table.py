@@ -90,3 +90,15 @@ def test_a_price_that_was_not_set_is_named_under_the_table_and_in_the_json(cli):
     assert caution in " ".join(printed.split())
     assert caution in " ".join(cli("summary", "a.h5")[1].split())
     assert "Set bus.power.lost_load_price." in " ".join(swept.split())
+
+
+def test_the_risk_follows_on_request_and_owns_up_to_what_it_cannot_tell(cli):
+    uncertain = ("--set=series.demand.error.sigma=0.1", "--runs=10", "--workers=1", "--out=a.h5")
+    assert "LOLP" not in cli("run", "shop.toml", "-s", "idle=own.py:Idle", *uncertain)[1]
+    printed = cli("summary", "a.h5", "--risk")[1]
+    assert max(map(len, printed.splitlines())) <= 80
+    assert "0.0 (0.0 to 30.8)" in printed  # 1 - 0.025 ** (1 / 10)
+    assert "No run lost load under idle" in printed
+    found = json.loads(cli("summary", "a.h5", "--level=0.5", "--json")[1])["risk"]
+    assert (found["level"], found["strategies"]["idle"]["eue_high"]) == (0.5, None)
+    assert cli("summary", "a.h5", "--level=95")[0] == 2

@@ -35,7 +35,7 @@ def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
         uncertain = sum(series.kind != "certain" for series in site.series.values())
         releases = time.steps // time.count(site.forecast.every)
         drawn = uncertain * (time.steps + releases * min(time.count(site.forecast.horizon), time.steps))
-        size.run += 8 * (1 + strategies * (len(ledger_lines(site)) + 4))
+        size.run += 8 * (1 + strategies * (len(ledger_lines(site)) + 5))
         size.kept += 8 * (drawn + time.steps * (len(site.series) + strategies * len(site.setpoints)))
         size.batch_run += 8 * strategies if uncertain else 0
         size.batch_kept += 8 * drawn
