@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from simengine.errors import InputError, located, unknown
 from simengine.report import day as _day
 from simengine.report import diagram as _diagram
+from simengine.report import fans as _fans
 from simengine.report import overview as _overview
 from simengine.report import page as _page
 from simengine.report import reading as _reading
@@ -18,7 +19,7 @@ from simengine.results.results import Results, reader_of
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-__all__ = ["day_figures", "flow_figure", "study_figures", "write"]
+__all__ = ["day_figures", "fan_figure", "flow_figure", "study_figures", "write"]
 
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
@@ -63,6 +64,21 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
         span = study.span(label, day) if isinstance(day, str) else study.whole_run(day)
         topics = _day.Day(study, label, span, most=None).topics()
         return {chart.key: _figure(chart) for charts in topics.values() for chart in charts()}
+
+
+def fan_figure(results: Results, label: str, column: str) -> "Figure":
+    """A fan chart of one column: in each step, its median and bands over all kept runs.
+
+    Args:
+        results: The study.
+        label: The strategy's label.
+        column: A column of `Results.trajectory`, like "battery.level" or "wind.actual".
+    """
+    reader_of(results).check_label(label)
+    if not results.kept:
+        raise InputError("no run was kept in detail; play some with --keep")
+    with _reading.opened(results) as study:
+        return _figure(_fans.of_column(study, label, column))
 
 
 def flow_figure(results: Results, label: str) -> "Figure":

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 
-from simengine.report import markup, overview, sweep
+from simengine.report import fans, markup, overview, sweep
 from simengine.report.day import Day
 from simengine.report.diagram import diagram
 from simengine.report.markup import note, tag
@@ -188,6 +188,7 @@ SECTIONS: list[tuple[str, str, Callable[[Study], str]]] = [
     ("ledger", "Ledger", _ledger),
     ("amounts", "Energy and emissions", _amounts),
     ("days", "Days", _days),
+    ("spread", "Spread over the runs", lambda study: fans.section(study, _strategy_select)),
     ("flows", "Flows", _flows),
     ("again", "Run it again", _again),
 ]
