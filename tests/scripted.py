@@ -17,9 +17,9 @@ class Scripted(simengine.Strategy):
         return self.script[2].get(str(view.step))
 
 
-def play(scenario, strategy):
-    """One run's cost and trajectory. A mapping is played as the plan."""
+def play(scenario, strategy, runs=1):
+    """The cost of all runs, and the first one's trajectory. A mapping is played as the plan."""
     strategy = Scripted(strategy) if isinstance(strategy, dict) else strategy
-    results = simengine.simulate(scenario, {"it": strategy}, runs=1, workers=1)
+    results = simengine.simulate(scenario, {"it": strategy}, runs=runs, workers=1)
     assert results.failures().empty, results.failures().message[0]
-    return results.costs()["it"][0], results.trajectory("it")
+    return results.costs()["it"].sum(), results.trajectory("it")

@@ -21,6 +21,14 @@ def check_series(site: Site, checker: Checker, kept: int) -> None:
         for quantity in ("forecast", "actual"):
             found = checker.read("series", f"{name}.{quantity}", (kept, time.steps), name)
             checker.finite(name, quantity, found)
+            if quantity == "actual" and series.paths:
+                shape, runs = (series.paths, time.steps), checker.runs
+                paths = dataset(checker.group, f"scenario/data/{escape(name)}/paths", shape, name)[()]
+                # A run beyond the paths has played none of them.
+                due = np.full(found.shape, np.inf)
+                due[: max(series.paths - runs.start, 0)] = paths[runs.start : runs.stop]
+                checker.equal(name, "series", quantity, found, due)
+                continue
             if quantity == "actual" and series.kind == "synthetic":
                 checker.within(name, "series", quantity, found, series.min, series.max)
                 continue

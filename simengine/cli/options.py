@@ -34,7 +34,7 @@ Specs = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="S", help="Picks the weather of the runs.")]
 Runs = Annotated[
-    int | None, typer.Option(metavar="N", help="Default: each episode once; 100 if series are drawn.")
+    int | None, typer.Option(metavar="N", help="Default: each episode or path once; 100 if series are drawn.")
 ]
 Until = Annotated[
     str | None,

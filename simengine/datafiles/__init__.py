@@ -6,6 +6,8 @@ formats → table → layouts → rows (with stamps and units) → intervals
 The readers are imported on first use, as most scenarios name no file.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,21 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.datafiles.reference import FileReference, Reading, Wanted, file_label
-from simengine.errors import located
+from simengine.errors import InputError, located
 from simengine.tables.clock import Time
 
-__all__ = ["FileReference", "Reading", "Wanted", "first_stamp", "read_columns", "read_file", "read_issues"]
+__all__ = [
+    "FileReference",
+    "Reading",
+    "Wanted",
+    "each_column",
+    "first_stamp",
+    "read_alike",
+    "read_columns",
+    "read_file",
+    "read_issues",
+    "read_values",
+]
 
 
 def read_file(
@@ -48,6 +61,35 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
 
     with located(file=file_label(reference)):
         return file_reader.first_stamp(reference, time, folder)
+
+
+def each_column(
+    reference: FileReference, folder: Path, taken: Sequence[FileReference]
+) -> list[FileReference]:
+    """A reference for each column that is listed, or else for all but the times and those `taken`."""
+    from simengine.datafiles import columns
+
+    with located(file=file_label(reference)):
+        return columns.each_column(reference, folder, taken)
+
+
+def read_alike(
+    references: Sequence[FileReference], time: Time, folder: Path, wanted: Wanted
+) -> dict[str, Array]:
+    """What `read_file` would give for those of `each_column`, by column, but far sooner. Some may lack."""
+    from simengine.datafiles import file_reader
+
+    with suppress(InputError):  # `read_file` tells of it, for the column at fault.
+        return file_reader.read_alike(references, time, folder, wanted)
+    return {}
+
+
+def read_values(reference: FileReference, folder: Path) -> Reading:
+    """All numbers of one column, as shares, whatever their times."""
+    from simengine.datafiles import columns
+
+    with located(file=file_label(reference)):
+        return columns.read_values(reference, folder)
 
 
 def read_columns(file: str | Path, time: Time) -> dict[str, Array]:

@@ -1,5 +1,6 @@
 """A file reference's values on the scenario's steps, in the scenario's units."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.datafiles.formats.cell_grid import fold
 from simengine.datafiles.formats.file_access import first_grid
 from simengine.datafiles.intervals import advice, reading_warnings
 from simengine.datafiles.intervals.converting import converted, unit_of
@@ -24,10 +26,12 @@ from simengine.datafiles.reference import (
 )
 from simengine.datafiles.rows.gathering import read_rows
 from simengine.datafiles.rows.row_set import VALID, Rows
+from simengine.datafiles.rows.table_rows import read_numbers
 from simengine.datafiles.stamps.stamp_text import DAY
 from simengine.datafiles.stamps.time_columns import find_time
 from simengine.datafiles.stamps.zones import standard_offset, to_timestamp, to_wall, year_of
 from simengine.datafiles.table.body import body_below, check_rows, find_header
+from simengine.datafiles.units.stated_units import stated_units
 from simengine.errors import InputError
 from simengine.tables.clock import NOMINAL_START, Time
 from simengine.tables.values import LARGEST
@@ -159,6 +163,38 @@ def read_file(
     marks = {"filled_steps": stretches(is_filled), "gap_steps": stretches(is_missing)}
     about = _about(frame, rows, reference, time, wanted) | {"filled": len(filled)}
     return Reading(values, about | {key: found[:MAX_MARKED].tolist() for key, found in marks.items()})
+
+
+def read_alike(
+    references: Sequence[FileReference], time: Time, folder: Path, wanted: Wanted
+) -> dict[str, Array]:
+    """The times of a wide table are found once. Columns that need more than that are left out."""
+    first = references[0]
+    frame, rows = _prepared(first, time, folder, wanted)
+    is_plain = len(rows.files) == 1 and rows.layout == "table" and not (first.cumulative or first.issued)
+    if not is_plain or frame["fault"].any():
+        return {}
+    body = rows.tables[0]
+    known = {fold(name): at for at, name in enumerate(body.names)}
+    places = {each.column: known[fold(each.column)] for each in references if fold(each.column) in known}
+    if len(known) < len(body.names) or not places:
+        places = {each.column: body.find(each.column) for each in references}
+    own, columns = body.find(first.column), list(places.values())
+    numbers = read_numbers(body, columns, list(rows.used[0] - {own}), first)
+    if numbers.labels != rows.labels:
+        return {}
+    factor = converted(frame.assign(value=1.0), rows, first, wanted)[0]["value"].to_numpy()
+    used = np.searchsorted(body.rows, frame["row"].to_numpy(int))
+    is_used = np.isin(np.arange(len(body.rows)), used)
+    spans, units, found = frame[["start", "end"]].to_numpy(), stated_units(body, own), {}
+    for (name, column), cells in zip(places.items(), numbers.values.reshape(len(columns), -1), strict=True):
+        values = cells[used] * factor
+        is_whole = (np.isfinite(cells) == is_used).all() and (np.abs(values) <= LARGEST).all()
+        if is_whole and stated_units(body, column) == units:
+            on_steps, _, filled = _on_steps(np.column_stack([spans, values]), first, _edges(time))
+            if not len(filled) and np.isfinite(on_steps).all():
+                found[name] = on_steps
+    return found
 
 
 def _gap(

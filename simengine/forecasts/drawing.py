@@ -5,6 +5,7 @@ is left of it, as a Brownian bridge does, so a step's revisions are independent 
 error itself is a rising function of the latent one, and a release gives that function's mean over
 what is still hidden: so releases stay unbiased when the error is cut off or uniform. The same
 holds for wind and sun, whose functions are in series/distributions.py; a turbine's falls again in a storm.
+Heavy tails and samples have theirs in series/own_errors.py.
 """
 
 import math
@@ -16,7 +17,7 @@ from simengine.common.arrays import Array, Numbers, clip
 from simengine.common.random_streams import stream
 from simengine.scenario.site import Site
 from simengine.series.correlation import mixing
-from simengine.series.spec import ErrorModel, SeriesOutline, family_of, scale_of
+from simengine.series.spec import ErrorModel, SeriesOutline, curve_of, family_of, scale_of
 
 
 def latent_paths(site: Site, seed: int, runs: range, layer: int) -> dict[str, Array]:
@@ -62,13 +63,20 @@ def hidden_variance(error: ErrorModel, horizon: int) -> Array:
     if error.distribution == "uniform":
         # Normals with correlation r give uniforms with correlation 6/pi asin(r/2).
         return np.asarray(clip(1 - 2 * np.sin(math.pi / 6 * (1 - part)), 0, 1))
-    return np.asarray(part)
+    curve = curve_of(error)
+    return curve.hidden_for(part) if curve else np.asarray(part)
 
 
 def expected_error(error: ErrorModel, revealed: Array, hidden: Numbers = 0.0) -> Array:
     """The mean error on the scale of `bound`, given the latent one's revealed part and hidden variance."""
     if family_of(error):
         return revealed  # Its mean depends on the forecast, so it is taken when the error is applied.
+    if curve := curve_of(error):
+        if not np.ndim(hidden):
+            return curve.value(revealed, hidden)
+        return np.stack(
+            [curve.value(*lead) for lead in zip(revealed.T, hidden.tolist(), strict=True)], axis=1
+        )
     if error.bound is None:
         return scale_of(error) * revealed
     if error.distribution == "uniform":

@@ -5,7 +5,8 @@ import numpy as np
 from simengine.common.arrays import Array, clip
 from simengine.common.random_streams import stream_key
 from simengine.forecasts.archive import Archive
-from simengine.forecasts.drawing import expected_error, hidden_variance, latent_paths, revisions
+from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
+from simengine.forecasts.scores import scores_of, value_at
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.series.spec import apply_error
 
@@ -27,7 +28,12 @@ class Realisations:
             name: self.forecast[name] if record.actual is None else self._by_run(record.actual)
             for name, record in self._records.items()
         }
+        for name, record in self._records.items():
+            if record.paths is not None:  # A study has no more runs than paths, but an agent's training may.
+                self.actual[name] = record.paths[np.arange(runs.start, runs.stop) % len(record.paths)]
         self._revisions: dict[str, list[Array]] = {}
+        # The part of a path that its error model cannot give, such as what lies beyond its `bound`.
+        self._unexplained: dict[str, Array] = {}
         self._draw(seed)
         self.strategy_key = stream_key("strategy", seed)
 
@@ -39,6 +45,19 @@ class Realisations:
         """The forecasts released for the day that begins at `step`."""
         return self._day_ahead(self.forecast, step)
 
+    def ensembles(self, step: int) -> dict[str, Array]:
+        """How far each member lies from the forecast that is released at `step`: (run, member, step)."""
+        released, time = {}, self.site.time
+        episodes = self.episodes if time.episodes > 1 else self.episodes[:1]
+        for name, record in self._records.items():
+            if record.ensemble is not None:
+                steps = episodes[:, None] * time.steps + self._released_steps(name, step)
+                apart = np.ascontiguousarray(
+                    (record.ensemble[:, steps] - record.forecast[steps]).swapaxes(0, 1)
+                )
+                released[name] = np.broadcast_to(apart, (len(self.runs), *apart.shape[1:]))
+        return released
+
     def archive(self, unmeasured: int) -> Archive:
         """The days before each run's episode, without the actual values of their last steps."""
         return Archive(self.site, self._records, self.episodes, unmeasured)
@@ -48,14 +67,15 @@ class Realisations:
         return self._day_ahead({name: record.forecast[None] for name, record in self._records.items()}, 0)
 
     def _day_ahead(self, forecasts: dict[str, Array], step: int) -> dict[str, Array]:
-        time = self.site.time
+        return {
+            name: _copy_steps(forecasts[name], self._released_steps(name, step)) for name in self.site.series
+        }
+
+    def _released_steps(self, name: str, step: int) -> Array:
+        """Past what is known, the last released day repeats."""
+        time, known = self.site.time, self.site.series[name].known_steps
         leads = np.arange(min(time.count(self.site.forecast.day_ahead_horizon), time.steps - step))
-        released = {}
-        for name, series in self.site.series.items():
-            # Past what is known, the last released day repeats.
-            steps = step + np.where(leads < series.known_steps, leads, leads - time.steps_per_day)
-            released[name] = _copy_steps(forecasts[name], steps)
-        return released
+        return step + np.where(leads < known, leads, leads - time.steps_per_day)
 
     def short_term(self, step: int) -> dict[str, Array]:
         """The release at `step`, for the uncertain series. It reaches no further than the day-ahead one."""
@@ -71,10 +91,15 @@ class Realisations:
 
     def _revise(self, name: str, step: int, base: Array) -> Array:
         series = self.site.series[name]
-        if series.kind == "synthetic":
+        if name in self._revisions:
             assert series.error
             error = self._revisions[name][step // self.every][:, : base.shape[1]]
-            revised = apply_error(series.error, base, error, hidden_variance(series.error, self.horizon))
+            hidden = hidden_variance(series.error, self.horizon)
+            revised = apply_error(series.error, base, error, hidden)
+            if name in self._unexplained:
+                revised += (1 - hidden[: base.shape[1]]) * self._unexplained[name][:, step:][
+                    :, : base.shape[1]
+                ]
         elif updates := self._records[name].updates:
             now = self.episodes[:, None] * self.site.time.steps + step
             latest = updates.latest(now + np.arange(base.shape[1]), now)
@@ -87,6 +112,10 @@ class Realisations:
     def _last_error(self, name: str, step: int) -> Array:
         """The error of the last step that was measured, which may lie in the episode before."""
         record = self._records[name]
+        if record.paths is not None:  # Nothing comes before a path.
+            if (last := step - 1 - self.delay) < 0:
+                return np.zeros(len(self.runs))
+            return np.asarray(self.actual[name][:, last] - record.forecast[last])
         assert record.actual is not None
         now = self.episodes * self.site.time.steps + step
         seen = now - 1 - self.delay
@@ -97,17 +126,24 @@ class Realisations:
 
     def _draw(self, seed: int) -> None:
         site = self.site
-        synthetic = {name: series for name, series in site.series.items() if series.kind == "synthetic"}
+        synthetic = {
+            name: series
+            for name, series in site.series.items()
+            if series.kind == "synthetic" and not series.released_as_record
+        }
         if not synthetic:
             return
         releases_per_step = -(-min(self.horizon, site.time.steps) // self.every)
         layers = [latent_paths(site, seed, self.runs, layer) for layer in range(1 + releases_per_step)]
         for name, series in synthetic.items():
             assert series.error
-            paths = [layer[name] for layer in layers]
-            actual = apply_error(series.error, self.forecast[name], expected_error(series.error, paths[0]))
-            self.actual[name] = clip(actual, series.min, series.max)
-            self._revisions[name] = revisions(series.error, paths, self.every, self.horizon)
+            forecast, (scores, *noise) = self.forecast[name], (layer[name] for layer in layers)
+            if series.paths:
+                scores = scores_of(series, forecast, self.actual[name], scores)
+                self._unexplained[name] = self.actual[name] - value_at(series, forecast, scores)
+            else:
+                self.actual[name] = value_at(series, forecast, scores)
+            self._revisions[name] = revisions(series.error, [scores, *noise], self.every, self.horizon)
 
     def _by_run(self, values: Array) -> Array:
         episodes = values.reshape(self.site.time.episodes, -1)

@@ -11,14 +11,24 @@ from simengine.common.random_streams import stream
 from simengine.errors import InputError
 from simengine.forecasts.drawing import expected_error, mixed_paths
 from simengine.scenario.site import Site
-from simengine.series.spec import ErrorModel, SeriesOutline, apply_error, family_of
+from simengine.series.spec import ErrorModel, SeriesOutline, apply_error, curve_of, family_of
 
 # How far an error with no `bound` is taken to reach, in standard deviations.
 DEFAULT_REACH = 2.0
 
 
-def sample(site: Site, forecast: Mapping[str, Array], step: int, count: int, seed: int) -> dict[str, Array]:
-    """Days of each uncertain series, (count, step) after the forecast's run axis if it has one."""
+def sample(
+    site: Site,
+    forecast: Mapping[str, Array],
+    step: int,
+    count: int,
+    seed: int,
+    ensembles: Mapping[str, Array] | None = None,
+) -> dict[str, Array]:
+    """Days of each uncertain series, (count, step) after the forecast's run axis if it has one.
+
+    `ensembles` has how far each member lies from the forecast, likewise (member, step).
+    """
     for key, value, least in (("count", count, 1), ("seed", seed, 0)):
         if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
             raise InputError(f"must be a whole number, {least} or more, not {value!r}", key)
@@ -33,21 +43,45 @@ def sample(site: Site, forecast: Mapping[str, Array], step: int, count: int, see
     for name, series in outlines.items():
         error, values = series.assumed_error, forecast[name]
         assert error
+        if ensembles and name in ensembles:
+            members = _members(series, values, ensembles[name])
+            chosen = members.take(_in_turn(series.members, count, int(seed), step), axis=-2)
+            days[name] = np.broadcast_to(chosen, values.shape[:-1] + chosen.shape[-2:])
+            continue
         off = expected_error(error, _latin_hypercube(paths[name], rngs[name]))
         drawn = clip(apply_error(error, _distinct(values)[..., None, :], off), series.min, series.max)
         days[name] = np.broadcast_to(drawn, values.shape[:-1] + off.shape)
     return days
 
 
-def bounds(site: Site, forecast: Mapping[str, Array]) -> dict[str, tuple[Array, Array]]:
+def bounds(
+    site: Site, forecast: Mapping[str, Array], ensembles: Mapping[str, Array] | None = None
+) -> dict[str, tuple[Array, Array]]:
     """The lowest and highest values of each uncertain series, shaped like its forecast."""
     ends = {}
     for name, series in _uncertain(site).items():
         error, values = series.assumed_error, _distinct(forecast[name])
         assert error
-        low, high = (clip(end, series.min, series.max) for end in _extremes(error, values))
+        if ensembles and name in ensembles:
+            members = _members(series, values, ensembles[name])
+            low, high = members.min(axis=-2), members.max(axis=-2)
+        else:
+            low, high = (clip(end, series.min, series.max) for end in _extremes(error, values))
         ends[name] = np.broadcast_to(low, forecast[name].shape), np.broadcast_to(high, forecast[name].shape)
     return ends
+
+
+def _members(series: SeriesOutline, forecast: Array, apart: Array) -> Array:
+    if apart.ndim > 2:
+        apart = shared(apart)
+    return np.asarray(clip(_distinct(forecast)[..., None, :] + apart, series.min, series.max))
+
+
+def _in_turn(members: int, count: int, seed: int, step: int) -> Array:
+    """Whole rounds of the members in their order, and then some that are drawn, the same for all series."""
+    rounds, rest = divmod(count, members)
+    drawn = np.random.Generator(stream("members", seed, step)).permutation(members)[:rest]
+    return np.concatenate([np.tile(np.arange(members), rounds), np.sort(drawn)])
 
 
 def _extremes(error: ErrorModel, forecast: Array) -> tuple[Numbers, Numbers]:
@@ -56,6 +90,10 @@ def _extremes(error: ErrorModel, forecast: Array) -> tuple[Numbers, Numbers]:
         # The strongest wind need not give the most power, and a skewed mean may lie outside the range.
         reached = apply_error(error, forecast[..., None], np.linspace(-DEFAULT_REACH, DEFAULT_REACH, 33))
         return np.minimum(reached.min(axis=-1), centre), np.maximum(reached.max(axis=-1), centre)
+    if curve_of(error):
+        score = DEFAULT_REACH if error.bound is None else np.inf
+        ends = [error.deviated(forecast, -score), centre, error.deviated(forecast, score)]
+        return np.min(ends, axis=0), np.max(ends, axis=0)
     if (reach := error.reach(forecast)) is None:
         reach = DEFAULT_REACH * error.spread(forecast)
     return centre - reach, centre + reach

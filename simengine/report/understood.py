@@ -8,6 +8,11 @@ from simengine.results.digits import decimals_for, figure
 from simengine.scenario.scenario import Scenario
 
 Overview = dict[str, Any]
+_OWN_UNCERTAINTY = {
+    "paths": "{name} has {count:,} path{s}, one for each run",
+    "ensemble": "{name} has an ensemble of {count:,} member{s}",
+    "sample": "{name} has a sample of {count:,} errors, as shares of the forecast",
+}
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ def _files(found: Overview) -> Iterator[tuple[str, dict[str, Any]]]:
     for name, series in found["series"].items():
         for key, reading in series["read"].items():
             if "file" in reading:
-                yield f"{name}.{key}" if series["kind"] == "recorded" else name, reading
+                is_plain = key == "forecast" and series["kind"] != "recorded"
+                yield name if is_plain else f"{name}.{key}", reading
 
 
 def tables(found: Overview) -> list[Table]:
@@ -48,6 +54,8 @@ def tables(found: Overview) -> list[Table]:
     for label, reading in _files(found):
         cells = {key: str(value) for key, value in reading.items() if value is not None}
         sources.append([label, *(cells.get(key) or "–" for key in ("file", "column", "unit"))])
+        if "step" not in reading:  # A sample has no times.
+            continue
         stamps = (cells.get(key, "–")[:16].replace("T", " ") for key in ("first", "last"))
         zone, step, filled = (cells.get(key) or "–" for key in ("zone", "step", "filled"))
         spans.append([label, zone, *stamps, step, filled])
@@ -90,6 +98,10 @@ def notes(found: Overview) -> Iterator[str]:
                 f"; in {stand_ins:,} steps that is unknown, and another day stands in" if stand_ins else ""
             )
             yield f"The forecast of {name} repeats {reading['repeats']}{other}."
+        for key, text in _OWN_UNCERTAINTY.items():
+            if own := series.get(key):
+                span = f"from {own['min']:,.5g} to {own['max']:,.5g}, with a mean of {own['mean']:,.5g}"
+                yield f"{text.format(name=name, count=own['count'], s='s' * (own['count'] > 1))}, {span}."
     for label, reading in _files(found):
         if reading.get("typical"):
             yield f"{label} is a typical year, laid on the scenario's dates, on a clock without summer time."

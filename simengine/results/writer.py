@@ -39,6 +39,7 @@ from simengine.runtime.log import LOST_HOURS, Block, Outcome
 from simengine.runtime.row_tables import picked
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
+from simengine.series.members import without_arrays
 from simengine.tables.table import as_given
 
 LIBRARIES = ("simengine", "numpy", "pandas", "scipy", "simpy", "pyomo", "highspy", "h5py")
@@ -92,6 +93,8 @@ class Writer:
         keys = as_given(scenario)
         if scenario.time.start:
             keys["time"] = as_given(scenario.time)
+        if scenario.series:
+            keys["series"] = {name: without_arrays(series) for name, series in keys["series"].items()}
         group.attrs["default_prices"] = 1 if topology_of(site_of(scenario)).earlier_defaults else 2
         described = {
             "keys": infinity_marked(keys),

@@ -40,6 +40,8 @@ class ReleasedInformation:
         self.day_start = self.day_end = self.horizon_end = 0
         # (run, step), from day_start on. A release replaces an array, so those handed out stay true.
         self.forecast: dict[str, Array] = {}
+        # (run, member, step), from day_start on: how far each member of an ensemble lies from the forecast.
+        self.ensembles: dict[str, Array] = {}
         # (run,): the latest measurements, and what they make of this step. They differ only under a delay.
         self.actual: dict[str, Array] = {}
         self.estimate: dict[str, Array] = {}
@@ -87,14 +89,18 @@ class ReleasedInformation:
             repeat_row(self.past_forecast, row, count),
         )
         twin.forecast = {name: np.broadcast_to(v, (count, end - self.step)) for name, v in forecast.items()}
+        twin.ensembles = {
+            name: apart[..., self.step - self.day_start :]
+            for name, apart in repeat_row(self.ensembles, row, count).items()
+        }
         return twin
 
-    def open_day(self, step: int, forecasts: Mapping[str, Array]) -> None:
+    def open_day(self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]) -> None:
         time = self.site.time
         self.day_start = step
         self.day_end = min(step + time.steps_per_day, time.steps)
         self.horizon_end = min(step + time.count(self.site.forecast.day_ahead_horizon), time.steps)
-        self.forecast = dict(forecasts)
+        self.forecast, self.ensembles = dict(forecasts), dict(ensembles)
         for name, values in forecasts.items():
             self.past_forecast[name][:, step : self.day_end] = values[:, : self.day_end - step]
 
@@ -105,12 +111,14 @@ class ReleasedInformation:
             self.forecast[name][:, first : first + values.shape[1]] = values
 
     @contextmanager
-    def day_before(self, step: int, forecasts: Mapping[str, Array]) -> Iterator[None]:
+    def day_before(
+        self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]
+    ) -> Iterator[None]:
         """Show the day that begins at `step` ahead of its time."""
-        today = self.day_start, self.day_end, self.horizon_end, self.forecast
-        self.open_day(step, forecasts)
+        today = self.day_start, self.day_end, self.horizon_end, self.forecast, self.ensembles
+        self.open_day(step, forecasts, ensembles)
         yield
-        self.day_start, self.day_end, self.horizon_end, self.forecast = today
+        self.day_start, self.day_end, self.horizon_end, self.forecast, self.ensembles = today
 
     def expected(self, step: int) -> dict[str, Array]:
         """The latest forecast of a step of this day: (run,)."""

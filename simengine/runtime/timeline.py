@@ -121,7 +121,7 @@ class Timeline:
         )
 
     def _release_day_ahead(self, step: int) -> None:
-        self.released.open_day(step, self.realisations.day_ahead(step))
+        self.released.open_day(step, self.realisations.day_ahead(step), self.realisations.ensembles(step))
 
     def _plan(self, step: int) -> None:
         ahead = slice(step, self.released.horizon_end)
@@ -138,7 +138,9 @@ class Timeline:
         day, now = step + self.gate, self.stand_in.state
         for later in range(step, day):
             self.stand_in.execute(later, self.commitments.at(later), self.released.expected(later))
-        with self.released.day_before(day, self.realisations.day_ahead(day)):
+        with self.released.day_before(
+            day, self.realisations.day_ahead(day), self.realisations.ensembles(day)
+        ):
             ahead = slice(day, self.released.horizon_end)
             tentative = self.commitments.exchange(ahead, {})
             self._call_plan(day)

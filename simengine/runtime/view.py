@@ -222,17 +222,17 @@ class View:
         """The lowest and highest values that each uncertain series is taken to reach around `forecast`."""
         from simengine.forecasts import sampling
 
-        return sampling.bounds(self.scenario, self.forecast)
+        return sampling.bounds(self.scenario, self.forecast, self._ensembles())
 
     def sample(self, count: int, seed: int = 0) -> Mapping[str, Array]:
         """Draw `count` days around `forecast` for each uncertain series: (count, step), in its unit.
 
         They are a Latin hypercube. The draws follow from `seed` and the step alone, so runs with one forecast
-        get the same days.
+        get the same days. A series with an ensemble gives its members, each once before any twice.
         """
         from simengine.forecasts import sampling
 
-        return sampling.sample(self.scenario, self.forecast, self.step, count, seed)
+        return sampling.sample(self.scenario, self.forecast, self.step, count, seed, self._ensembles())
 
     def limits(self, device: str) -> Limits:
         """The set-points that a `device` or a link can follow in this step."""
@@ -353,6 +353,15 @@ class View:
                 name: np.zeros(len(released.runs)) + new for name, new in changes.items()
             }
         return Step(self.scenario, self.step, values, setpoints)
+
+    def _ensembles(self) -> dict[str, Array]:
+        """How far each member lies from `forecast`. Only a clairvoyant view reaches beyond the members."""
+        found, first = {}, self.step - self._released.day_start
+        for name, apart in self._released.ensembles.items():
+            found[name] = apart[self._row, :, first:]
+            if beyond := self.horizon - found[name].shape[-1]:
+                found[name] = np.concatenate([found[name], np.zeros((*found[name].shape[:-1], beyond))], -1)
+        return found
 
     def _in_act(self, values: Mapping[str, Array]) -> Mapping[str, Numbers]:
         if self._released.hook != "act":

@@ -16,7 +16,7 @@ from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
 from simengine.scenario.bus import Bus
-from simengine.scenario.series_use import Place, Readings, SeriesUse
+from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import System, built, components
 from simengine.scenario.validation.checks import (
@@ -27,7 +27,6 @@ from simengine.scenario.validation.checks import (
     check_structure,
 )
 from simengine.series.correlation import mixing
-from simengine.series.sources import start_of
 from simengine.series.spec import Record, Series
 from simengine.tables.clock import Time, rounded_to_steps
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
@@ -118,9 +117,10 @@ class Scenario(System):
         check_limit(len(uses), MOST_SERIES, "series", "join some, or give numbers", "series")
         values = sum(use.size(self.time) for use in uses.values())
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
-        outlines = {name: use.outline(self.time) for name, use in uses.items()}
-        mixing(outlines, self.time.step_hours)
         self._read(stored)
+        outlines = {name: use.outline(self.time, self._contents.records[name]) for name, use in uses.items()}
+        mixing(outlines, self.time.step_hours)
+        check_counts(outlines)
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
         site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict(outlines)
@@ -132,7 +132,7 @@ class Scenario(System):
         self._contents.site = built(Site, site_keys, plug_ins)
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
         check_site(self._contents.site)
-        check_prices(self._contents.site, self._extremes(-1))
+        check_prices(self._contents.site, self._lowest())
 
     def _name_series(self, site_keys: dict[str, Any]) -> dict[str, SeriesUse]:
         """Find what each series is used for. Values given in a device's key become a series, NAME.KEY."""
@@ -175,25 +175,24 @@ class Scenario(System):
         records, readings = {}, {}
         for name, use in self._contents.uses.items():
             if name in kept:
-                records[name], readings[name] = stored.records[name], stored.readings.get(name, {})
+                found = stored.records[name], stored.readings.get(name, {})
             else:
-                records[name], readings[name] = use.read(self, self._contents.folder)
+                found = use.read(self, self._contents.folder)
+            records[name], readings[name] = use.with_sample(*found, self._contents.folder)
             use.check(records[name])
         self._contents.records, self._contents.readings = records, readings
 
     def _find_start(self, stored: Stored, kept: set[str]) -> None:
         """Without a start, begin where all files with time stamps have begun."""
         stamps: list[Any] = []
-        data = {name: use for name, use in self._contents.uses.items() if use.has_data}
+        data = {name: use for name, use in self._contents.uses.items() if use.may_have_stamps}
         if data and data.keys() <= kept:
             stamps, data = [stored.time and stored.time.start], {}
         for name, use in data.items():
             # Had a stored series any stamps, it would have come with a start.
             if name in kept and not (stored.time and stored.time.start):
                 continue
-            for part, source in use.sources().items():
-                with located(*use.place_of(part)):
-                    stamps.append(start_of(source, self.time, self._contents.folder))
+            stamps += use.starts(self.time, self._contents.folder)
         if found := [stamp for stamp in stamps if stamp is not None]:
             self._fill(time=Time(**as_given(self.time) | {"start": max(found)}))
 
@@ -217,6 +216,15 @@ class Scenario(System):
         self._fill(bus=FrozenDict(buses))
         if not is_stated(self, "violation_price"):
             self._fill(violation_price=site["violation_price"])
+
+    def _lowest(self) -> dict[str, Array]:
+        """In each step, of all values that a series is given."""
+        lowest = self._extremes(-1)
+        for name, record in self._contents.records.items():
+            for values in (record.paths, record.ensemble):
+                if values is not None:
+                    lowest[name] = np.minimum(lowest[name], values.min(axis=0))
+        return lowest
 
     def _extremes(self, sign: int) -> dict[str, Array]:
         """The higher (+1) or lower (-1) of each series' forecast and actual."""
@@ -273,5 +281,5 @@ def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     contents = scenario._contents
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
     wanted = {name: use.wanted(scenario) for name, use in uses.items()}
-    records = {name: contents.records[name] for name in uses}
+    records = {name: use.kept_under(changed, contents.records[name]) for name, use in uses.items()}
     return Stored(records, contents.readings, wanted, scenario.time)

@@ -1,34 +1,38 @@
 """From a series as its author wrote it to its outline and its values."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from simengine.common.arrays import Array, clip, read_only
-from simengine.datafiles import Wanted
+from simengine.datafiles import FileReference, Wanted, read_values
 from simengine.devices.keys import FEE, POWER, PRICE, Quantity
 from simengine.errors import InputError, located
 from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
+from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read_members, sources_in
 from simengine.series.persistence import repeat_past
-from simengine.series.sources import is_data, read_source
-from simengine.series.spec import Record, Series, SeriesOutline, scale_of
+from simengine.series.sources import is_data, read_source, start_of
+from simengine.series.spec import ErrorModel, Record, Series, SeriesOutline, scale_of
 from simengine.series.updates import Updates, read_updates
 from simengine.tables.clock import DAY, Time
-from simengine.tables.table import is_stated
+from simengine.tables.table import as_given, is_stated
 
 RECORDED_AUTOCORRELATION = 0.85
 # How much of a file is kept from before the start.
 HISTORY = 28 * DAY
 # The keys of a series that shape its values.
-_DATA_KEYS = ("forecast", "actual", "updates", "min", "max")
+_DATA_KEYS = ("forecast", "actual", "updates", *MEMBER_KEYS, "min", "max")
+_SAMPLE = "error.sample"
 
 Place = tuple[str, ...]
-# "forecast", "actual", "updates" or "updates.LEAD" → how that source was understood.
+# A key of the series, like "forecast", "updates.LEAD" or "error.sample" → how that source was understood.
 Readings = Mapping[str, dict[str, Any]]
 
 
@@ -50,6 +54,10 @@ class SeriesUse:
         given = {"forecast": self.series.forecast, "actual": self.series.actual}
         return {key: source for key, source in given.items() if not isinstance(source, str | None)}
 
+    def members(self) -> dict[str, Any]:
+        """Its paths and its ensemble, as they are given."""
+        return {key: given for key in MEMBER_KEYS if (given := getattr(self.series, key)) is not None}
+
     def place_of(self, key: str) -> Place:
         return (*self.place, key) if self.place[0] == "series" else self.place
 
@@ -57,12 +65,31 @@ class SeriesUse:
     def has_data(self) -> bool:
         return any(map(is_data, self.sources().values()))
 
+    @property
+    def may_have_stamps(self) -> bool:
+        return self.has_data or any(map(first_data, self.members().values()))
+
+    def starts(self, time: Time, folder: Path) -> list[pd.Timestamp | None]:
+        """When each source's data begins. The first file of its paths or its ensemble speaks for all."""
+        found = []
+        for key, source in (self.sources() | self.members()).items():
+            with located(*self.place_of(key)):
+                if key in MEMBER_KEYS and first_data(source):
+                    source = first_data(tuple(sources_in(source, folder, self.sources().values())))
+                found.append(start_of(source, time, folder))
+        return found
+
     def is_changed_by(self, key: Place) -> bool:
         """Whether setting a key of the scenario may change this series' values."""
         places = [("time",), *map(self.place_of, _DATA_KEYS)]
         if isinstance(self.series.forecast, str):
             places += [("forecast", "gate_closure"), ("forecast", "measurement_delay")]
-        return any(place[: len(key)] == key[: len(place)] for place in places)
+        return any(_overlap(place, key) for place in places)
+
+    def kept_under(self, keys: Sequence[Place], record: Record) -> Record:
+        """The record without its sample, if setting these keys may change that."""
+        is_changed = any(_overlap((*self.place, "error", "sample"), key) for key in keys)
+        return replace(record, sample=None) if is_changed else record
 
     def wanted(self, system: System) -> Wanted:
         quantity: Literal["power", "price", "other"] = "other"
@@ -78,20 +105,22 @@ class SeriesUse:
         """About how many values it takes."""
         leads = len(self.series.updates) if isinstance(self.series.updates, Mapping) else 0
         columns = 1 + (self.series.actual is not None) + leads
-        return columns * (self._before(time) + time.steps * time.episodes)
+        members = sum(map(listed_count, self.members().values()))
+        return columns * self._before(time) + (columns + members) * time.steps * time.episodes
 
     def _before(self, time: Time) -> int:
         return HISTORY // time.step if self.has_data else 0
 
-    def outline(self, time: Time) -> SeriesOutline:
+    def outline(self, time: Time, record: Record) -> SeriesOutline:
         series, error = self.series, self.series.error
+        if error and record.sample is not None:
+            with located(*self.place, "error"):
+                error = ErrorModel(**as_given(error) | {"sample": record.sample})
+        paths, members = (0 if values is None else len(values) for values in (record.paths, record.ensemble))
         kind: Literal["certain", "synthetic", "recorded"] = "certain"
-        autocorrelation = error.autocorrelation if error else 0.0
         if series.actual is not None:
             kind = "recorded"
-            if not (error and is_stated(error, "autocorrelation")):
-                autocorrelation = RECORDED_AUTOCORRELATION
-        elif error and (scale_of(error) or error.bias):
+        elif paths or members or (error and (scale_of(error) or error.bias)):
             kind = "synthetic"
         low, most = self._limits()
         least = max([low, *(each.least for each in self.quantities)])
@@ -103,7 +132,13 @@ class SeriesUse:
                 raise InputError(f'"{series.forecast}" is made a day at a time; remove this key')
             known_steps = time.count(known)
         is_power, updated = POWER in self.quantities, series.updates is not None
-        return SeriesOutline(kind, is_power, least, most, error, autocorrelation, known_steps, updated)
+        autocorrelation = error.autocorrelation if error else 0.0
+        outline = SeriesOutline(
+            kind, is_power, least, most, error, autocorrelation, known_steps, updated, paths, members
+        )
+        if outline.released_as_record and not (error and is_stated(error, "autocorrelation")):
+            return replace(outline, autocorrelation=RECORDED_AUTOCORRELATION)
+        return outline
 
     def _limits(self) -> tuple[float, float]:
         low, high = self.series.min, self.series.max
@@ -113,10 +148,14 @@ class SeriesUse:
         if self.series.known_ahead is not None:
             return self.series.known_ahead
         # In many records tomorrow's forecast is today's actual, so data is released a day at a time.
-        return DAY if self.has_data or self.series.actual is not None else 2 * DAY
+        is_read = self.has_data or first_data(self.series.ensemble)
+        return DAY if is_read or self.series.actual is not None else 2 * DAY
 
     def read(self, system: System, folder: Path) -> tuple[Record, Readings]:
         time, wanted, before = system.time, self.wanted(system), self._before(system.time)
+        if self.series.paths is not None and time.episodes > 1:
+            cause = f"are whole episodes, one for each run; set `time.episodes` to 1, not {time.episodes:,}"
+            raise InputError(cause, *self.place_of("paths"))
         values: dict[str, Array] = {}
         readings = {}
         for key, source in self.sources().items():
@@ -137,8 +176,24 @@ class SeriesUse:
             known = np.flatnonzero(~np.isnan(array[:before]))
             if len(known):
                 arrays[f"{key}_before"] = read_only(array[known[0] : before])
+        for key, given in self.members().items():
+            with located(*self.place_of(key)):
+                reading = read_members(given, time, folder, wanted, self.sources().values())
+            arrays[key], readings[key] = read_only(clip(reading.values, *self._limits())), reading.about
         updates, of_updates = self._updates(time, folder, wanted)
         return Record(**arrays, updates=updates, blind=blind), readings | of_updates
+
+    def with_sample(self, record: Record, readings: Readings, folder: Path) -> tuple[Record, Readings]:
+        """A sample is read apart, so that another `error` does not need the series' files again."""
+        if record.sample is not None:
+            return record, readings
+        readings = {key: about for key, about in readings.items() if key != _SAMPLE}
+        sample = self.series.error.sample if self.series.error else None
+        if not isinstance(sample, FileReference):
+            return record, readings
+        with located(*self.place_of(_SAMPLE)):
+            reading = read_values(sample, folder)
+        return replace(record, sample=read_only(reading.values)), {**readings, _SAMPLE: reading.about}
 
     def _updates(self, time: Time, folder: Path, wanted: Wanted) -> tuple[Updates | None, dict[str, Any]]:
         if self.series.updates is None:
@@ -150,6 +205,32 @@ class SeriesUse:
         # Actuals first, as the forecast may be made of them.
         for key in ("actual", "forecast"):
             if (values := getattr(record, key)) is not None:
-                with located(*self.place_of(key)):
-                    for each in dict.fromkeys(self.quantities):
-                        check_range(values, each, "mend it, or give its series a `min` to raise it to")
+                self._check_range(values, key)
+        for key in self.members():
+            values = getattr(record, key)
+            if values is None or not values.size or values.shape[1:] != record.forecast.shape:
+                raise InputError(
+                    "its stored values are missing, or do not fit the steps", *self.place_of(key)
+                )
+            # The rows with the extremes are the ones that may be out of range.
+            for row in (values.min(axis=1).argmin(), values.max(axis=1).argmax()):
+                self._check_range(values[row], key, f"#{row + 1}")
+
+    def _check_range(self, values: Array, key: str, *within: str) -> None:
+        with located(*self.place_of(key), *within):
+            for each in dict.fromkeys(self.quantities):
+                check_range(values, each, "mend it, or give its series a `min` to raise it to")
+
+
+def _overlap(one: Place, other: Place) -> bool:
+    return one[: len(other)] == other[: len(one)]
+
+
+def check_counts(outlines: Mapping[str, SeriesOutline]) -> None:
+    """Path r of all series is one day, and so is member k."""
+    for key, what in (("paths", "paths"), ("ensemble", "members")):
+        counts = [(name, count) for name, each in outlines.items() if (count := getattr(each, what))]
+        for name, count in counts[1:]:
+            if count != counts[0][1]:
+                cause = f"has {count:,} {what}, but series {counts[0][0]!r} has {counts[0][1]:,}"
+                raise InputError(f"{cause}; give them equally many, as they go together", "series", name, key)

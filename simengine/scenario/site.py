@@ -150,5 +150,16 @@ def _named(what: str, name: str, known: Mapping[str, T]) -> T:
     return known[name]
 
 
+def path_count(site: Site) -> int:
+    """The number of paths, which all series that have any agree on; or 0."""
+    return max((series.paths for series in site.series.values()), default=0)
+
+
+def check_paths_suffice(site: Site, runs: int, key: str) -> None:
+    if runs > (paths := path_count(site)) > 0:
+        cause = f"needs {runs:,} paths, but the scenario has {paths:,}, and each run plays its own"
+        raise InputError(f"{cause}; lower it, or give more paths", key)
+
+
 def topology_of(site: Site) -> Topology:
     return site._topology

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -10,17 +11,20 @@ import numpy as np
 from simengine.common.arrays import Array, Numbers, read_only
 from simengine.errors import InputError
 from simengine.series.distributions import Family, PowerCurve, beta, weibull
+from simengine.series.members import Members
+from simengine.series.own_errors import Curve, SampleSource, sampled, student
 from simengine.series.persistence import ForecastSource
-from simengine.series.sources import Source
+from simengine.series.sources import Source, is_data
 from simengine.series.updates import Updates, UpdatesSource
-from simengine.tables.table import Named, Table, as_given, is_stated, key
+from simengine.tables.table import Named, Table, as_given, is_stated, key, stated
 from simengine.tables.values import Bound, Duration, Fraction, NonNegative, Number, Positive
 
 # What planners take for a recorded series with no stated spread: the value of Liu et al. 2021.
 RECORDED_SIGMA = 0.1
 _ONLY_FOR = {
-    "bound": ("normal", "uniform"),
-    "absolute": ("normal", "uniform", "beta"),
+    "bound": ("normal", "uniform", "student"),
+    "absolute": ("normal", "uniform", "student", "beta"),
+    "dof": ("student",),
     "capacity": ("weibull", "beta"),
     "shape": ("weibull",),
     "power_curve": ("weibull",),
@@ -63,13 +67,19 @@ class ErrorModel(Table):
     autocorrelation: Fraction = key(
         "The correlation of errors that are an hour apart, whatever the step.",
         default=0.0,
-        default_text="0; 0.85 if the series has an `actual`",
+        default_text="0; 0.85 if the series has an `actual`, or `paths` and no spread",
     )
     bound: Positive | None = key("Errors are clipped to plus or minus this.", _RELATIVE, None)
-    distribution: Literal["normal", "uniform", "weibull", "beta"] = key(
+    distribution: Literal["normal", "uniform", "student", "weibull", "beta"] = key(
         'The distribution of the error. `"uniform"` spreads errors evenly over ±`bound`, which then sets '
-        '`sigma`. `"weibull"` is for wind, and `"beta"` for sun.',
+        '`sigma`. `"student"` has heavy tails. `"weibull"` is for wind, and `"beta"` for sun.',
         default="normal",
+    )
+    dof: Positive | None = key(
+        "The degrees of freedom of a Student error, above 2. The fewer, the heavier its tails.", default=None
+    )
+    sample: SampleSource | None = key(
+        "Errors to draw from: a list, a column of a file or an array.", _RELATIVE, None
     )
     capacity: NonNegative | None = key(
         "The installed power, for a Weibull or beta error.", "power", None, default_text="the series' `max`"
@@ -90,12 +100,17 @@ class ErrorModel(Table):
     )
 
     def _complete(self) -> None:
+        if self.sample is not None:
+            self._complete_sample()
         for name, distributions in _ONLY_FOR.items():
             if getattr(self, name) and self.distribution not in distributions:
                 cause = f"is for a {' or '.join(distributions)} error, not a {self.distribution} one"
                 raise InputError(f"{cause}; remove it, or change `distribution`", name)
         if self.distribution == "weibull":
             self._complete_wind()
+        if self.distribution == "student" and (self.dof or 0) <= 2:
+            cure = "give it above 2, like 4, as the error has no standard deviation otherwise"
+            raise InputError(f"a Student error needs its degrees of freedom; {cure}", "dof")
         if self.distribution == "uniform":
             if self.bound is not None:
                 self._fill(sigma=self.bound / math.sqrt(3))
@@ -108,12 +123,32 @@ class ErrorModel(Table):
         scale = scale_of(self)
         if not is_stated(self, "short_sigma"):
             self._fill(short_sigma=0.3 * scale)
-        if self.short_sigma > scale:
+        # A sample in a file has no spread until it is read.
+        if self.short_sigma > scale and not is_data(self.sample):
             name = "absolute" if self.absolute and not self.sigma else "sigma"
             raise InputError(f"cannot exceed {name}, which is {scale:g}; lower it", "short_sigma")
         for name, correlation in self.correlation.items():
             if abs(correlation) > 1:
                 raise InputError(f"must be from -1 to 1, not {correlation:g}", "correlation", name)
+
+    def _complete_sample(self) -> None:
+        for name in stated(self, ("distribution", "absolute", "bias")):
+            raise InputError("follows from `sample`, which is used as given; remove one of them", name)
+        if is_data(self.sample):
+            return
+        values = np.sort(np.array(self.sample))
+        if values.mean() < -1:
+            cause = f"holds fractions of the forecast, so its mean is -1 or more, not {values.mean():g}"
+            raise InputError(cause, "sample")
+        self._fill(bias=float(values.mean()))
+        if not is_stated(self, "sigma"):
+            self._fill(sigma=float(values.std()))
+
+    @cached_property
+    def _curve(self) -> Curve | None:
+        if isinstance(self.sample, tuple):
+            return sampled(self.sample, self.sigma, self.bound)
+        return student(self.dof, scale_of(self), self.bound) if self.dof else None
 
     def _complete_wind(self) -> None:
         """`shape` and `sigma` each follow from the other."""
@@ -155,14 +190,16 @@ class ErrorModel(Table):
 
         Args:
             forecast: The day-ahead forecast, in the series' unit.
-            score: The number of spreads; negative for a value below the centre. For a Weibull or beta
-                error, the value is as rare as this score is in a standard normal distribution.
+            score: The number of spreads; negative for a value below the centre. For a sample, or a
+                Student, Weibull or beta error, the value is as rare as this score is in a normal one.
 
         Returns:
             The value, in the series' unit.
         """
         if family_of(self):
             return _at_score(self, forecast, score)
+        if curve := curve_of(self):
+            return apply_error(self, forecast, curve.value(score))
         off, reach = score * self.spread(forecast), self.reach(forecast)
         return self.centre(forecast) + (off if reach is None else np.clip(off, -reach, reach))
 
@@ -179,6 +216,11 @@ def family_of(model: ErrorModel) -> Family | None:
     if model.shape and (curve := model.power_curve):
         return weibull(model.shape, curve.cut_in, curve.rated, curve.cut_out)
     return beta(model.sigma, model.absolute / model.capacity)
+
+
+def curve_of(model: ErrorModel) -> Curve | None:
+    """A Student or sampled error by its score, on the scale of `bound`."""
+    return model._curve if scale_of(model) else None
 
 
 def apply_error(model: ErrorModel, forecast: Array, error: Array, hidden: Array | None = None) -> Array:
@@ -219,6 +261,17 @@ class Series(Table):
         _OWN_UNIT,
     )
     actual: Source | None = key("The source of the values that really happened.", _OWN_UNIT, None)
+    paths: Members | None = key(
+        "Whole episodes of actual values, one for each run, in place of `actual`: a list of sources, "
+        "a file with a column for each, or an array (path, step).",
+        _OWN_UNIT,
+        None,
+    )
+    ensemble: Members | None = key(
+        "The members of the day-ahead forecast, given as `paths` are. Planners use them in place of `error`.",
+        _OWN_UNIT,
+        None,
+    )
     updates: UpdatesSource | None = key(
         "Recorded short-term forecasts: a file reference with `issued`, or a source for each lead time. "
         "They need `actual`.",
@@ -236,7 +289,7 @@ class Series(Table):
         "How much of the forecast is known when a day is planned. It must be 24 h or more.",
         "duration",
         None,
-        default_text='`"24h"` if the series is read from a file or has an `actual`, else `"48h"`',
+        default_text='`"24h"` with an `actual`, or a forecast or ensemble from a file; else `"48h"`',
     )
 
     def _complete(self) -> None:
@@ -246,11 +299,13 @@ class Series(Table):
             raise InputError(f'"{self.forecast}" repeats what was measured; add `actual`', "forecast")
         if self.actual is None and self.updates is not None:
             raise InputError("recorded forecasts need a record of what happened; add `actual`", "updates")
-        if (
-            self.error
-            and self.actual is None
-            and not (scale_of(self.error) or is_stated(self.error, "sigma"))
-        ):
+        if self.actual is not None and self.paths is not None:
+            raise InputError("take the place of `actual`; remove one of them", "paths")
+        is_drawn = self.actual is None and self.paths is None
+        if is_drawn and self.ensemble is not None and not self.error:
+            cause = "is only a forecast, and does not say what happens"
+            raise InputError(f"{cause}; add `actual`, `paths` or `error`", "ensemble")
+        if is_drawn and self.error and not (scale_of(self.error) or stated(self.error, ("sigma", "sample"))):
             raise InputError(
                 "actuals cannot be drawn without a spread; add `sigma` or `absolute`", "error", "sigma"
             )
@@ -267,7 +322,7 @@ class SeriesOutline:
     """What a strategy may know of a series before any of its values is released.
 
     Attributes:
-        kind: "recorded" with an `actual`, "synthetic" if its actual values are drawn, and else "certain".
+        kind: "recorded" with an `actual`, "synthetic" if it is drawn or has `paths`, and else "certain".
         is_power: Whether a device uses it as a power, such as a demand or a capacity.
         min: Its lowest possible value, in its own unit; -inf if there is none.
         max: Its highest possible value; inf if there is none.
@@ -275,6 +330,8 @@ class SeriesOutline:
         autocorrelation: The correlation of its errors from one hour to the next.
         known_steps: How many steps of its forecast are known when a day is planned.
         updated: Whether its short-term forecasts are recorded `updates`.
+        paths: The number of its paths, or 0.
+        members: The number of the members of its ensemble, or 0.
     """
 
     kind: Literal["certain", "synthetic", "recorded"]
@@ -285,16 +342,22 @@ class SeriesOutline:
     autocorrelation: float
     known_steps: int
     updated: bool = False
+    paths: int = 0
+    members: int = 0
+
+    @property
+    def released_as_record(self) -> bool:
+        """Whether its releases know only the past: it is recorded, or has paths and no spread."""
+        return self.kind == "recorded" or bool(self.paths and not (self.error and scale_of(self.error)))
 
     @property
     def assumed_error(self) -> ErrorModel | None:
-        """The error model to plan with: `error`, with a default spread if recorded; None if certain."""
-        if self.kind != "recorded" or (self.error and scale_of(self.error)):
+        """The error model to plan with: `error`, with a default spread if it has none; None if certain."""
+        if not self.released_as_record or (self.error and scale_of(self.error)):
             return self.error
-        stated = dict(self.error or ErrorModel())
-        del stated["short_sigma"]
-        stated["sigma"] = RECORDED_SIGMA
-        return ErrorModel(**stated)
+        keys = as_given(self.error or {})
+        keys.pop("short_sigma", None)
+        return ErrorModel(**keys | {"sigma": RECORDED_SIGMA})
 
 
 @dataclass(frozen=True)
@@ -309,9 +372,14 @@ class Record:
     updates: Updates | None = None
     # How many of the first steps were forecast with nothing measured to go on.
     blind: int = 0
+    # (path, step) and (member, episode × step).
+    paths: Array | None = None
+    ensemble: Array | None = None
+    # The errors to draw from, if they were read from a file.
+    sample: Array | None = None
 
     def arrays(self) -> dict[str, Array]:
-        """All that it holds, as flat arrays to store."""
+        """All that it holds, as named arrays to store."""
         arrays = {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
         if self.updates:
             arrays |= {f"update_{field.name}": getattr(self.updates, field.name) for field in fields(Updates)}

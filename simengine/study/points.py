@@ -18,6 +18,7 @@ from simengine.runtime.strategy import Strategy
 from simengine.scenario.loading.entries import covers
 from simengine.scenario.loading.load import ScenarioLike, load_scenario, table_names
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.site import path_count
 from simengine.study.contenders import Strategies, contenders
 from simengine.study.study_options import StudyOptions
 from simengine.tables.limits import MOST_VALUES, check_limit
@@ -220,7 +221,9 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
         if first[what] != newest[what]:
             cause = f"{what} differs from the first point's, so their runs cannot be paired"
             raise InputError(f"{cause}; play a study for each value, with --set")
-    size = sum(record.forecast.size for each in scenarios for record in contents_of(each).records.values())
+    records = [record for each in scenarios for record in contents_of(each).records.values()]
+    arrays = [values for each in records for values in (each.forecast, each.paths, each.ensemble)]
+    size = sum(values.size for values in arrays if values is not None)
     check_limit(size, MOST_VALUES, "values of series, over all points,", "vary fewer keys or values")
 
 
@@ -229,5 +232,6 @@ def _common(scenario: Scenario) -> dict[str, Any]:
     return (
         {f"time.{key}": getattr(time, key) for key in ("step", "length", "episodes", "timezone")}
         | {"time.start": time.first, "whether days are recorded or drawn": repeats_days(site_of(scenario))}
+        | {"the number of paths": path_count(site_of(scenario))}
         | {key: getattr(scenario, key) for key in ("currency", "power_unit", "mass_unit")}
     )

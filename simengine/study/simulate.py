@@ -17,6 +17,7 @@ from simengine.runtime.strategy import Plan, Strategy, parts_of
 from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, site_of
+from simengine.scenario.site import check_paths_suffice, path_count
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
 from simengine.study.checkpoint.input_files import inputs_of
@@ -60,7 +61,8 @@ def simulate(
         scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
         strategies: Specs like "oedp+ras" or instances, or a mapping from labels to them. By default, those
             that the scenario names.
-        runs: How many runs to play. By default one for each episode, and at least 100 if a series is drawn.
+        runs: How many runs to play. By default one for each path; without paths, one for each episode, and
+            at least 100 if a series is drawn.
         until: A share of the cost, like "0.1%" or 0.001. Runs are added until the paired differences are
             known to within it, with `runs` as the cap.
         seed: Picks the weather of the runs. All strategies meet the same (common random numbers).
@@ -139,6 +141,7 @@ def play_study(
     """A plain study is a sweep with nothing to vary."""
     out, seed, keep = options.out, options.seed, options.keep
     layout = lay_out(scenario, strategies, vary, options)
+    check_paths_suffice(site_of(layout.scenarios[0]), options.runs or 1, "runs")
     saved = [] if out is None else list(layout.strategies.values())
     inputs = inputs_of(layout.scenarios, saved)
     if out is not None:
@@ -171,7 +174,7 @@ def play_study(
 
 def _default_runs(scenario: Scenario) -> int:
     drawn = any(series.kind == "synthetic" for series in site_of(scenario).series.values())
-    return max(scenario.time.episodes, SAMPLED_RUNS if drawn else 1)
+    return path_count(site_of(scenario)) or max(scenario.time.episodes, SAMPLED_RUNS if drawn else 1)
 
 
 def plan(
@@ -210,6 +213,7 @@ def first_plan(
         run = whole(run, 0)
     with located("seed"):
         seed = whole(seed, 0)
+    check_paths_suffice(site_of(system), run + 1, "run")
     timeline = Timeline(Realisations(system, seed, range(run, run + 1)), planner, kept=0)
     if not timeline.hooks.uses("plan"):
         raise InputError(

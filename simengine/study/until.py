@@ -16,6 +16,7 @@ from simengine.common.arrays import Array
 from simengine.results.digits import runs_text
 from simengine.results.statistics import Days, estimate, mean, repeats_days
 from simengine.scenario.scenario import site_of
+from simengine.scenario.site import path_count
 from simengine.study.batch import Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
@@ -39,7 +40,8 @@ class StoppingRule:
         self._episodes = max(scenario.time.episodes for scenario in scenarios)
         self._recorded = scenarios[0].time.episodes if repeats_days(site_of(scenarios[0])) else 0
         kinds = {series.kind for scenario in scenarios for series in site_of(scenario).series.values()}
-        if "synthetic" not in kinds:  # A day that is played again costs the same again.
+        self._paths = path_count(site_of(scenarios[0]))
+        if self._paths or "synthetic" not in kinds:  # A day that is played again costs the same again.
             self.cap = min(runs or usual, usual)
         else:
             self.cap = runs or (usual if self._recorded else max(usual, DEFAULT_CAP))
@@ -128,5 +130,6 @@ class StoppingRule:
             if self._recorded:
                 why += "it takes more recorded days to narrow it"
             else:
-                why += f"about {math.ceil(self.runs * (widest / self._share) ** 2):,} runs would do"
+                needed = math.ceil(self.runs * (widest / self._share) ** 2)
+                why += f"about {needed:,} {'paths' if 0 < self._paths < needed else 'runs'} would do"
         logger.warning("%s", f"Did not reach {goal} {after}: {why}.")

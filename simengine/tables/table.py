@@ -93,6 +93,9 @@ def as_given(value: Any) -> Any:
         return as_given(value._given)
     if isinstance(value, Mapping):
         return {key: as_given(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float, str}:
+        entries = map(as_given, value)  # A list of sources.
+        return list(entries) if isinstance(value, list) else tuple(entries)
     if isinstance(value, list | np.ndarray | pd.Series):
         return value.copy()  # The author may go on to change theirs.
     return value

@@ -107,11 +107,11 @@ def check_texts(keys: Mapping[str, Any]) -> None:
     """Refuse what no results file could store, at any depth."""
     for key, value in keys.items():
         with located(str(key)):
-            if isinstance(value, Mapping):
-                check_texts(value)
-            for text in value if isinstance(value, list | tuple) else [value]:
-                if isinstance(text, str):
-                    _check_text(text, is_path=key == "file")
+            for entry in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(entry, str):
+                    _check_text(entry, is_path=key == "file")
+                elif type(entry) is not float and isinstance(entry, Mapping):
+                    check_texts(entry)
 
 
 def _check_text(text: str, is_path: bool) -> None:

@@ -64,7 +64,7 @@ class Oedp(Optimising):
     def check_scenario(self, scenario: Site) -> None:
         super().check_scenario(scenario)
         self.selector.check(_uncertain(scenario))
-        count = self.groups if _uncertain(scenario) else 1
+        count = self._count(scenario)
         check_memory(PLAN_BYTES * count * plan_values(scenario), groups=self.groups)
         if search := self.search:
             needed = swarm_bytes(scenario, search.solver, search.particles, search.iterations, count)
@@ -74,7 +74,7 @@ class Oedp(Optimising):
         site = view.scenario
         idle = [*having(site, "buffer"), *power_to_gas(site)] if self.idle_by_default else self.idle
         forecasts = {name: self._groups(view, name) for name in _uncertain(site)}
-        count = self.groups if forecasts else 1
+        count = self._count(site)
         if self.search:
             plans = self._searched(view, replace(self.search, idle=tuple(idle), gap=self.gap), count)
         elif site.time.episodes == 1 and not view.step and not self.clairvoyant:
@@ -137,13 +137,23 @@ class Oedp(Optimising):
         plans[0].info["gaps"] = found.info["gap"]
         return plans
 
+    def _count(self, site: Site) -> int:
+        """The number of groups: besides the forecast, at most one for each member of an ensemble."""
+        members = [site.series[name].members for name in _uncertain(site)]
+        if not members:
+            return 1
+        return min(self.groups, 1 + max(members)) if any(members) else self.groups
+
     def _groups(self, view: View, name: str) -> Array:
         series, time = view.scenario.series[name], view.scenario.time
-        error = series.assumed_error
+        count, error = self._count(view.scenario), series.assumed_error
+        if series.members and count > 1:
+            members = np.moveaxis(view.sample(count - 1, self.seed)[name], -2, 0)
+            return _stack([view.forecast[name], *members]).reshape(count, -1, view.horizon)
         assert error
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode()), view.step])
         memory = series.autocorrelation**time.step_hours
-        drawn = [deviations(self.edges, view.horizon, memory, rng) for _ in range(self.groups - 1)]
+        drawn = [deviations(self.edges, view.horizon, memory, rng) for _ in range(count - 1)]
         forecast = _stack([view.forecast[name]])
         scores = np.array([np.zeros(view.horizon), *drawn])[:, None]
         groups: Array = np.clip(error.deviated(forecast, scores), series.min, series.max)

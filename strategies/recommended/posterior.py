@@ -65,4 +65,4 @@ def _latin_hypercube(series: int, count: int, steps: int) -> Array:
     sizes /= np.sqrt((sizes**2).mean())
     shape = (series, half, steps)
     draws = rng.permuted(np.broadcast_to(sizes[:, None], shape), axis=1) * rng.choice([-1, 1], shape)
-    return np.concatenate([draws, -draws], axis=1)
+    return np.concatenate([draws, -draws, np.zeros((series, count % 2, steps))], axis=1)

@@ -6,6 +6,7 @@ import numpy as np
 
 from simengine import Plan, Site, Strategy, View, hedge
 
+from .ensemble import chosen, fitting_count
 from .experience import Array, History, similar_origins
 from .posterior import hidden_shares, posterior, shocks
 
@@ -51,6 +52,8 @@ class Recommended(Strategy):
     def _decide(self, view: View, hook: str) -> Plan:
         affordable = MAX_SETPOINTS // (view.horizon * len(view.scenario.setpoints))
         count = max(min(FUTURES[hook], affordable) // 2 * 2, 1)
+        members = max((series.members for series in view.scenario.series.values()), default=0)
+        count = fitting_count(count, members)
         return hedge(view, self._today(view).futures(view, hook, count))
 
 
@@ -62,8 +65,20 @@ class _Day:
         time = site.time
         self._day, self._delay = time.steps_per_day, time.count(site.forecast.measurement_delay)
         self._reach = time.count(site.forecast.horizon)
-        recorded = [name for name, series in site.series.items() if series.kind == "recorded"]
-        self._synthetic = [name for name, series in site.series.items() if series.kind == "synthetic"]
+        modelled = {name: series for name, series in site.series.items() if not series.members}
+        recorded = [name for name, series in modelled.items() if series.released_as_record]
+        self._synthetic = [
+            name for name, series in modelled.items() if series.kind == "synthetic" and name not in recorded
+        ]
+        # How far the members of each ensemble lie from the forecast: (run, member, step of this day).
+        self._start, self._apart = (
+            view.step,
+            {
+                name: view.sample(series.members)[name] - view.forecast[name][:, None]
+                for name, series in site.series.items()
+                if series.members
+            },
+        )
         self._days = HISTORY_DAYS if recorded else 3
         self._shift = self._days * self._day - view.step
         forecast, actual = view.history(self._days)
@@ -100,7 +115,21 @@ class _Day:
             for name, values in self._from_history(histories, steps, count, draws).items():
                 updated = self._site.series[name].updated
                 futures[name][row] = self._apply_update(name, row, steps, values) if updated else values
-        return futures
+        return futures | {name: self._from_ensemble(view, hook, name, count) for name in self._apart}
+
+    def _from_ensemble(self, view: View, hook: str, name: str, count: int) -> Array:
+        """The members around the latest forecast. Each is corrected by its last miss, which fades."""
+        apart = chosen(self._apart[name], count)
+        futures: Array = view.forecast[name][:, None] + apart[..., view.step - self._start :]
+        last = view.step - self._delay - (hook != "act")
+        if last < self._start:
+            return futures
+        miss = -apart[..., last - self._start]
+        # A release already allows for what was measured before it.
+        if hook == "act" and self.release and last >= self.release[0]:
+            miss += (view.actual[name] - self.release[1][name][:, last - self.release[0]])[:, None]
+        fading = self._autocorrelation(name) ** (view.step - last + np.arange(view.horizon))
+        return np.asarray(futures + miss[..., None] * fading)
 
     def _from_error_model(
         self, name: str, row: int, steps: Array, first: int, measured: Array, draws: Array

@@ -50,6 +50,11 @@ class Stochastic(Optimising):
     def _days(self) -> int:
         return min(self.scenarios, self.reduce_to or self.scenarios)
 
+    def _count(self, site: Site) -> int:
+        """Where all days are members of an ensemble, repeating some would only give them more weight."""
+        members = [series.members for series in site.series.values() if series.kind != "certain"]
+        return min(self.scenarios, *members) if members and all(members) else self.scenarios
+
     def _tail_bytes(self) -> int:
         """For the CVaR, each day's cost is held against every other's."""
         return 16 * self._days() ** 2
@@ -63,7 +68,7 @@ class Stochastic(Optimising):
             check_memory(needed, scenarios=self.scenarios, reduce_to=self.reduce_to)
 
     def plan(self, view: View) -> Plan:
-        days, weights = view.sample(self.scenarios, self.seed), None
+        days, weights = view.sample(self._count(view.scenario), self.seed), None
         if self.reduce_to:
             days, weights = reduced(days, self.reduce_to, self.seed)
         return optimize_stochastic(

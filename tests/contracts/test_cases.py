@@ -17,7 +17,8 @@ CASES = tomllib.loads((FOLDER / "expected.toml").read_text("utf-8"))["case"]
 )
 def test_case(case):
     strategy = case.get("strategy") or Scripted(case["plan"], case.get("revise"), case.get("act"))
-    cost, trajectory = play(FOLDER / f"{case['scenario']}.toml", strategy)
-    assert cost == pytest.approx(case["cost"], rel=case.get("tolerance", 1e-6), abs=1e-5)
+    cost, trajectory = play(FOLDER / f"{case['scenario']}.toml", strategy, case.get("runs", 1))
+    if "cost" in case:
+        assert cost == pytest.approx(case["cost"], rel=case.get("tolerance", 1e-6), abs=1e-5)
     for column, values in case.get("columns", {}).items():
         np.testing.assert_allclose(trajectory[column], values, atol=1e-5, err_msg=column)

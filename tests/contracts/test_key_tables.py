@@ -45,7 +45,7 @@ KEYS = {f"{name}.{key.name}": key for name, table in TABLES.items() for key in k
 WITHOUT_UNIT = {
     *("Scenario.format", "Time.episodes", "Link.segments", "FileReference.header", "FileReference.scale"),
     *("Bus.relative_density", "Link.power_factor", "Link.friction_factor"),
-    *("ErrorModel.autocorrelation", "ErrorModel.correlation", "ErrorModel.shape"),
+    *("ErrorModel.autocorrelation", "ErrorModel.correlation", "ErrorModel.shape", "ErrorModel.dof"),
     # The numbers in these are names.
     *("FileReference.column", "FileReference.sheet", "FileReference.time", "FileReference.issued"),
     "FileReference.where",

@@ -96,3 +96,20 @@ def test_series_keep_their_correlation_though_they_fade_at_different_rates(state
         assert correlation(demand, other) == approx(stated, abs=0.02)
         assert correlation(demand, apart) == approx(0, abs=0.03)
         assert other.std() == approx(0.2, rel=0.025)
+
+
+@pytest.mark.parametrize(
+    ("error", "due"),
+    [
+        ({"sigma": 0.1}, [24.918801878443727, 26.670978475997007]),
+        ({"sigma": 0.1, "absolute": 1, "bound": 0.15, "bias": 0.1}, [28.256583509747433, 29.664648566209014]),
+        ({"distribution": "uniform", "bound": 0.3}, [21.81284477732286, 23.705990487210002]),
+        ({"distribution": "weibull", "shape": 3}, [0.0, 4.490936567586607]),
+        ({"distribution": "beta", "sigma": 0.3}, [15.814904626974737, 20.207573326606116]),
+    ],
+)
+def test_a_seed_gives_the_days_that_it_always_gave(error, due):
+    demand = {"forecast": 30, "max": 100, "error": error | {"autocorrelation": 0.7}}
+    drawn = Realisations(shop(series={"demand": demand}), 5, range(3, 4))
+    # Another version of SciPy may round the last digits otherwise.
+    assert [drawn.actual["demand"][0, 9], drawn.short_term(8)["demand"][0, 1]] == approx(due, rel=1e-11)

@@ -24,6 +24,7 @@ HONEST = (
     "mpc",
     "recommended",
 )
+ON_PATHS = ("oedp(groups=3)+ras", "stochastic+follow", "mpc", "recommended")
 
 
 def data(seed):
@@ -134,6 +135,61 @@ def test_a_view_leads_to_no_unreleased_value_and_not_to_the_seed(batched):
     strategy = hooks(batched, **{hook: spy(hook) for hook in ("plan", "revise", "act")})
     study(scenario, simengine.load_strategy("deterministic") + strategy, runs=2, seed=SEED)
     assert set(checked) == {"plan", "revise", "act"}
+
+
+def own(seed):
+    """Paths with and without an error, ensembles, and a sample."""
+    series, rng = data(seed), np.random.default_rng(seed)
+    for values in series.values():
+        values["known_ahead"] = "24h"
+        values["paths"] = values.pop("actual") * rng.uniform(0.9, 1, (3, STEPS))
+    for name in ("heat", "price"):
+        series[name]["ensemble"] = series[name]["forecast"] * rng.uniform(0.8, 1.2, (4, STEPS))
+    series["wind"]["error"] = {"sample": [-0.3, 0.1, 0.2]}
+    return series
+
+
+@cache
+def played_on_paths(cut):
+    """With other paths from `cut` on and beside the second, and other members from the next day on."""
+    series, other = own(0), own(1)
+    for name, values in series.items():
+        # Releases with an error close in on the path, as far as they reach.
+        first = cut + 4 * ("error" in values)
+        values["paths"][:, first:] = other[name]["paths"][:, first:]
+        if cut < STEPS:
+            values["paths"][[0, 2]] = other[name]["paths"][[0, 2]]
+        for key in values.keys() & {"forecast", "ensemble"}:
+            values[key][..., (cut // DAY + 1) * DAY :] = other[name][key][..., (cut // DAY + 1) * DAY :]
+    results = simengine.simulate(hub(series), ON_PATHS, runs=2, workers=1)
+    assert results.failures().empty
+    return results
+
+
+@pytest.mark.parametrize("spec", ON_PATHS)
+def test_the_rest_of_a_path_other_paths_and_tomorrows_members_change_nothing(spec):
+    one, other = (played_on_paths(cut).trajectory(spec, 1) for cut in (STEPS, 4))
+    assert_frame_equal(one[:4], other[:4], check_exact=True)
+    assert not one[:5].equals(other[:5])
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_view_leads_to_no_path_and_to_no_unreleased_member(batched):
+    series, checked = own(0), []
+
+    def check(view):
+        found = reachable([view, view.history(3), view.sample(4), view.bounds])
+        today, tomorrow = (view.step // DAY * DAY + days * DAY for days in (0, 1))
+        for values in series.values():
+            assert not found & {*values["paths"][:2, view.step + 1 :].flat, *values["paths"][2]}
+        members = series["heat"]["ensemble"]
+        apart = members - series["heat"]["forecast"]
+        assert not found & {*members[:, tomorrow:].flat, *apart[:, tomorrow:].flat}
+        assert found >= set(apart[:, today:tomorrow].flat)
+        checked.append(view.step)
+
+    study(hub(series), hooks(batched, plan=check, act=check), runs=2)
+    assert set(checked) == set(range(STEPS))
 
 
 def test_a_runs_arrays_do_not_lead_to_the_next_episode():

@@ -12,6 +12,7 @@ HEAT = {
     "converter": {"pump": {"input": "power", "outputs": {"heat": 3}, "capacity": 10}},
 }
 WEEK = {"time.length": "24h", "time.episodes": 7, "market.grid.buy_price": 20}
+DRAWN = {"series.demand.error.sigma": 0.1}
 DEMAND = np.random.default_rng(0).uniform(1, 4, 168)
 
 
@@ -26,6 +27,7 @@ def test_the_bundled_scenarios_raise_no_doubt(name):
         {},
         HEAT,
         shop.RECORDED,
+        DRAWN | {"forecast.every": "6h", "forecast.horizon": "4h"},  # The first release covers the episode.
         {"market.grid.import_max": 3},  # The battery covers the last hour's 4 MW.
         {"storage.battery.initial": 1, "storage.battery.refill_price": 10},
         {"storage.battery.refill_price": 0},  # It begins empty.
@@ -53,6 +55,7 @@ def test_no_false_alarm(tmp_path, overrides):
         ({"series.demand.forecast": 0.002}, "scale", "demand on power 0.002"),
         (HEAT | {"converter.pump.capacity": 10_000}, "scale", "converter.pump: reaches 10,000"),
         ({"series.demand.actual": 0.0025, "storage": {}}, "scale", "averages 2.5 and the actual 0.0025"),
+        (DRAWN | {"forecast.every": "4h"}, "releases", "4h apart but reach only 2h"),
         ({"market.grid.buy_price": 0.25}, "scale", "0.25 USD/MWh"),
         ({"power_unit": "kW"}, "scale", "25 USD/kWh"),
         ({"storage.battery.capacity": 0.002}, "scale", "empties in 7.2 s"),

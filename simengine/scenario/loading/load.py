@@ -189,6 +189,8 @@ def _written_out(chain: Sequence[Entry], kinds: Kinds) -> Entry:
 def _plain(entry: Entry, folder: Path, is_filter: bool = False) -> Any:
     """Bare keys, with the paths of data files starting from `folder`."""
     if entry.keys is None:
+        if isinstance(entry.value, list) and any(isinstance(each, dict) for each in entry.value):
+            return [_plain(Entry.of(each, entry.origin, (*entry.place, "#")), folder) for each in entry.value]
         return entry.value
     keys = {key: _plain(inner, folder, entry.is_reference) for key, inner in entry.keys.items()}
     if entry.is_reference and not is_filter and keys["file"].strip():

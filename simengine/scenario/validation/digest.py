@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from simengine.common.arrays import Array
 from simengine.devices.keys import buses_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.warnings import scenario_warnings
+from simengine.series.spec import Record, SeriesOutline
 from simengine.tables.values import duration_text
 
 
@@ -18,10 +20,10 @@ def overview(scenario: Scenario) -> dict[str, Any]:
     series = {}
     for name, record in contents_of(scenario).records.items():
         values = record.forecast if record.actual is None else record.actual
-        figures = {"min": np.min(values), "mean": np.mean(values), "max": np.max(values)}
         series[name] = {
             "kind": site.series[name].kind,
-            **{key: float(value) for key, value in figures.items()},
+            **_figures(values if record.paths is None else record.paths),
+            **_own_uncertainty(site.series[name], record),
             "read": {
                 key: about for key, about in contents_of(scenario).readings.get(name, {}).items() if about
             },
@@ -43,6 +45,21 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "energy": energy(scenario),
         "buses": buses,
         "warnings": [asdict(warning) for warning in scenario_warnings(scenario)],
+    }
+
+
+def _figures(values: Array) -> dict[str, float]:
+    return {"min": float(np.min(values)), "mean": float(np.mean(values)), "max": float(np.max(values))}
+
+
+def _own_uncertainty(series: SeriesOutline, record: Record) -> dict[str, Any]:
+    """The count and the range of its paths, its ensemble and its sample of errors, if it has them."""
+    sample = series.error.sample if series.error else None
+    given = {"paths": record.paths, "ensemble": record.ensemble, "sample": sample}
+    return {
+        key: {"count": len(values), **_figures(np.asarray(values))}
+        for key, values in given.items()
+        if values is not None
     }
 
 

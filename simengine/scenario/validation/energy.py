@@ -13,7 +13,7 @@ MOST_DAYS = 31
 
 
 def energy(scenario: Scenario) -> dict[str, Any]:
-    """By the local calendar, of the actual where there is one. `hours` is the part that is played."""
+    """By the local calendar, of the actual or the mean path, if any. `hours` is the part that is played."""
     time, total = scenario.time, scenario.time.length * scenario.time.episodes
     is_daily = total <= MOST_DAYS * DAY + pd.Timedelta("1h")
     first, last = time.first, time.first + total - pd.Timedelta("1s")
@@ -27,6 +27,8 @@ def energy(scenario: Scenario) -> dict[str, Any]:
     for name, record in contents_of(scenario).records.items():
         if site_of(scenario).series[name].is_power:
             values = record.forecast if record.actual is None else record.actual
+            if record.paths is not None:
+                values = record.paths.mean(axis=0)
             # A step that spans midnight is shared between the two days.
             running = np.interp(hours, edges, np.r_[0, np.cumsum(values)] * time.step_hours)
             series[name] = np.diff(running).tolist()

@@ -12,6 +12,8 @@ from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
+from simengine.series.spec import Record
+from simengine.tables.values import duration_text
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
 FAR_APART = 200
@@ -41,6 +43,8 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     return [
         *_files(scenario),
         *_records(scenario),
+        *_own_uncertainty(scenario),
+        *_releases(site),
         *(warning for check in checks for warning in check(site, values)),
         *_unused(site),
     ]
@@ -78,6 +82,48 @@ def _records(scenario: Scenario) -> Iterator[ScenarioWarning]:
             way = "earlier" if hours > 0 else "later"
             cause = f"the forecast fits the actual far better when moved {abs(hours):g} h {way}"
             yield ScenarioWarning("shifted", place, f"{cause}; check the `timezone` and `stamps` of both")
+
+
+def _own_uncertainty(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    for name, record in contents_of(scenario).records.items():
+        for key, given in contents_of(scenario).uses[name].members().items():
+            place, values = f"series.{name}.{key}", getattr(record, key)
+            small, large = sorted(float(np.abs(each).mean()) for each in (record.forecast, values))
+            if large > 50 * small > 0:
+                cause = f"the values average {rounded(values.mean())} and the forecast"
+                yield ScenarioWarning(
+                    "scale", place, f"{cause} {rounded(record.forecast.mean())}; {_UNIT_CURE}"
+                )
+            is_flat = isinstance(given, tuple) and all(isinstance(each, float) for each in given)
+            if is_flat and len(given) == scenario.time.steps > 1:
+                cause = f"these {len(given):,} numbers are read as {len(given):,} sources that never change"
+                yield ScenarioWarning("rows", place, f"{cause}; for a value per step, write [[…], […]]")
+        if (same := _known_member(record)) is not None:
+            cause = f"member {same + 1} equals the actual, so planners know the future; remove it"
+            yield ScenarioWarning("foresight", f"series.{name}.ensemble", cause)
+        error = site_of(scenario).series[name].error
+        if error and error.sample and error.sigma > 1:
+            cause = f"its errors have a spread of {rounded(error.sigma)} times the forecast"
+            cure = "see that they are shares of it, like 0.1 for 10 %"
+            yield ScenarioWarning("scale", f"series.{name}.error.sample", f"{cause}; {cure}")
+
+
+def _known_member(record: Record) -> int | None:
+    if record.ensemble is None or record.actual is None or not np.ptp(record.actual):
+        return None
+    same = np.isclose(record.ensemble, record.actual, rtol=1e-6, atol=0).all(axis=1)
+    return int(same.argmax()) if same.any() else None
+
+
+def _releases(site: Site) -> Iterator[ScenarioWarning]:
+    every, horizon = site.forecast.every, site.forecast.horizon
+    is_uncertain = any(series.kind != "certain" for series in site.series.values())
+    if is_uncertain and horizon < min(every, site.time.length):
+        cause = f"releases are {duration_text(every)} apart but reach only {duration_text(horizon)}"
+        effect = "so the steps between get no short-term forecast"
+        yield ScenarioWarning(
+            "releases", "forecast.horizon", f"{cause}, {effect}; raise it, or lower `forecast.every`"
+        )
 
 
 def _shift(forecast: Array, actual: Array, step_hours: float) -> float:

@@ -11,6 +11,7 @@ from simengine.errors import InputError
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
+from simengine.series.members import MEMBER_KEYS
 from simengine.study.checkpoint.describing import is_study
 from simengine.study.checkpoint.identity import described
 from simengine.tables.table import as_given
@@ -42,6 +43,8 @@ def _patterns(keys: Mapping[str, Any]) -> Iterator[str]:
     for key, value in keys.items():
         if isinstance(value, Mapping):
             yield from _patterns(value)
+        elif key in MEMBER_KEYS and isinstance(value, list | tuple):
+            yield from _patterns({str(number): source for number, source in enumerate(value)})
         elif key == "file" and isinstance(value, str | PurePath):
             yield str(value)
 
