@@ -34,7 +34,7 @@ class Mine(Strategy):
 CALLER = """
 import sys
 here = sys.path.pop(0)
-import simengine, simengine.study.processes
+import simengine, simengine.study.execution.processes
 simulate = simengine.simulate
 sys.path.insert(0, here)
 from mine import Mine
