@@ -95,3 +95,9 @@ def test_rows_of_a_file_are_aligned_by_time_stamp(tmp_path):
 def test_a_fault_in_a_file_is_located(tmp_path, rows, column, words):
     with pytest.raises(InputError, match=rf"series\.demand\.forecast: load\.csv: .*{words}"):
         from_file(tmp_path, rows, column)
+
+
+def test_power_that_is_all_negative_is_told_to_turn_its_sign_and_not_to_be_cut_off():
+    keys = {"time": {"length": "2h"}, "bus": {"power": {"carrier": "electricity"}}}
+    with pytest.raises(InputError, match="scale = -1"):
+        Scenario(**keys, renewable={"pv": {"bus": "power", "available": [0, -3]}})

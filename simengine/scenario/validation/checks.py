@@ -61,6 +61,8 @@ def check_range(values: Array | float, quantity: Quantity, cure: str = "mend it"
     if (too_low := array < quantity.least).any():
         step = int(too_low.argmax())
         where = f" in step {step}" if np.ndim(values) else ""
+        if np.ndim(values) and array.max() <= 0 and array.min() < 0:
+            cure = "no value is above 0, so turn the sign round, as a file's `scale = -1` does"
         least = "above 0" if quantity.least else "0 or more"
         raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")
 
