@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from simengine.model.formulation.extension import Model
     from simengine.planning.bilevel import optimize_bilevel
     from simengine.planning.hedging import hedge
-    from simengine.planning.optimize import optimize
+    from simengine.planning.optimize import check_solver, optimize
     from simengine.planning.rehearsal import plan_once, rehearse
     from simengine.planning.two_stage import optimize_robust, optimize_stochastic, worst_case
     from simengine.plant.device import Limits
@@ -71,6 +71,7 @@ __all__ = [
     "View",
     "audit_results",
     "calibrate",
+    "check_solver",
     "checked",
     "hedge",
     "load_results",
@@ -106,7 +107,7 @@ _HOMES = {
     "planning.hedging": ("hedge",),
     "planning.rehearsal": ("plan_once", "rehearse"),
     "planning.two_stage": ("optimize_robust", "optimize_stochastic", "worst_case"),
-    "planning.optimize": ("optimize",),
+    "planning.optimize": ("check_solver", "optimize"),
     "plant.device": ("Limits",),
     "results.comparison": ("Comparison",),
     "results.results": ("Results", "load_results"),

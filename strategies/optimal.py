@@ -6,11 +6,22 @@ from typing import Annotated
 
 from pydantic import Field
 
-from simengine import Plan, Site, Stack, Strategy, View, checked, optimize, plan_once
+from simengine import (
+    InputError,
+    Plan,
+    Site,
+    Stack,
+    Strategy,
+    View,
+    check_solver,
+    checked,
+    optimize,
+    plan_once,
+)
 
 from .memory import check_memory, swarm_bytes
 from .swarms.plans import pick, search_for
-from .swarms.search import Seed
+from .swarms.search import SOLVERS, Seed
 
 Gap = Annotated[float, Field(ge=0, lt=1, strict=True)]
 
@@ -20,10 +31,14 @@ class Optimising(Strategy):
     # Whether `simengine.plan` adds marginal prices to a plan that is the optimum of one solve.
     has_prices = False
 
-    def __init__(self, idle: Sequence[str] = (), gap: float | None = None) -> None:
+    def __init__(self, idle: Sequence[str] = (), gap: float | None = None, solver: str = "highs") -> None:
         """`idle` names converters and stores to plan at 0; a MILP stops at `gap`, or the scenario's."""
         self.idle: list[str] = checked("idle", list[str], idle)
         self.gap: float | None = checked("gap", Gap | None, gap)
+        self.solver: str = checked("solver", str, solver)
+        if solver in SOLVERS:
+            raise InputError(f"{solver!r} is a swarm, which only deterministic and oedp can use", "solver")
+        check_solver(solver)
 
     def check_scenario(self, scenario: Site) -> None:
         scenario.check_idle(self.idle)
@@ -31,7 +46,7 @@ class Optimising(Strategy):
 
     def solve(self, view: View) -> Plan:
         """The optimum from the `view` on."""
-        return optimize(view, idle=self.idle, gap=self.gap)
+        return optimize(view, idle=self.idle, gap=self.gap, solver=self.solver)
 
 
 class Deterministic(Optimising):
@@ -40,7 +55,8 @@ class Deterministic(Optimising):
     Args:
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
-        solver: "highs", or a swarm: "pso", "ipso", "firefly" or "improved-firefly".
+        solver: "highs"; another solver's name in Pyomo, like "gurobi"; or a swarm: "pso", "ipso", "firefly"
+            or "improved-firefly".
         particles: The size of a swarm; 250 by default.
         iterations: How often a swarm is scored; 250 by default.
         seed: The seed of a swarm.
@@ -57,8 +73,8 @@ class Deterministic(Optimising):
         iterations: int | None = None,
         seed: int = 0,
     ) -> None:
-        super().__init__(idle, gap)
         self.search = search_for(solver, particles, iterations)
+        super().__init__(idle, gap, "highs" if self.search else solver)
         self.seed: int = checked("seed", Seed, seed)
 
     def check_scenario(self, scenario: Site) -> None:
@@ -80,6 +96,7 @@ class Replan(Optimising):
     Args:
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
     """
 
     def revise(self, view: View) -> Plan:
@@ -94,14 +111,22 @@ class Redispatch(Optimising):
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
         hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
             shed load before the next release.
+        solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
     """
 
-    def __init__(self, idle: Sequence[str] = (), gap: float | None = None, hold_states: bool = True) -> None:
-        super().__init__(idle, gap)
+    def __init__(
+        self,
+        idle: Sequence[str] = (),
+        gap: float | None = None,
+        hold_states: bool = True,
+        solver: str = "highs",
+    ) -> None:
+        super().__init__(idle, gap, solver)
         self.hold_states: bool = checked("hold_states", bool, hold_states)
 
     def act(self, view: View) -> Plan:
-        return Plan(optimize(view, idle=self.idle, gap=self.gap, hold_states=self.hold_states).now)
+        best = optimize(view, idle=self.idle, gap=self.gap, hold_states=self.hold_states, solver=self.solver)
+        return Plan(best.now)
 
 
 class Mpc(Stack):
@@ -112,10 +137,21 @@ class Mpc(Stack):
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
         hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
             shed load before the next release.
+        solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
     """
 
-    def __init__(self, idle: Sequence[str] = (), gap: float | None = None, hold_states: bool = True) -> None:
-        super().__init__(Deterministic(idle, gap), Replan(idle, gap), Redispatch(idle, gap, hold_states))
+    def __init__(
+        self,
+        idle: Sequence[str] = (),
+        gap: float | None = None,
+        hold_states: bool = True,
+        solver: str = "highs",
+    ) -> None:
+        super().__init__(
+            Deterministic(idle, gap, solver),
+            Replan(idle, gap, solver),
+            Redispatch(idle, gap, hold_states, solver),
+        )
 
 
 class Perfect(Optimising):
@@ -123,14 +159,15 @@ class Perfect(Optimising):
 
     Args:
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
     """
 
     clairvoyant = True
     lower_bound = True
     has_prices = True
 
-    def __init__(self, gap: float | None = None) -> None:
-        super().__init__(gap=gap)
+    def __init__(self, gap: float | None = None, solver: str = "highs") -> None:
+        super().__init__(gap=gap, solver=solver)
 
     def plan(self, view: View) -> Plan | None:
         return None if view.step else self.solve(view)

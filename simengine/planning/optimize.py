@@ -6,13 +6,14 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers, shared
-from simengine.errors import SolveError, unknown
+from simengine.errors import InputError, SolveError, unknown
 from simengine.model.compile.fingerprint import fingerprint
 from simengine.model.inputs import ProblemInputs
 from simengine.plant.plant import Plant
@@ -119,6 +120,7 @@ def optimize(
     parameters: Mapping[str, Any] | None = None,
     key: Any = None,
     prices: bool = False,
+    solver: str = "highs",
 ) -> Optimum:
     """The cheapest set-points from the view's state to its horizon, if the forecast came true.
 
@@ -137,6 +139,7 @@ def optimize(
         key: Another key has the model compiled anew. Give what `extend` reads through the functions of other
             modules.
         prices: Whether to find each bus's marginal price of energy too, which takes one more LP.
+        solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
 
     Returns:
         Set-points, as power. `info` has the `objective`, on the ledger, and its proven `bound`, in money.
@@ -144,6 +147,7 @@ def optimize(
     Raises:
         SolveError: If the solver proves no optimum.
     """
+    check_solver(solver)
     released, model_cache = viewpoint_of(view).released, current_model_cache()
     optimizer, kept_as = compiled_for(view, idle, extend, key)
     gap = released.site.gap if gap is None else gap
@@ -153,10 +157,10 @@ def optimize(
         view, forecast or {}, _parameters(view, parameters or {}, optimizer.parameters), hold_states
     )
     alike = all(len(values) == 1 for values in now.values.values()) and not extend
-    known = model_cache.plans.setdefault((*kept_as, gap), {}) if common and alike else {}
+    known = model_cache.plans.setdefault((*kept_as, gap, solver), {}) if common and alike else {}
     first_seen = len(known)
     try:
-        setpoints, solution, cost, bound = optimizer.solve(now, gap, known)
+        setpoints, solution, cost, bound = optimizer.solve(now, gap, known, solver)
     except SolveError as error:
         if not extend:
             raise
@@ -175,11 +179,30 @@ def optimize(
     info = {"objective": as_viewed(cost), "bound": as_viewed(bound)}
     optimum = Optimum(plan, info, decisions, released.site)
     if prices:
-        found = prices_of(Solve(optimum, optimizer.solver(now), now, solution), released.site)
+        found = prices_of(Solve(optimum, optimizer.solver(now, solver), now, solution), released.site)
         optimum.prices = Lookup("bus", found, lambda values: as_viewed(values, now.steps))
     if model_cache.solves is not None:
-        model_cache.solves.append(Solve(optimum, optimizer.solver(now), now, solution))
+        model_cache.solves.append(Solve(optimum, optimizer.solver(now, solver), now, solution))
     return optimum
+
+
+def check_solver(solver: str, own: Collection[str] = ()) -> None:
+    """Raise InputError unless `optimize` can use a solver on this computer.
+
+    Args:
+        solver: "highs", or the name that another solver has in Pyomo.
+        own: More names to accept: those of a strategy's own searches.
+    """
+    if solver == "highs" or solver in own:
+        return
+    from simengine.model.solve.other_solvers import check_works, registered
+
+    if solver not in registered():
+        choices = f"{', '.join(['highs', *own])}, or Pyomo's names such as gurobi, cplex, glpk and cbc"
+        close = get_close_matches(str(solver).lower()[:200], [*own, *registered()], n=1, cutoff=0.8)
+        hint = f"did you mean {close[0]!r}?" if close else f"choose from {choices}"
+        raise InputError(f"{solver!r} is unknown; {hint}", "solver")
+    check_works(solver)
 
 
 def prices_of(solve: Solve, site: Site) -> dict[str, Array]:

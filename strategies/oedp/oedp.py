@@ -28,7 +28,8 @@ class Oedp(Optimising):
         intervals: The edges of the error intervals, in standard deviations.
         seed: It draws the groups, which are the same for all runs.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
-        solver: "highs", or a swarm: "pso", "ipso", "firefly" or "improved-firefly".
+        solver: "highs"; another solver's name in Pyomo, like "gurobi"; or a swarm: "pso", "ipso", "firefly"
+            or "improved-firefly".
         particles: The size of a swarm; 250 by default.
         iterations: How often a swarm is scored; 250 by default.
         distance: How far a release is from a group: "euclidean", "cityblock" or "chebyshev". From Python it
@@ -49,8 +50,8 @@ class Oedp(Optimising):
         distance: str | Distance = "euclidean",
         weights: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__(() if idle is None else idle, gap)
         self.search = search_for(solver, particles, iterations)
+        super().__init__(() if idle is None else idle, gap, "highs" if self.search else solver)
         # By first step: the groups' forecasts and plans, (group, run, step); runs that are alike share a row.
         self.days: dict[int, tuple[dict[str, Array], dict[str, Array]]] = {}
         self.selector = Selector(distance, weights)
@@ -113,7 +114,7 @@ class Oedp(Optimising):
 
     def _optimal(self, view: View, forecasts: dict[str, Array], idle: list[str], count: int) -> list[Plan]:
         posed = ({name: values[group] for name, values in forecasts.items()} for group in range(count))
-        return [optimize(view, forecast, idle=idle, gap=self.gap) for forecast in posed]
+        return [optimize(view, forecast, idle=idle, gap=self.gap, solver=self.solver) for forecast in posed]
 
     def _shared(self, view: View, forecasts: dict[str, Array], idle: list[str], count: int) -> list[Plan]:
         """All runs of the study begin alike, so later batches need not even pose the groups' problems."""
@@ -122,7 +123,9 @@ class Oedp(Optimising):
             plans = self._optimal(own, {name: v[:, 0] for name, v in forecasts.items()}, idle, count)
             return Plan(_joined(plans), _joined([plan.info for plan in plans]))
 
-        found = plan_once(view, (Oedp, tuple(idle), self.gap, self.seed, count, *self.edges), solve)
+        found = plan_once(
+            view, (Oedp, tuple(idle), self.gap, self.solver, self.seed, count, *self.edges), solve
+        )
         return [pick(found, group) for group in range(count)]
 
     def _searched(self, view: View, search: Search, count: int) -> list[Plan]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simengine import InputError, Plan, View, checked, optimize
+from simengine import InputError, Plan, View, check_solver, checked, optimize
 
 from ..rules.dispatch import Array
 from .encoding import Encoding
@@ -53,10 +53,9 @@ class Search:
 
 
 def search_for(solver: str, particles: int | None, iterations: int | None) -> Search | None:
-    """The search that a strategy's arguments ask for; None for HiGHS."""
-    if checked("solver", str, solver) not in ("highs", *SOLVERS):
-        raise InputError(f"{solver!r} is unknown; choose from highs, {', '.join(SOLVERS)}", "solver")
-    if solver != "highs":
+    """The search that a strategy's arguments ask for; None for an exact solver."""
+    check_solver(checked("solver", str, solver), own=SOLVERS)
+    if solver in SOLVERS:
         return Search(
             solver,
             checked("particles", Particles, PARTICLES if particles is None else particles),

@@ -7,6 +7,7 @@ import highspy
 import pytest
 from pytest import approx
 
+from tests.model.solve.test_other_solvers import OTHER
 from tests.study import shop
 
 each_format = pytest.mark.parametrize("file", ["model.lp", "model.MPS"])
@@ -115,3 +116,8 @@ def test_nothing_is_overwritten_unasked_and_an_input_never(cli):
     assert (Path("old.lp").read_text(), Path("shop.toml").read_text()) == ("mine", shop.TOML)
     assert cli("plan", "shop.toml", "--write", "old.lp", "--force")[0] == 0
     assert "power.balance(0)" in Path("old.lp").read_text()
+
+
+def test_another_solver_leaves_standard_output_to_the_results(cli):
+    status, out, err = cli("plan", "shop.toml", "-s", f"deterministic(solver={OTHER!r})", "--json")
+    assert (status, json.loads(out)["info"]["objective"], err) == (0, approx(260), "")

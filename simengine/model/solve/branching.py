@@ -11,9 +11,11 @@ from simengine.errors import SolveError
 from simengine.model.compile.exclusive import Groups
 from simengine.model.compile.window import Window
 from simengine.model.formulation.preference import TYPICAL_PRICE
+from simengine.model.solve.other_solvers import solve_with
 from simengine.model.solve.program import (
     ABSOLUTE_GAP,
     DEVEX,
+    HIGHS,
     OPTIMAL,
     TOLERANCE,
     Program,
@@ -42,8 +44,14 @@ class Branching:
     masks of groups (group,).
     """
 
-    def __init__(self, program: Program, window: Window, parameters: Array, basis: Any) -> None:
-        """`parameters` is (1, width). LPs start from `basis`."""
+    def __init__(
+        self, program: Program, window: Window, parameters: Array, basis: Any, solver: str = HIGHS
+    ) -> None:
+        """`parameters` is (1, width). LPs start from `basis`.
+
+        Another `solver` finds the optimum and its bound. HiGHS then only dives, and chooses among ties.
+        """
+        self._solver = solver
         self._program, self._window, self._parameters, self._basis = program, window, parameters, basis
         self._integer, self._groups = program.integer > 0, window.groups
         # The members' values are members @ decisions + constants.
@@ -53,12 +61,13 @@ class Branching:
 
     def solve(self, guess: Array | None, gap: float) -> tuple[Array, float]:
         """The decisions, and the proven bound on their cost. `guess` has integers to try first."""
-        relaxed = self._solve_relaxation()
-        bound, best = self._cost(relaxed), self._first_solution(relaxed, guess)
-        enforced = self._broken(relaxed)
-        if len(fractions(relaxed, self._integer)):
+        bound, best, enforced = -np.inf, None, np.zeros(len(self._groups), dtype=bool)
+        if self._solver == HIGHS:
+            relaxed = self._solve_relaxation()
+            bound, best = self._cost(relaxed), self._first_solution(relaxed, guess)
             # Most broken groups are ties that a dive repairs, so they get binaries only once a dive has not.
-            enforced[:] = False
+            if not len(fractions(relaxed, self._integer)):
+                enforced = self._broken(relaxed)
         for round_ in range(LAZY_ROUNDS + 1):
             if best is not None and self._is_within(gap, best, bound):
                 break
@@ -79,9 +88,9 @@ class Branching:
         assert best is not None
         return best, bound
 
-    def _solve_relaxation(self) -> Array:
+    def _solve_relaxation(self, start: Array | None = None) -> Array:
         """The optimum without integers or groups. Later LPs start from its basis."""
-        highs = self._program.relaxed().solve(basis=self._basis)
+        highs = self._program.relaxed().solve(basis=self._basis, start=start)
         self._basis = highs.getBasis()
         return np.array(highs.getSolution().col_value)
 
@@ -98,7 +107,13 @@ class Branching:
 
     def _solve_milp(self, enforced: Array, gap: float, start: Array | None) -> tuple[Array, float]:
         """The decisions, without the binaries of the `enforced` groups, and the proven bound."""
-        highs = self._with_binaries(enforced).solve(gap, start=start)
+        program = self._with_binaries(enforced)
+        if self._solver != HIGHS:
+            found, bound = solve_with(self._solver, program, gap)
+            if self._basis is None:
+                self._solve_relaxation(start=found[: len(self._integer)])
+            return found[: len(self._integer)], bound
+        highs = program.solve(gap, start=start)
         decisions = np.array(highs.getSolution().col_value)[: len(self._integer)]
         return decisions, highs.getInfo().mip_dual_bound
 
@@ -112,13 +127,23 @@ class Branching:
         best, had_binaries = self._preferred(found, preference, typical_price)
         if had_binaries and gap < FINE_GAP:
             cost = self._program.cost * TYPICAL_PRICE / typical_price + preference
-            program = replace(self._program, cost=cost)
-            tie_break = Branching(program, self._window, self._parameters, self._basis)
-            rival, _ = tie_break.solve(np.where(self._integer, best, np.nan), 0.0)
+            rival = self._optimum_at(cost, np.where(self._integer, best, np.nan), self._solver)
             rival, _ = self._preferred(rival, preference, typical_price)
             if self._is_within(gap, rival, bound):
                 best = rival
         return best, max(self._cost(best) - bound, 0.0)
+
+    def _optimum_at(self, cost: Array, guess: Array, solver: str) -> Array:
+        other = Branching(
+            replace(self._program, cost=cost), self._window, self._parameters, self._basis, solver
+        )
+        try:
+            return other.solve(guess, 0.0)[0]
+        except SolveError:
+            if solver == HIGHS:
+                raise
+            # Costs with the preference are scaled for HiGHS, and span more digits than some solvers can bear.
+            return self._optimum_at(cost, guess, HIGHS)
 
     def _preferred(self, found: Array, preference: Array, typical_price: float) -> tuple[Array, bool]:
         """The preferred optimum with the binaries of `found`, and whether it needed any."""

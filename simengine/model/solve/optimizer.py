@@ -14,6 +14,7 @@ from simengine.model.formulation.build import build
 from simengine.model.formulation.extension import Model
 from simengine.model.formulation.formulation import Solution
 from simengine.model.inputs import ProblemInputs
+from simengine.model.solve.program import HIGHS
 from simengine.model.solve.solver import Solver
 from simengine.scenario.site import Site
 
@@ -44,14 +45,17 @@ class Optimizer:
         self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS
         # What a step of lost load costs at least. Whatever is as expensive counts as shedding.
         self._shedding_cost = site.time.step_hours * min(bus.lost_load_price for bus in site.bus.values())
-        self._solvers: dict[tuple[int, bool, int, bool], Solver] = {}
+        self._solvers: dict[tuple[int, bool, int, bool, str], Solver] = {}
         self._opening_plan: dict[str, Array] | None = None
 
     def solve(
-        self, now: ProblemInputs, gap: float, known: SolvedProblems
+        self, now: ProblemInputs, gap: float, known: SolvedProblems, name: str = HIGHS
     ) -> tuple[dict[str, Array], Solution, Array, Array]:
-        """Set-points and decisions (run, step), their cost (run,) and its bound. Adds to `known`."""
-        solver = self.solver(now)
+        """Set-points and decisions (run, step), their cost (run,) and its bound. Adds to `known`.
+
+        `name` is the solver's.
+        """
+        solver = self.solver(now, name)
         window = solver.window
         parameters, guess = window.parameters(now), window.guess(now)
         identities = parameters
@@ -86,13 +90,13 @@ class Optimizer:
     def setpoints(self, solution: Solution, now: ProblemInputs) -> dict[str, Array]:
         return {name: np.asarray(read(solution, now)) for name, read in self._model.setpoints.items()}
 
-    def solver(self, now: ProblemInputs) -> Solver:
-        key = (now.steps, now.committed > 0, now.closed, now.held > 0)
+    def solver(self, now: ProblemInputs, name: str = HIGHS) -> Solver:
+        key = (now.steps, now.committed > 0, now.closed, now.held > 0, name)
         if key not in self._solvers:
             window = Window(self._model, self._model.steps - now.steps)
-            reference = None if self._is_large else self._reference(now)
+            reference = None if self._is_large or name != HIGHS else self._reference(now)
             if reference is None:
-                self._solvers[key] = Solver(window, None)
+                self._solvers[key] = Solver(window, None, name=name)
             else:
                 held = window.guess(reference) if now.held else None
                 self._solvers[key] = Solver(window, window.parameters(reference), held)

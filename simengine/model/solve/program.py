@@ -15,6 +15,7 @@ from simengine.model.solve.progress import ProgressLog
 from simengine.model.solve.running import new_solver as new_solver
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
+HIGHS = "highs"
 # A member of an exclusive group counts as 0, and a value as an integer, within this.
 TOLERANCE = 1e-6
 # Money: a gap this small counts as closed, however small the objective.
@@ -102,9 +103,9 @@ def run_to_optimum(highs: Any) -> None:
         raise no_optimum(highs.modelStatusToString(highs.getModelStatus()))
 
 
-def no_optimum(status: str) -> SolveError:
+def no_optimum(status: str, solver: str = "HiGHS") -> SolveError:
     cure = "; if a flow earns money without end, give it a finite limit" if "nbounded" in status else ""
-    return SolveError(f"HiGHS found no optimum: {status}{cure}")
+    return SolveError(f"{solver} found no optimum: {status}{cure}")
 
 
 def _progress() -> Callable[[Any], None]:

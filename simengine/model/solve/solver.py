@@ -11,7 +11,7 @@ from simengine.errors import SolveError
 from simengine.model.compile.compiled import LEDGER
 from simengine.model.compile.window import Problems, Window
 from simengine.model.solve.branching import FINE_GAP, Branching
-from simengine.model.solve.program import OPTIMAL, TOLERANCE, Program, fixed, new_solver
+from simengine.model.solve.program import HIGHS, OPTIMAL, TOLERANCE, Program, fixed, new_solver
 from simengine.model.solve.ties import COST_TOLERANCE
 
 # The decisions, their cost on the ledger, and the proven bound on it, for each problem.
@@ -26,9 +26,14 @@ class Solver:
     The costs that it is given hold the preference, so one solve also chooses among the optima.
     """
 
-    def __init__(self, window: Window, reference: Array | None, held: Array | None = None) -> None:
-        """The reference may have `held` integers. Without one, every LP starts cold."""
-        self.window = window
+    def __init__(
+        self, window: Window, reference: Array | None, held: Array | None = None, name: str = HIGHS
+    ) -> None:
+        """The reference may have `held` integers. Without one, every LP starts cold.
+
+        With the `name` of another solver, each problem goes to that first.
+        """
+        self.window, self._name = window, name
         self._columns = np.arange(len(window.columns), dtype=np.int32)
         self._highs = self._basis = None
         if reference is not None:
@@ -88,14 +93,17 @@ class Solver:
     ) -> Answers:
         """`solve`, for problems whose costs or bounds the caller has changed."""
         window, parameters = self.window, problems.parameters
-        decisions, has_cheaper = self._relaxations(problems, exact or gap < FINE_GAP)
-        integers = decisions[:, window.integer]
-        is_fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
-        is_broken = self._broken(parameters, decisions).any(axis=1)
+        if self._name == HIGHS:
+            decisions, has_cheaper = self._relaxations(problems, exact or gap < FINE_GAP)
+            integers = decisions[:, window.integer]
+            is_fractional = (abs(integers - integers.round()) > TOLERANCE / 1e3).any(axis=1)
+            unsolved = has_cheaper | is_fractional | self._broken(parameters, decisions).any(axis=1)
+        else:
+            decisions, unsolved = np.empty(problems.low.shape), np.ones(len(parameters), dtype=bool)
         slack = np.zeros(len(parameters))
-        for index in np.flatnonzero(has_cheaper | is_fractional | is_broken):
+        for index in np.flatnonzero(unsolved):
             one = problems.of(int(index))
-            branching = Branching(Program.of(window, one), window, one.parameters, self._basis)
+            branching = Branching(Program.of(window, one), window, one.parameters, self._basis, self._name)
             found, bound = branching.solve(None if guess is None else guess[index], gap)
             typical = float(window.typical_price(one.cost)[0])
             decisions[index], slack[index] = branching.choose(found, bound, gap, one.preference[0], typical)
