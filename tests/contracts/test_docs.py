@@ -3,6 +3,7 @@
 A page's snippets run in order in one folder. A snippet whose first line is a comment that names a file,
 such as `# my.py`, is saved under that name, so that the others can use it. A CSV snippet is site.csv.
 Commands of `simengine`, `cd` and `pytest` are run, and so is `pip install` of a folder that the page wrote.
+Python that does not import simengine goes on from the snippet before.
 A snippet marked `py` is an excerpt of the example kind.
 """
 
@@ -86,11 +87,14 @@ def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
     snippets = FENCED.findall(page.read_text("utf-8"))
     for language, text in snippets:
         save(language, text)
+    names = {"__name__": "__main__"}
     for language, text in snippets:
         if Path.cwd() != tmp_path:
             save(language, text)
         if language == "python":
-            exec(compile(text, page.name, "exec"), {"__name__": "__main__"})
+            if re.search(r"(?m)^(import simengine$|from simengine import)", text):
+                names = {"__name__": "__main__"}
+            exec(compile(text, page.name, "exec"), names)
         elif language == "toml" and "format" in tomllib.loads(text):
             Path("example.toml").write_text(text, "utf-8")
             simengine.load_scenario("example.toml")

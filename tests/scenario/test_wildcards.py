@@ -19,6 +19,12 @@ def test_only_the_series_that_state_the_key_change(loaded):
     assert sigmas(load_scenario(source, {SIGMA: 0.3})) == dict.fromkeys(UNCERTAIN, 0.3)
 
 
+def test_a_key_that_nothing_states_is_added_to_every_table_that_fits():
+    site = load_scenario("winter-community", {"series.*.error.bias": 0.01, "storage.*.loss": 0.02})
+    assert [name for name, series in site.series.items() if series.error and series.error.bias] == [*UNCERTAIN]
+    assert [store.loss for store in site.storage.values()] == [0.02, 0.02]
+
+
 def test_overrides_apply_in_order_and_a_star_may_be_part_of_a_name():
     changes = {SIGMA: 0.3, "series.*i*.error.sigma": 0.2, "series.gas.error": None}
     found = sigmas(load_scenario("winter-community", changes))
@@ -39,7 +45,7 @@ def test_a_star_in_quotes_is_a_letter(tmp_path):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("series.*.error.sigm", 0.1, r"series\.\*\.error\.sigm: matches nothing.*did you mean 'sigma'"),
+        ("series.*.error.sigm", 0.1, r"error\.sigm: unknown key.*did you mean 'sigma'"),
         ("series.x*.error.sigma", 0.1, "matches nothing"),
         ("series.*.max.deeper", 0.1, "matches nothing"),
         (SIGMA, -1, r"series\.wind\.error\.sigma: "),

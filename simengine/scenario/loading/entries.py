@@ -124,24 +124,24 @@ def _fits(name: str, pattern: str) -> bool:
 
 
 def places_of(dotted: str, keys: Mapping[str, Any]) -> list[tuple[str, ...]]:
-    """The place of a key. One with a * outside quotes stands for all the written keys that fit it."""
+    """The place of a key. One with a * outside quotes stands for all the written keys that fit it.
+
+    If none is written, it stands for that key in all the tables that fit.
+    """
     parts = parts_of_key(dotted)
     if not any("*" in bare for _, bare in re.findall(_KEY_PART, dotted)):
         return [parts]
     found: dict[tuple[str, ...], Any] = {(): keys}
-    for part in parts:
-        inside = {
-            (*place, name): value
-            for place, table in found.items()
-            if isinstance(table, Mapping)
-            for name, value in table.items()
-        }
+    for depth, part in enumerate(parts, 1):
+        tables = [place for place, table in found.items() if isinstance(table, Mapping)]
+        inside = {(*place, name): value for place in tables for name, value in found[place].items()}
         found = {place: value for place, value in inside.items() if _fits(str(place[-1]), part)}
+        if not found and tables and depth == len(parts) and "*" not in part:
+            return [(*place, part) for place in tables]
         if not found:
             names = dict.fromkeys(str(place[-1]) for place in inside)
             hint = f" ({unknown('key', part, names)})" if names and "*" not in part else ""
-            cure = "A * finds only keys that the scenario states; to add one, give its full name"
-            raise InputError(f"matches nothing{hint}. {cure}", dotted)
+            raise InputError(f"matches nothing{hint}; a * finds only what the scenario states", dotted)
     return list(found)
 
 
