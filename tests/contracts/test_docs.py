@@ -4,7 +4,7 @@ A page's snippets run in order in one folder. A snippet whose first line is a co
 such as `# my.py`, is saved under that name, so that the others can use it. A CSV snippet is site.csv.
 Commands of `simengine`, `cd` and `pytest` are run, and so is `pip install` of a folder that the page wrote.
 Python that does not import simengine goes on from the snippet before.
-A snippet marked `py` is an excerpt of the example kind.
+A snippet marked `py` is not run. Those of devices.md must be excerpts of the example kind.
 """
 
 import os
@@ -98,7 +98,7 @@ def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
         elif language == "toml" and "format" in tomllib.loads(text):
             Path("example.toml").write_text(text, "utf-8")
             simengine.load_scenario("example.toml")
-        elif language == "py":
+        elif language == "py" and page.name == "devices.md":
             assert unwrapped(text) in unwrapped(Path("examples/appliance/appliance.py").read_text("utf-8"))
         elif language == "sh":
             run_commands(text)

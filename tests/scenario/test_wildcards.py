@@ -21,7 +21,9 @@ def test_only_the_series_that_state_the_key_change(loaded):
 
 def test_a_key_that_nothing_states_is_added_to_every_table_that_fits():
     site = load_scenario("winter-community", {"series.*.error.bias": 0.01, "storage.*.loss": 0.02})
-    assert [name for name, series in site.series.items() if series.error and series.error.bias] == [*UNCERTAIN]
+    assert [name for name, series in site.series.items() if series.error and series.error.bias] == [
+        *UNCERTAIN
+    ]
     assert [store.loss for store in site.storage.values()] == [0.02, 0.02]
 
 
