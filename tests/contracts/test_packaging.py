@@ -80,6 +80,7 @@ def test_an_installed_copy_plays_a_bundled_scenario(source, pip, tmp_path, packa
     assert {path.name for path in (home / "mine").iterdir()} == {
         "scenario.toml",
         "profiles.csv",
+        "scenario.schema.json",
         "strategy.py",
     }
 
