@@ -78,7 +78,6 @@ def test_an_installed_copy_plays_a_bundled_scenario(source, pip, tmp_path, packa
     assert len(list(home.glob("runs/*.h5"))) == 1
     call(sys.executable, "-S", command[0], "new", "mine", cwd=home, PYTHONPATH=libraries)
     assert {path.name for path in (home / "mine").iterdir()} == {
-        "scenario.schema.json",
         "scenario.toml",
         "profiles.csv",
         "scenario.schema.json",
