@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.datafiles.formats.cell_grid import fold
+from simengine.datafiles.formats.cell_grid import fold, matches
 from simengine.datafiles.formats.file_access import find_files, grids
 from simengine.datafiles.layouts.detection import open_body
 from simengine.datafiles.reference import SERIES, FileReference, Reading, column_names, file_label, with_keys
@@ -18,6 +18,8 @@ from simengine.datafiles.stamps.time_columns import find_time, part_of
 from simengine.datafiles.table.body import Body, check_rows
 from simengine.errors import InputError
 from simengine.tables.table import is_stated
+
+_GAP = r"(?i)^(null|none|missing|#.*)$"
 
 
 def each_column(
@@ -46,7 +48,7 @@ def each_column(
     names = [
         name if uses[fold(name)] == 1 else f"#{at + 1}"
         for at, name in enumerate(body.names)
-        if at not in skipped and fold(name) not in ("", "step") and not part_of(name)
+        if at not in skipped and fold(name) not in ("", "step") and not (part_of(name) or _is_text(body, at))
     ]
     if not names:
         raise InputError("has no column besides the times and the series' other sources; add one for each")
@@ -67,6 +69,16 @@ def _header(body: Body) -> int | None:
         ):
             return int(body.rows[0]) + 1
     return None if body.names[0] == "#1" or body.layout.name != "table" else len(body.above) + 1
+
+
+def _is_text(body: Body, column: int) -> bool:
+    """Whether it holds remarks. A column of gaps is not passed over, as its values were meant to be there."""
+    cells = body.text(column)
+    return (
+        not matches(cells, r"\d").any()
+        and bool(matches(cells, r"\pL{4}").any())
+        and not matches(cells, _GAP).any()
+    )
 
 
 def _counts(cells: Sequence[str]) -> bool:

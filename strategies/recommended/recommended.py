@@ -6,7 +6,7 @@ import numpy as np
 
 from simengine import Plan, Site, Strategy, View, hedge
 
-from .ensemble import chosen, fitting_count
+from .ensemble import fitting_count, thinned
 from .experience import Array, History, similar_origins
 from .posterior import hidden_shares, posterior, shocks
 
@@ -65,20 +65,18 @@ class _Day:
         time = site.time
         self._day, self._delay = time.steps_per_day, time.count(site.forecast.measurement_delay)
         self._reach = time.count(site.forecast.horizon)
-        modelled = {name: series for name, series in site.series.items() if not series.members}
-        recorded = [name for name, series in modelled.items() if series.released_as_record]
+        as_record = [name for name, series in site.series.items() if series.released_as_record]
+        recorded = [name for name in as_record if not site.series[name].members]
         self._synthetic = [
-            name for name, series in modelled.items() if series.kind == "synthetic" and name not in recorded
+            name for name, series in site.series.items() if series.kind != "certain" and name not in as_record
         ]
         # How far the members of each ensemble lie from the forecast: (run, member, step of this day).
-        self._start, self._apart = (
-            view.step,
-            {
-                name: view.sample(series.members)[name] - view.forecast[name][:, None]
-                for name, series in site.series.items()
-                if series.members
-            },
-        )
+        self._apart = {
+            name: view.sample(series.members)[name] - view.forecast[name][:, None]
+            for name, series in site.series.items()
+            if series.members
+        }
+        self._start = view.step
         self._days = HISTORY_DAYS if recorded else 3
         self._shift = self._days * self._day - view.step
         forecast, actual = view.history(self._days)
@@ -115,11 +113,28 @@ class _Day:
             for name, values in self._from_history(histories, steps, count, draws).items():
                 updated = self._site.series[name].updated
                 futures[name][row] = self._apply_update(name, row, steps, values) if updated else values
-        return futures | {name: self._from_ensemble(view, hook, name, count) for name in self._apart}
+        for name in self._apart:
+            if self.release and name in self._synthetic:
+                members = self._narrowed(name, steps, futures[name])
+            else:
+                members = self._corrected(view, hook, name)
+            futures[name] = thinned(members, count)
+        return futures
 
-    def _from_ensemble(self, view: View, hook: str, name: str, count: int) -> Array:
+    def _narrowed(self, name: str, steps: Array, modelled: Array) -> Array:
+        """The members around the mean of the error model's futures, narrowed as much as those are."""
+        error, count = self._site.series[name].error, modelled.shape[1]
+        assert error
+        # Plain sums round alike in any batch.
+        centre = sum(modelled.swapaxes(0, 1)) / count
+        left = np.sqrt(sum((modelled.swapaxes(0, 1) - centre) ** 2) / count)
+        spread = error.spread(self._forecast[name][:, steps])
+        share = np.divide(left, spread, out=np.ones_like(left), where=spread > 0)
+        return np.asarray(centre[:, None] + self._apart[name][..., -len(steps) :] * share[:, None])
+
+    def _corrected(self, view: View, hook: str, name: str) -> Array:
         """The members around the latest forecast. Each is corrected by its last miss, which fades."""
-        apart = chosen(self._apart[name], count)
+        apart = self._apart[name]
         futures: Array = view.forecast[name][:, None] + apart[..., view.step - self._start :]
         last = view.step - self._delay - (hook != "act")
         if last < self._start:

@@ -98,6 +98,26 @@ def test_oedp_plans_for_the_forecast_and_for_members(groups, count):
     assert all(group == approx(MEMBERS[member, 8:]) for member, group in taken.items())
 
 
+def test_recommended_keeps_the_quantiles_of_more_members_than_it_has_futures():
+    members = RNG.permutation(120).astype(float)[:, None]
+    series = {"demand": {"forecast": 10, "actual": 11, "ensemble": members}}
+    scenario = shop(
+        1, series=series, storage={}, market={"grid": GRID | {"intraday_fee": 1000, "surplus_fee": 25}}
+    )
+    # The best is the 71st percentile, which lies in the ninth of twelve slices: 80 to 89.
+    assert simengine.plan(scenario, "recommended")["grid"] == approx([84.5])
+
+
+def test_recommended_narrows_the_members_where_a_release_knows_better():
+    error = {"sigma": 0.3, "short_sigma": 0}
+    series = {"demand": {"forecast": 10, "paths": [[13, 6]], "ensemble": [4, 11, 20], "error": error}}
+    grid = GRID | {"intraday_fee": 1}
+    scenario = shop(2, series=series, storage={}, market={"grid": grid}, forecast={"every": "1h"})
+    assert study(scenario, "recommended").trajectory("it")["grid.nominated"].tolist() == approx(
+        [13, 6], abs=1e-3
+    )
+
+
 def test_recommended_follows_the_member_that_comes_true():
     # The members stay apart all day. So after one measured step, the rest is known.
     error = {"autocorrelation": 1}
@@ -110,7 +130,8 @@ def test_recommended_follows_the_member_that_comes_true():
 @pytest.mark.parametrize("spec", ["stochastic+follow", "recommended", "oedp+ras"])
 def test_a_run_is_the_same_in_any_batch(spec):
     scenario = site({"gate_closure": "12h", "measurement_delay": "6h"})
-    scenario = simengine.load_scenario(scenario, {"series.price.ensemble": None})
+    others = {"series.other": {"forecast": 1, "error": {"sigma": 0.1}}}
+    scenario = simengine.load_scenario(scenario, others)
     assert_array_equal(*(study(scenario, spec, runs=3, batch_size=size).costs() for size in (1, 3)))
 
 

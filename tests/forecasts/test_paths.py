@@ -203,7 +203,7 @@ def paths_in(**keys):
         lambda table: table.to_csv("wide.csv", index=False),
         lambda table: table.to_csv("wide.csv", index=False, header=False),
         lambda table: table.set_axis(STAMPS).to_csv("wide.csv", index_label="time"),
-        lambda table: table.add_prefix("path ").to_csv("wide.csv", index_label="t"),
+        lambda table: table.add_prefix("path ").assign(remark="checked").to_csv("wide.csv", index_label="t"),
         lambda table: table.add_prefix("p").set_axis(STAMPS)[::-1].to_csv("wide.csv", sep=";", decimal=","),
     ],
 )
