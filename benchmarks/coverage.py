@@ -12,9 +12,9 @@ from scipy.signal import lfilter
 from scipy.stats import norm
 
 from simengine.common.arrays import Array
-from simengine.results.risk import lost_load, tail
-from simengine.results.statistics import Days, estimate
-from simengine.results.verdict import rank
+from simengine.results.analysis.risk import lost_load, tail
+from simengine.results.analysis.statistics import Days, estimate
+from simengine.results.analysis.verdict import rank
 
 # Draws days with a true mean of 0, in the shape (sample, day).
 Draw = Callable[[np.random.Generator, tuple[int, int]], Array]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from simengine.planning.rehearsal import plan_once, rehearse
     from simengine.planning.two_stage import optimize_robust, optimize_stochastic, worst_case
     from simengine.plant.device import Limits
-    from simengine.results.comparison import Comparison
+    from simengine.results.analysis.comparison import Comparison
     from simengine.results.results import Results, load_results
     from simengine.runtime.specs import checked, load_strategy
     from simengine.runtime.strategy import Plan, Stack, Strategy
@@ -109,7 +109,7 @@ _HOMES = {
     "planning.two_stage": ("optimize_robust", "optimize_stochastic", "worst_case"),
     "planning.optimize": ("check_solver", "optimize"),
     "plant.device": ("Limits",),
-    "results.comparison": ("Comparison",),
+    "results.analysis.comparison": ("Comparison",),
     "results.results": ("Results", "load_results"),
     "tables.clock": ("Forecast", "Time"),
     "scenario.bus": ("Bus",),

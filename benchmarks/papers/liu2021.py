@@ -7,7 +7,7 @@ import pandas as pd
 
 import simengine
 from benchmarks.papers.markdown import table
-from simengine.results.statistics import estimate
+from simengine.results.analysis.statistics import estimate
 
 RUNS = 300
 SEASONS = ("winter", "summer")

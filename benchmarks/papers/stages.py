@@ -8,7 +8,7 @@ import pandas as pd
 import simengine
 from benchmarks.papers.markdown import signed
 from simengine import Plan, Scenario, Strategy, View
-from simengine.results.statistics import estimate
+from simengine.results.analysis.statistics import estimate
 
 DAYS = 500
 STAGES = ("whole day", "redispatch")

@@ -18,10 +18,10 @@ from simengine.audit.network import check_networks
 from simengine.audit.series import actuals, check_series
 from simengine.common.arrays import Array
 from simengine.errors import InputError
-from simengine.results.layout import escape, home_of
-from simengine.results.read_errors import parsing
+from simengine.results.hdf5.layout import escape, home_of
+from simengine.results.hdf5.read_errors import parsing
+from simengine.results.hdf5.saved_tables import SavedTable
 from simengine.results.results import Results, load_results, reader_of
-from simengine.results.saved_tables import SavedTable
 from simengine.results.sweep_grid import point_text
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
-from simengine.results.layout import escape
+from simengine.results.hdf5.layout import escape
 
 # What rounding may leave: in the quantity's own unit, and as a share of its size.
 ABSOLUTE = 1e-7

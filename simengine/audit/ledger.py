@@ -10,7 +10,7 @@ from simengine.audit.context import AuditContext
 from simengine.audit.device import unchecked
 from simengine.common.arrays import Array
 from simengine.devices.renewable.audit import curtailment_prices
-from simengine.results.layout import unescape
+from simengine.results.hdf5.layout import unescape
 from simengine.scenario.site import Site, topology_of
 
 ENERGIES = ("curtailed", "unserved", "spilled")

@@ -4,7 +4,7 @@ import numpy as np
 
 from simengine.audit.checker import Checker, dataset
 from simengine.common.arrays import Array
-from simengine.results.layout import escape
+from simengine.results.hdf5.layout import escape
 from simengine.scenario.site import Site
 
 

@@ -12,8 +12,8 @@ from simengine.cli import (
     inspecting,
     playing,
     reporting,
+    showing,
     starting,
-    surveying,
     timeline_command,
 )
 from simengine.cli.output import warn
@@ -32,15 +32,15 @@ app.command()(playing.run)
 app.command()(playing.sweep)
 app.command()(playing.plan)
 app.command()(checking.check)
-app.command()(surveying.inspect)
+app.command()(inspecting.inspect)
 app.command()(checking.calibrate)
-app.command()(inspecting.summary)
+app.command()(showing.summary)
 app.command()(timeline_command.timeline)
 app.command()(reporting.report)
-app.command()(inspecting.export)
+app.command()(showing.export)
 app.command()(auditing.audit)
 app.command()(auditing.replay)
-app.command("list")(inspecting.list_all)
+app.command("list")(showing.list_all)
 app.command()(starting.new)
 app.command()(starting.schema)
 

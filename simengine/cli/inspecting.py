@@ -1,101 +1,91 @@
-"""The commands that show and export saved studies, and what is installed."""
+"""The command that looks at a data file before there is a scenario."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from simengine.cli import options
-from simengine.cli.output import print_json, print_table, printable
-from simengine.errors import InputError, unknown
+from simengine.cli.output import decimals_for, figure, print_json, print_table, say
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 
 
-def summary(
-    file: options.ResultsArgument,
-    metric: Annotated[
-        str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
-    ] = "cost",
-    risk: Annotated[bool, typer.Option("--risk", help="Also show the cost's tail, and lost load.")] = False,
-    level: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Of VaR and CVaR; implies --risk. Default: 0.95.")
-    ] = None,
-    seconds: Annotated[
-        bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
-    ] = False,
-    as_json: options.AsJson = False,
-) -> None:
-    """Show the table of a finished study."""
-    from simengine import load_results
-    from simengine.cli.summary_table import show, show_seconds
-
-    if risk and level is None:
-        level = 0.95
-    if seconds and (level is not None or metric != "cost"):
-        raise InputError("--seconds shows a table of its own; give it without --metric, --risk and --level")
-    if seconds:
-        show_seconds(load_results(file), as_json)
-    else:
-        show(load_results(file), as_json, metric, level)
-
-
-def export(
-    file: options.ResultsArgument,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file. Default: beside FILE."),
-    ] = None,
-    kind: Annotated[
-        str | None, typer.Option("--format", metavar="FORMAT", help="csv (the default), parquet or xlsx.")
-    ] = None,
-    table: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="trajectories (the default), totals, summary or failures. A workbook gets all.",
-        ),
-    ] = None,
-    labels: Annotated[
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a pattern in quotes.")],
+    settings: Annotated[
         list[str] | None,
-        typer.Option("--strategy", "-s", metavar="LABEL", help="Only this strategy. Repeat it for more."),
+        typer.Option("--set", metavar="KEY=VALUE", help="A key of the file reference, like column=Load."),
     ] = None,
-    run: Annotated[int | None, typer.Option(metavar="N", help="Only this run.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write a study as CSV, Parquet or an Excel workbook."""
-    from simengine import load_results
-    from simengine.results import export as exporting
+    """Show what a data file holds, and a file reference that reads it."""
+    from simengine.datafiles.inspection.survey import survey
+    from simengine.datafiles.reference import as_toml
 
-    results = load_results(file)
-    if kind is not None and kind not in exporting.WRITERS:
-        raise InputError(unknown("format", kind, list(exporting.WRITERS)))
-    out = out or file.parent / f"{file.stem}{f'-{table}' if table else ''}.{kind or 'csv'}"
-    if kind and out.suffix.lower() != f".{kind}":
-        raise InputError(f"does not fit --format {kind}; end the name in .{kind}", file=str(out))
-    rows = exporting.export(results, out, table, labels or (), run, force)
-    if as_json:
-        print_json({"file": out.absolute(), "rows": rows})
-    else:
-        counts = ", ".join(f"{name} ({count:,} row{'s' * (count != 1)})" for name, count in rows.items())
-        print(printable(f"Wrote {out}: {counts}."))
-
-
-def list_all(as_json: options.AsJson = False) -> None:
-    """List the bundled scenarios and the installed strategies."""
-    import tomllib
-
-    from simengine.runtime.specs import describe, registered
-    from simengine.scenario.loading.load import bundled
-
-    found = {
-        "scenarios": {
-            name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in bundled().items()
-        },
-        "strategies": {name: describe(name) for name in sorted(registered())},
-    }
+    found = survey(file, _keys(settings))
     if as_json:
         print_json(found)
         return
-    print_table(["scenario", "what it is"], found["scenarios"].items(), text_columns=2)
+    print_table(["file", found["file"].replace("\n", " ")], _facts(found), text_columns=2)
     print()
-    print_table(["strategy", "what it does"], found["strategies"].items(), text_columns=2)
+    print_table(["column", "unit", "min", "mean", "max", "blank"], map(_figures, found["columns"]), 2)
+    if found["texts"]:
+        print()
+        print_table(
+            ["column", "entries"], [(name, ", ".join(own)) for name, own in found["texts"].items()], 2
+        )
+    for note in found["notes"]:
+        print()
+        say(note)
+    for key, (taken, *others) in found["open"].items():
+        rest = f" It may also be {' or '.join(map(as_toml, others[:20]))}." if others else ""
+        print()
+        say(f"Warning: the file leaves `{key}` open, and {as_toml(taken)} is a guess.{rest}")
+    print()
+    say("A file reference for a scenario in this folder (change a key with --set, like --set column=NAME):")
+    print()
+    print(found["toml"])
+
+
+def _keys(settings: list[str] | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, value in options.overrides(settings).items():
+        if key.startswith("where.") and isinstance(keys.setdefault("where", {}), dict):
+            keys["where"][key.removeprefix("where.")] = value
+        else:
+            keys[key] = value
+    return keys
+
+
+def _facts(found: dict[str, Any]) -> list[tuple[str, str]]:
+    separator, time = found["separator"], found["time"]
+    layout = [
+        found["layout"],
+        f"in {found['files']:,} files" if found["files"] > 1 else "",
+        f"separated by {_SEPARATORS.get(separator, repr(separator))}" if separator else "",
+        f"header in row {found['header']}" if found["header"] else "",
+    ]
+    facts = {"layout": ", ".join(filter(None, layout)), "values": f"{found['rows']:,}"}
+    if not time:
+        return [*facts.items(), ("time", "none")]
+    if time["columns"]:
+        facts["time"] = time["columns"] + (f", taken as the {time['stamps']}" if time["stamps"] else "")
+    facts["zone"] = time["zone"] or "not stated, so the scenario's"
+    facts |= {
+        "span": "a whole year" if time["first"] == time["end"] else f"{time['first']} to {time['end']}",
+        "step": time["step"],
+    }
+    facts["gaps"] = (
+        f"{time['gaps']:,}, of up to {time['longest_gap']}, first at {time['first_gap']}"
+        if time["gaps"]
+        else "none"
+    )
+    if time["clashes"]:
+        facts["repeats"] = f"{time['clashes']:,} times come twice, with different values"
+    return list(facts.items())
+
+
+def _figures(column: dict[str, Any]) -> list[str]:
+    decimals = decimals_for((column["min"], column["max"]), 4)
+    figures = (figure(column[key], decimals) for key in ("min", "mean", "max"))
+    return [column["name"], column["unit"] or "–", *figures, f"{column['blank']:,}"]

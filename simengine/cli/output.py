@@ -71,7 +71,7 @@ def say(text: str = "") -> None:
 def print_json(value: Any) -> None:
     import json
 
-    from simengine.results.layout import plain
+    from simengine.results.hdf5.layout import plain
 
     print(json.dumps(plain(value), indent=2, allow_nan=False))
 

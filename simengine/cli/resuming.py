@@ -31,7 +31,7 @@ def play_somewhere(
     play: "Callable[[Path], Results]", name: str, out: Path | None, resume: bool
 ) -> "tuple[Results, Path]":
     """Without `out`, resume the newest like study in runs/: a stopped one, or else a finished one."""
-    from simengine.results.layout import UNFINISHED
+    from simengine.results.hdf5.layout import UNFINISHED
     from simengine.study.checkpoint.journal import OtherStudy
 
     def attempt(path: Path) -> "tuple[Results, Path]":

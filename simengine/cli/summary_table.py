@@ -6,10 +6,10 @@ import typer
 from simengine.cli import risk_table
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
-from simengine.results.metrics import measure
+from simengine.results.analysis.metrics import measure
+from simengine.results.analysis.summary_cautions import cautions
+from simengine.results.analysis.winners import Race
 from simengine.results.results import Results, reader_of
-from simengine.results.summary_cautions import cautions
-from simengine.results.winners import Race
 from simengine.scenario.scenario import contents_of
 
 

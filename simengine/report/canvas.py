@@ -13,7 +13,7 @@ from simengine.devices.keys import buses_of
 from simengine.report.flows import logged_sum
 from simengine.report.reading import Span, Study
 from simengine.report.style import MUTED, Chart, Json, axis, frame, numbers, text
-from simengine.results.layout import escape
+from simengine.results.hdf5.layout import escape
 from simengine.scenario.site import topology_of
 from simengine.tables.table import Table
 

@@ -15,7 +15,7 @@ from simengine.report.flows import logged_sum
 from simengine.report.overview import MOST_STRATEGIES
 from simengine.report.reading import Study
 from simengine.report.style import MUTED, Chart, Json, axis, faded, frame, numbers
-from simengine.results.layout import datasets
+from simengine.results.hdf5.layout import datasets
 
 # No array holds more numbers than this, unless one step of all runs does, or one run.
 NUMBERS_AT_ONCE = 4_000_000

@@ -9,7 +9,7 @@ from simengine.common.arrays import Array
 from simengine.devices.keys import series_of
 from simengine.report.canvas import Canvas
 from simengine.report.style import INK, MUTED, PALETTE, Chart, Json, faded
-from simengine.results.layout import axis_of, escape
+from simengine.results.hdf5.layout import axis_of, escape
 from simengine.results.run_story import Groups, RunStory
 from simengine.scenario.site import topology_of
 

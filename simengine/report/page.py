@@ -10,9 +10,9 @@ from simengine.report.markup import note, tag
 from simengine.report.parts import left_out, parts
 from simengine.report.reading import DAYS, WHOLE_DAYS, Span, Study
 from simengine.results import wording
+from simengine.results.analysis.summary_cautions import cautions
 from simengine.results.digits import decimals_for, figure
 from simengine.results.results import reader_of
-from simengine.results.summary_cautions import cautions
 from simengine.scenario.scenario import contents_of
 
 # With Plotly's 5 MB and the rest, this keeps a page under 15 MB.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.report.style import colours, device_colours
-from simengine.results.layout import escape, unescape
+from simengine.results.hdf5.layout import escape, unescape
 from simengine.results.results import Results, reader_of
 from simengine.results.run_story import RunStory, names_of_codes
 from simengine.scenario.scenario import site_of

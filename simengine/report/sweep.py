@@ -6,9 +6,9 @@ from itertools import cycle
 from simengine.report import markup
 from simengine.report.reading import Study
 from simengine.report.style import INK, PALETTE, Chart, Json, axis, frame, numbers, text
-from simengine.results.metrics import measure
+from simengine.results.analysis.metrics import measure
+from simengine.results.analysis.winners import Race
 from simengine.results.sweep_grid import Dimension, point_text
-from simengine.results.winners import Race
 from simengine.results.wording import winner_columns
 
 MOST_LINES = 24

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simengine.results.layout import datasets, distinct
+from simengine.results.hdf5.layout import datasets, distinct
 
 if TYPE_CHECKING:
     import xarray

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from simengine.errors import InputError
-from simengine.results.layout import datasets, distinct
+from simengine.results.hdf5.layout import datasets, distinct
 from simengine.results.results import Results, reader_of
 
 PIECE_NUMBERS = 500_000

@@ -10,22 +10,22 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
-from simengine.results.checksums import read_text
-from simengine.results.comparison import Comparison, compare
+from simengine.results.analysis.comparison import Comparison, compare
+from simengine.results.analysis.metrics import Metric, measure
+from simengine.results.analysis.risk import risk
+from simengine.results.analysis.summary import summarise
+from simengine.results.analysis.winners import Race
 from simengine.results.dataset import to_dataset
-from simengine.results.layout import (
+from simengine.results.hdf5.checksums import read_text
+from simengine.results.hdf5.layout import (
     axis_of,
     datasets,
     escape,
     seconds_of,
 )
-from simengine.results.metrics import Metric, measure
-from simengine.results.read_errors import parsing
-from simengine.results.risk import risk
+from simengine.results.hdf5.read_errors import parsing
+from simengine.results.hdf5.study_reader import Reader
 from simengine.results.run_story import Groups, RunStory
-from simengine.results.study_reader import Reader
-from simengine.results.summary import summarise
-from simengine.results.winners import Race
 from simengine.runtime.hooks import HOOKS
 from simengine.runtime.strategy import Plan
 from simengine.scenario.scenario import Scenario, site_of

@@ -10,9 +10,9 @@ import pandas as pd
 
 from simengine.common.arrays import Array, without_noise
 from simengine.errors import InputError, located
-from simengine.results.layout import axis_of, codes_of, datasets
-from simengine.results.saved_tables import SavedTable
-from simengine.results.study_reader import Reader
+from simengine.results.hdf5.layout import axis_of, codes_of, datasets
+from simengine.results.hdf5.saved_tables import SavedTable
+from simengine.results.hdf5.study_reader import Reader
 from simengine.runtime.row_tables import GROUP_PARTS, RowTable
 from simengine.runtime.strategy import Plan
 from simengine.runtime.timeline import Phase

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.winners import Race
 from simengine.results.digits import decimals_for, figure, runs_text
-from simengine.results.metrics import Measure
 from simengine.results.results import Results, reader_of
-from simengine.results.winners import Race
 from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from simengine.errors import InputError, located, unknown
-from simengine.results.layout import plain
-from simengine.results.statistics import repeats_days
+from simengine.results.analysis.statistics import repeats_days
+from simengine.results.hdf5.layout import plain
 from simengine.results.sweep_grid import Dimension, Grid, Place, point_text
 from simengine.runtime.specs import parse, spec_of, with_argument
 from simengine.runtime.strategy import Strategy

@@ -6,9 +6,9 @@ from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from pathlib import Path
 
+from simengine.results.hdf5.writer import Writer, creating
 from simengine.results.results import Results, reader_of
 from simengine.results.wording import failure_report
-from simengine.results.writer import Writer, creating
 from simengine.runtime.specs import folder_of, spec_of
 from simengine.runtime.strategy import parts_of
 from simengine.scenario.system import plug_ins_of

@@ -13,8 +13,8 @@ from contextlib import closing
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.results.analysis.statistics import Days, estimate, mean, repeats_days
 from simengine.results.digits import runs_text
-from simengine.results.statistics import Days, estimate, mean, repeats_days
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import path_count
 from simengine.study.batch import Played

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from simengine.errors import InputError
-from simengine.results.checksums import read_text
-from simengine.results.layout import codes_of, datasets, home_of, seconds_of
-from simengine.results.read_errors import parsing
+from simengine.results.hdf5.checksums import read_text
+from simengine.results.hdf5.layout import codes_of, datasets, home_of, seconds_of
+from simengine.results.hdf5.read_errors import parsing
+from simengine.results.hdf5.saved_tables import TABLES, SavedTable
 from simengine.results.results import Results, reader_of
-from simengine.results.saved_tables import TABLES, SavedTable
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
 from simengine.study.batch import Played

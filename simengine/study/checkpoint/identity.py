@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from simengine.devices.registry import registered
-from simengine.results.layout import plain
+from simengine.results.hdf5.layout import plain
+from simengine.results.hdf5.writer import version
 from simengine.results.sweep_grid import Grid
-from simengine.results.writer import version
 from simengine.runtime.specs import settings_of, spec_of
 from simengine.runtime.strategy import Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of

@@ -17,7 +17,7 @@ from typing import Any
 import h5py
 
 from simengine.errors import InputError, RunError
-from simengine.results.layout import UNFINISHED
+from simengine.results.hdf5.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
 from simengine.study.batch import Played
 from simengine.study.checkpoint.batch_files import read_batch, runs_in, write_batch

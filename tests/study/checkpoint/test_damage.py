@@ -10,9 +10,9 @@ import pytest
 
 import simengine
 from simengine import InputError, Plan, Strategy, load_results, report
-from simengine.results import writer
-from simengine.results.checksums import with_checksum
 from simengine.results.export import export
+from simengine.results.hdf5 import writer
+from simengine.results.hdf5.checksums import with_checksum
 from tests.study import shop
 from tests.study.checkpoint.test_resume import Moody, contents
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from simengine import InputError, Plan, RunError, Strategy, load_results, simulate, sweep
-from simengine.results.writer import Writer
+from simengine.results.hdf5.writer import Writer
 from simengine.study.checkpoint import journal
 from tests.study import shop
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.results.checksums import with_checksum
+from simengine.results.hdf5.checksums import with_checksum
 
 # Chunks that are partly filled wait for the next batch in this much memory. Others are read back then.
 MOST_WAITING_BYTES = 64_000_000

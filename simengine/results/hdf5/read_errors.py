@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 
 from simengine.errors import InputError, located
-from simengine.results.layout import UNFINISHED
+from simengine.results.hdf5.layout import UNFINISHED
 
 FOREIGN = "is not a results file of simengine; name one that `simengine run` wrote"
 _AGAIN = "copy it again, or run the study again"

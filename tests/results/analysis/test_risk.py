@@ -11,8 +11,8 @@ from scipy import stats
 
 from benchmarks.coverage import risk_coverage
 from simengine import InputError, Strategy, audit_results, load_results, replay, simulate
-from simengine.results.risk import tail
-from simengine.results.statistics import Days
+from simengine.results.analysis.risk import tail
+from simengine.results.analysis.statistics import Days
 from tests.study import shop
 
 LIMITED = {"market.grid.import_max": 3, "bus.power.lost_load_price": 100}
@@ -97,7 +97,7 @@ def test_an_older_file_gives_what_it_can(tmp_path, keep, hours):
     assert list(results.risk().loc["own", ["lolp", "lolh", "eue"]]) == pytest.approx(
         [0.5, hours, 1.75], nan_ok=True
     )
-    saved = shutil.copy(Path(__file__).parents[1] / "format1" / "study.h5", tmp_path)
+    saved = shutil.copy(Path(__file__).parents[2] / "format1" / "study.h5", tmp_path)
     assert load_results(saved).risk()["lolp"].notna().all()
 
 

@@ -4,10 +4,10 @@ from scipy import stats
 
 from benchmarks.coverage import CASES, coverage, false_winners, normal
 from simengine import InputError, simulate
-from simengine.results.comparison import compare
-from simengine.results.metrics import Measure
-from simengine.results.statistics import Days, cvar, estimate
-from simengine.results.verdict import verdict
+from simengine.results.analysis.comparison import compare
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.statistics import Days, cvar, estimate
+from simengine.results.analysis.verdict import verdict
 from tests.study import shop
 
 

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.results.comparison import Comparison, compare
+from simengine.results.analysis.comparison import Comparison, compare
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, mean
+from simengine.results.analysis.verdict import Ranking, gain, lowest, rank, verdict
 from simengine.results.digits import listed, some
-from simengine.results.metrics import Measure
-from simengine.results.statistics import FEWEST_FOR_BLOCKS, mean
-from simengine.results.study_reader import Reader
+from simengine.results.hdf5.study_reader import Reader
 from simengine.results.sweep_grid import Dimension, Grid, point_text
-from simengine.results.verdict import Ranking, gain, lowest, rank, verdict
 
 # The verdict gives this many sentences on winners. The table has all.
 MOST_SENTENCES = 4

@@ -16,8 +16,9 @@ import numpy as np
 from simengine.common.arrays import Array
 from simengine.devices.registry import Kinds
 from simengine.errors import UPGRADE, InputError, located, unknown
-from simengine.results.checksums import read_text, verify
-from simengine.results.layout import (
+from simengine.results.analysis.statistics import Days, repeats_days
+from simengine.results.hdf5.checksums import read_text, verify
+from simengine.results.hdf5.layout import (
     FORMAT,
     PRODUCT,
     escape,
@@ -25,9 +26,8 @@ from simengine.results.layout import (
     keys_from_json,
     unescape,
 )
-from simengine.results.read_errors import FOREIGN, opened, parsing
-from simengine.results.saved_kinds import kinds_in_files, rebuilt
-from simengine.results.statistics import Days, repeats_days
+from simengine.results.hdf5.read_errors import FOREIGN, opened, parsing
+from simengine.results.hdf5.saved_kinds import kinds_in_files, rebuilt
 from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from simengine.common.arrays import Array
-from simengine.results.statistics import Days, Estimate, estimate, mean
+from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
 
 # Costs that agree to this share differ by rounding alone.
 _ROUNDING = 1e-9

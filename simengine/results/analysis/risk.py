@@ -9,10 +9,10 @@ from scipy.special import betainc, betaincinv, gammaincinv
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.plant.ledger import SMALLEST_EVENT
-from simengine.results.layout import datasets
-from simengine.results.metrics import NUMBERS_AT_ONCE, measure
-from simengine.results.statistics import Days, Estimate, estimate, mean
-from simengine.results.study_reader import Reader
+from simengine.results.analysis.metrics import NUMBERS_AT_ONCE, measure
+from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
+from simengine.results.hdf5.layout import datasets
+from simengine.results.hdf5.study_reader import Reader
 from simengine.runtime.log import LOST_HOURS
 from simengine.scenario.scenario import site_of
 from simengine.tables.table import brief

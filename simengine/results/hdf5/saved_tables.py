@@ -6,8 +6,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from simengine.results.checksums import read_text, store_text
-from simengine.results.layout import encodable, escape, unescape
+from simengine.results.hdf5.checksums import read_text, store_text
+from simengine.results.hdf5.layout import encodable, escape, unescape
 from simengine.runtime.row_tables import RowTable, picked
 
 TABLES = ("events", "requests", "groups")

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from simengine.results.bound import guarded_pipes, undercuts
+from simengine.results.analysis.bound import guarded_pipes, undercuts
+from simengine.results.analysis.unset_prices import LINES, UnsetPrice, unset_prices
 from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
-from simengine.results.unset_prices import LINES, UnsetPrice, unset_prices
 from simengine.scenario.scenario import site_of
 
 SUBJECTS = {

@@ -16,7 +16,7 @@ from simengine.devices.kind import Device
 from simengine.devices.registry import Kinds, as_kind, from_packages
 from simengine.devices.stand_in import StandIn
 from simengine.errors import InputError, located
-from simengine.results.layout import plain
+from simengine.results.hdf5.layout import plain
 from simengine.scenario.scenario import Scenario, site_of
 from simengine.scenario.system import plug_ins_of
 from simengine.series.sources import Varying

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.results.checksums import read_text
-from simengine.results.layout import escape
+from simengine.results.analysis.statistics import mean
+from simengine.results.hdf5.checksums import read_text
+from simengine.results.hdf5.layout import escape
 from simengine.results.results import Results, reader_of
-from simengine.results.statistics import mean
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site, topology_of
 

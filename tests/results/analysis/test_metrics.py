@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from simengine import InputError, Strategy, simulate
-from simengine.results import metrics
+from simengine.results.analysis import metrics
 from tests.study import shop
 
 STRATEGIES = {"idle": shop.Idle(), "shift": shop.Shift()}

@@ -7,9 +7,9 @@ import pytest
 
 from benchmarks.coverage import normal
 from simengine import Strategy, report, sweep
-from simengine.results.metrics import Measure
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.winners import Race
 from simengine.results.results import reader_of
-from simengine.results.winners import Race
 from tests.study import shop
 
 # Moving 1 MWh saves 30 USD, and costs twice this price: it pays below 15.

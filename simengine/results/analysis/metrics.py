@@ -12,10 +12,10 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, located, plug_in_fault, unknown
+from simengine.results.analysis.statistics import Days
 from simengine.results.digits import runs_text
-from simengine.results.layout import datasets
-from simengine.results.statistics import Days
-from simengine.results.study_reader import Reader
+from simengine.results.hdf5.layout import datasets
+from simengine.results.hdf5.study_reader import Reader
 from simengine.tables.table import brief
 
 Metric = str | Callable[[pd.DataFrame], float]

@@ -18,9 +18,9 @@ import h5py
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.results.checksums import CHECKED, store_text
-from simengine.results.chunks import MOST_WAITING_BYTES, Chunks
-from simengine.results.layout import (
+from simengine.results.hdf5.checksums import CHECKED, store_text
+from simengine.results.hdf5.chunks import MOST_WAITING_BYTES, Chunks
+from simengine.results.hdf5.layout import (
     FORMAT,
     PRODUCT,
     axis_of,
@@ -31,8 +31,8 @@ from simengine.results.layout import (
     own_axis,
     to_json,
 )
-from simengine.results.saved_kinds import describe_kinds
-from simengine.results.saved_tables import TableWriter
+from simengine.results.hdf5.saved_kinds import describe_kinds
+from simengine.results.hdf5.saved_tables import TableWriter
 from simengine.results.sweep_grid import Grid
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import LOST_HOURS, Block, Outcome

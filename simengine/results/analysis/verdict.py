@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.results.comparison import Comparison, compare
+from simengine.results.analysis.comparison import Comparison, compare
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, Days, mean
 from simengine.results.digits import listed
-from simengine.results.metrics import Measure
-from simengine.results.statistics import FEWEST_FOR_BLOCKS, Days, mean
 from simengine.results.sweep_grid import Grid, point_text
 
 

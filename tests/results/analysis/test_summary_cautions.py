@@ -9,8 +9,8 @@ import pytest
 
 import simengine
 from simengine.report import write
-from simengine.results.summary_cautions import cautions
-from simengine.results.unset_prices import unset_prices
+from simengine.results.analysis.summary_cautions import cautions
+from simengine.results.analysis.unset_prices import unset_prices
 from tests.scenario.network.networks import chain
 from tests.scenario.network.test_limits import loads, sources
 from tests.scripted import Scripted
@@ -130,7 +130,7 @@ def test_failed_runs_are_left_out():
 
 
 def test_a_file_of_format_1_is_judged_too(tmp_path):
-    file = shutil.copy(Path(__file__).parents[1] / "format1" / "study.h5", tmp_path)
+    file = shutil.copy(Path(__file__).parents[2] / "format1" / "study.h5", tmp_path)
     label = simengine.load_results(file).labels[0]
     with h5py.File(file, "r+") as opened:
         totals = next(iter(opened["strategies"].values()))["totals"]

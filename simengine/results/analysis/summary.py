@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from simengine.results.metrics import Measure
-from simengine.results.statistics import cvar, estimate, mean
+from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.statistics import cvar, estimate, mean
 
 
 def summarise(

@@ -1,0 +1,101 @@
+"""The commands that show and export saved studies, and what is installed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simengine.cli import options
+from simengine.cli.output import print_json, print_table, printable
+from simengine.errors import InputError, unknown
+
+
+def summary(
+    file: options.ResultsArgument,
+    metric: Annotated[
+        str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
+    ] = "cost",
+    risk: Annotated[bool, typer.Option("--risk", help="Also show the cost's tail, and lost load.")] = False,
+    level: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Of VaR and CVaR; implies --risk. Default: 0.95.")
+    ] = None,
+    seconds: Annotated[
+        bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show the table of a finished study."""
+    from simengine import load_results
+    from simengine.cli.summary_table import show, show_seconds
+
+    if risk and level is None:
+        level = 0.95
+    if seconds and (level is not None or metric != "cost"):
+        raise InputError("--seconds shows a table of its own; give it without --metric, --risk and --level")
+    if seconds:
+        show_seconds(load_results(file), as_json)
+    else:
+        show(load_results(file), as_json, metric, level)
+
+
+def export(
+    file: options.ResultsArgument,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file. Default: beside FILE."),
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option("--format", metavar="FORMAT", help="csv (the default), parquet or xlsx.")
+    ] = None,
+    table: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="trajectories (the default), totals, summary or failures. A workbook gets all.",
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", "-s", metavar="LABEL", help="Only this strategy. Repeat it for more."),
+    ] = None,
+    run: Annotated[int | None, typer.Option(metavar="N", help="Only this run.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write a study as CSV, Parquet or an Excel workbook."""
+    from simengine import load_results
+    from simengine.results import export as exporting
+
+    results = load_results(file)
+    if kind is not None and kind not in exporting.WRITERS:
+        raise InputError(unknown("format", kind, list(exporting.WRITERS)))
+    out = out or file.parent / f"{file.stem}{f'-{table}' if table else ''}.{kind or 'csv'}"
+    if kind and out.suffix.lower() != f".{kind}":
+        raise InputError(f"does not fit --format {kind}; end the name in .{kind}", file=str(out))
+    rows = exporting.export(results, out, table, labels or (), run, force)
+    if as_json:
+        print_json({"file": out.absolute(), "rows": rows})
+    else:
+        counts = ", ".join(f"{name} ({count:,} row{'s' * (count != 1)})" for name, count in rows.items())
+        print(printable(f"Wrote {out}: {counts}."))
+
+
+def list_all(as_json: options.AsJson = False) -> None:
+    """List the bundled scenarios and the installed strategies."""
+    import tomllib
+
+    from simengine.runtime.specs import describe, registered
+    from simengine.scenario.loading.load import bundled
+
+    found = {
+        "scenarios": {
+            name: tomllib.loads(path.read_text("utf-8"))["description"] for name, path in bundled().items()
+        },
+        "strategies": {name: describe(name) for name in sorted(registered())},
+    }
+    if as_json:
+        print_json(found)
+        return
+    print_table(["scenario", "what it is"], found["scenarios"].items(), text_columns=2)
+    print()
+    print_table(["strategy", "what it does"], found["strategies"].items(), text_columns=2)
