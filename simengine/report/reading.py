@@ -51,7 +51,7 @@ class Study:
         """The same study, with the site and the weather that this label played."""
         seen = copy.copy(self)
         seen.site, seen.home = site_of(self.results.scenario_of(label)), self.reader.home(self.file, label)
-        seen.device_colours, seen.costs, seen.failures = device_colours(seen.site), self.costs, self.failures
+        seen.device_colours, seen.costs = device_colours(seen.site), self.costs
         return seen
 
     @cached_property
@@ -61,10 +61,6 @@ class Study:
     @cached_property
     def costs(self) -> pd.DataFrame:
         return self.results.costs()
-
-    @cached_property
-    def failures(self) -> pd.DataFrame:
-        return self.results.failures()
 
     def marked(self, label: str) -> str:
         """The label, with a star if the strategy is clairvoyant."""
@@ -95,7 +91,7 @@ class Study:
 
     def timeline(self, label: str, run: int) -> pd.DataFrame:
         if (label, run) not in self._timelines:
-            self._timelines[label, run] = RunStory(self.reader, self.file, label, run).timeline(self.failures)
+            self._timelines[label, run] = RunStory(self.reader, self.file, label, run).timeline()
         return self._timelines[label, run]
 
     def codes(self, label: str, column: str) -> dict[int, str]:

@@ -281,7 +281,8 @@ class Results:
         with self._reader.open() as file:
             found = RunStory(self._reader, file, label, run).groups(day)
         if found is None:
-            raise InputError(f"{label} saved no groups for that day; oedp does, but older files lack them")
+            cure = "oedp does, but older files lack them. Your own need both `forecasts` and `plans`"
+            raise InputError(f"{label} saved no groups for that day; {cure}")
         return found
 
     def timeline(self, label: str, run: int = 0) -> pd.DataFrame:
@@ -295,9 +296,8 @@ class Results:
             A row for each event, with its `time`, `step`, `event`, `subject` and `value`. docs/results.md
             lists the events.
         """
-        failures = self.failures()
         with self._reader.open() as file, parsing():
-            return RunStory(self._reader, file, label, run).timeline(failures)
+            return RunStory(self._reader, file, label, run).timeline()
 
     def seconds(self) -> pd.DataFrame:
         """The mean CPU time of a run's decisions, in seconds: a row per label, and a column per hook.

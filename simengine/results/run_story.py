@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array, without_noise
 from simengine.errors import InputError, located
+from simengine.results.hdf5.checksums import read_text
 from simengine.results.hdf5.layout import axis_of, codes_of, datasets
 from simengine.results.hdf5.saved_tables import SavedTable
 from simengine.results.hdf5.study_reader import Reader
@@ -76,7 +78,21 @@ class RunStory:
         if asked := self._own_rows("requests"):
             parts = (_part(asked, "plans"), _part(asked, "info"))
             found += self._plans(asked["step"], *parts, hook="revise", requested=True)
+        # A batch goes on after one of its runs has failed.
+        found = [plan for plan in found if self._is_before_failure(plan)]
         return sorted(found, key=lambda plan: plan.info["step"])
+
+    def _is_before_failure(self, plan: Plan) -> bool:
+        return not self._failure or self._moment(plan.info["step"], plan.info["hook"]) < self._failure[0]
+
+    @cached_property
+    def _failure(self) -> tuple[tuple[int, int], str, str] | None:
+        """When the run failed, in which hook, and why."""
+        failures = self._group["failures"]
+        if not len(rows := np.flatnonzero(failures["run"][()] == self._run)):
+            return None
+        hook, _, message = read_text(failures["message"])[rows[0]].partition(": ")
+        return self._moment(int(failures["step"][rows[0]]), hook), hook, message
 
     def _plans(self, steps: Array, setpoints: RowTable, info: RowTable, **about: Any) -> Iterator[Plan]:
         for index, step in enumerate(steps.astype(int).tolist()):
@@ -101,14 +117,10 @@ class RunStory:
         parts = (_part(found, part).items() for part in GROUP_PARTS)
         return Groups(*({name: frame(v) for name, v in part if not np.isnan(v).all()} for part in parts))
 
-    def timeline(self, failures: pd.DataFrame) -> pd.DataFrame:
+    def timeline(self) -> pd.DataFrame:
         rows = [*self._schedule(), *self._own_events(), *self._columns()]
-        if len(failures := failures[(failures["strategy"] == self._label) & (failures["run"] == self._run)]):
-            step, (hook, _, message) = (
-                int(failures["step"].iloc[0]),
-                failures["message"].iloc[0].partition(": "),
-            )
-            moment = self._moment(step, hook)
+        if self._failure:
+            moment, hook, message = self._failure
             rows = [*(row for row in rows if row[:2] <= moment), (*moment, "failure", hook, message)]
         rows.sort(key=lambda row: row[:2])
         table = pd.DataFrame(

@@ -11,6 +11,8 @@ import pandas as pd
 
 # A longer value is shown as its number, like #2.
 LONGEST_SHOWN = 24
+# The same in tables, where every row repeats it.
+LONGEST_IN_TABLES = 1000
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,13 @@ class Dimension:
         fit = all(0 < len(text) <= LONGEST_SHOWN and text.isprintable() for text in self.texts)
         distinct = len(set(self.texts)) == len(self.texts)
         return self.texts if fit and distinct else [f"#{index + 1}" for index in range(len(self.values))]
+
+    @cached_property
+    def cells(self) -> list[Any]:
+        """The values as tables hold them: numbers, or else texts."""
+        if self.numeric:
+            return self.values
+        return self.texts if max(map(len, self.texts)) <= LONGEST_IN_TABLES else self.shown
 
 
 @dataclass(frozen=True)
@@ -68,9 +77,8 @@ class Grid:
         """A row per label: its contender, and its value of each key, as a number or else as text."""
         columns: dict[str, Any] = {"contender": [place.contender for place in self.places.values()]}
         for dimension in self.dimensions:
-            values = dimension.values if dimension.numeric else dimension.texts
             indexes = (place.point.get(dimension.key) for place in self.places.values())
-            columns[dimension.key] = [None if index is None else values[index] for index in indexes]
+            columns[dimension.key] = [None if index is None else dimension.cells[index] for index in indexes]
         return pd.DataFrame(columns, index=pd.Index(list(self.places), name="strategy"))
 
 

@@ -15,6 +15,7 @@ from simengine.common.arrays import Array
 from simengine.common.signals import stops
 from simengine.errors import SolveError, unknown
 from simengine.runtime.information import ReleasedInformation
+from simengine.runtime.row_tables import check_groups, has_groups
 from simengine.runtime.strategy import Plan, Strategy, parts_of
 from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
 from simengine.tables.table import brief
@@ -129,6 +130,8 @@ class HookRunner:
             else:
                 self._set_ahead(name, values, row)
         if type(answer) is not dict and isinstance(answer, Plan) and answer.info:
+            if released.hook == "plan" and has_groups(answer.info):
+                check_groups(answer.info["groups"])
             self.info.append(PlanInfo(row if isinstance(row, int) else None, released.revising, answer.info))
 
     def _of_revising(self, values: Array, row: int | slice) -> Array:

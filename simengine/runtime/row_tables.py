@@ -57,6 +57,15 @@ def has_groups(info: Mapping[str, Any]) -> bool:
     return is_table and all(isinstance(info["groups"][part], Mapping) for part in GROUP_PARTS)
 
 
+def check_groups(groups: Mapping[str, Mapping[str, Any]]) -> None:
+    for part in GROUP_PARTS:
+        for name, values in groups[part].items():
+            if np.asarray(values, float).ndim not in (2, 3) or not np.size(values):
+                raise ValueError(
+                    f"the groups' {part} of {name!r} have the shape {np.shape(values)}; give (group, step)"
+                )
+
+
 class GroupSets:
     """The distinct sets of groups that a batch's plans have."""
 
@@ -72,7 +81,6 @@ class GroupSets:
             for name, values in groups[part].items()
         }
         arrays = {name: values[None] if values.ndim == 2 else values for name, values in arrays.items()}
-        arrays = {name: values for name, values in arrays.items() if values.ndim == 3}
         is_shared = all(len(values) == 1 or not values.strides[0] for values in arrays.values())
         keys = []
         for place, row in enumerate(rows[:1] if is_shared else rows):

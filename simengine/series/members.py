@@ -95,6 +95,8 @@ def read_members(given: Any, time: Time, folder: Path, wanted: Wanted, taken: Co
             raise InputError(f"has the shape {given.shape}; {cure}")
         return Reading(np.tile(given, total // given.shape[1]), {})
     is_table, readings = isinstance(given, FileReference), list[Reading]()
+    if is_table and len(sources) in (time.steps, total):
+        _refuse_rows_as_members(sources[0], time, folder, wanted)
     alike = read_alike(sources, time, folder, wanted) if is_table else {}
     for number, each in enumerate(sources, 1):
         if readings and is_table and each.column in alike:
@@ -105,6 +107,19 @@ def read_members(given: Any, time: Time, folder: Path, wanted: Wanted, taken: Co
         with located(each.column if is_table else f"#{number}"):
             readings.append(read_source(each, time, folder, wanted))
     return Reading(np.array([each.values for each in readings]), _summed_up([r.about for r in readings]))
+
+
+def _refuse_rows_as_members(first: FileReference, time: Time, folder: Path, wanted: Wanted) -> None:
+    """An array has a row for each member and a file a column, so a saved array is the wrong way round."""
+    cure = "the file has a column for each step, and needs one for each path or member; transpose it"
+    try:
+        about = read_source(first, time, folder, wanted).about
+    except InputError as error:
+        if "no time column" in error.cause:
+            raise InputError(cure) from None
+        return
+    if not about["stamps"] and any(kind == "rows" for kind, _ in about["warnings"]):
+        raise InputError(f"{cure}, or remove its spare rows")
 
 
 def _summed_up(abouts: Sequence[dict[str, Any]]) -> dict[str, Any]:

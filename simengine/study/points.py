@@ -221,6 +221,14 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
         if first[what] != newest[what]:
             cause = f"{what} differs from the first point's, so their runs cannot be paired"
             raise InputError(f"{cause}; play a study for each value, with --set")
+    # A point without any uncertainty pairs with either.
+    sites = [site_of(each) for each in scenarios]
+    uncertain = [site for site in sites if any(series.kind != "certain" for series in site.series.values())]
+    if len({repeats_days(site) for site in uncertain}) > 1:
+        cause = (
+            "whether days are recorded or drawn differs between the points, so their runs cannot be paired"
+        )
+        raise InputError(f"{cause}; play a study for each value, with --set")
     records = [record for each in scenarios for record in contents_of(each).records.values()]
     arrays = [values for each in records for values in (each.forecast, each.paths, each.ensemble)]
     size = sum(values.size for values in arrays if values is not None)
@@ -231,7 +239,7 @@ def _common(scenario: Scenario) -> dict[str, Any]:
     time = scenario.time
     return (
         {f"time.{key}": getattr(time, key) for key in ("step", "length", "episodes", "timezone")}
-        | {"time.start": time.first, "whether days are recorded or drawn": repeats_days(site_of(scenario))}
+        | {"time.start": time.first}
         | {"the number of paths": path_count(site_of(scenario))}
         | {key: getattr(scenario, key) for key in ("currency", "power_unit", "mass_unit")}
     )

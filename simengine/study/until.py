@@ -38,7 +38,8 @@ class StoppingRule:
         if not runs and journal.asked != finished:  # A stopped study keeps its cap.
             runs = journal.asked
         self._episodes = max(scenario.time.episodes for scenario in scenarios)
-        self._recorded = scenarios[0].time.episodes if repeats_days(site_of(scenarios[0])) else 0
+        repeats = all(repeats_days(site_of(scenario)) for scenario in scenarios)
+        self._recorded = scenarios[0].time.episodes if repeats else 0
         kinds = {series.kind for scenario in scenarios for series in site_of(scenario).series.values()}
         self._paths = path_count(site_of(scenarios[0]))
         if self._paths or "synthetic" not in kinds:  # A day that is played again costs the same again.
@@ -124,7 +125,8 @@ class StoppingRule:
             )
             return
         if math.isinf(widest):
-            why = "there are too few different days that finished, or the cost is zero"
+            days = "paths" if self._paths else "different days"
+            why = f"there are too few {days} that finished, or the cost is zero"
         else:
             why = f"the interval of {max(widths, key=widths.__getitem__)} is ±{100 * widest:.3g}%; "
             if self._recorded:

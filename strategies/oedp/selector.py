@@ -1,6 +1,8 @@
 """How far a release is from each group."""
 
+import math
 from collections.abc import Callable, Collection, Mapping
+from numbers import Real
 from typing import Annotated, Literal, TypeAlias
 
 import numpy as np
@@ -39,9 +41,10 @@ class Selector:
         if callable(self.distance):
             for group, run in np.ndindex(found.shape):
                 own = {name: values[group, run % values.shape[1]].copy() for name, values in groups.items()}
-                found[group, run] = self.distance({name: v[run].copy() for name, v in released.items()}, own)
-            if np.isnan(found).any():
-                raise ValueError("the distance function gave NaN or nothing; return a number")
+                distance: object = self.distance({name: v[run].copy() for name, v in released.items()}, own)
+                if not isinstance(distance, Real) or math.isnan(distance):
+                    raise ValueError(f"the distance function gave {distance!r:.60}; return one number")
+                found[group, run] = distance
             return found
         apart = np.empty_like(found)
         # Step by step, as the order of NumPy's own sum depends on the size of the batch.

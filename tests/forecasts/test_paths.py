@@ -290,3 +290,25 @@ def test_likely_slips_get_a_warning(keys, kind):
 def test_bad_paths_are_refused(changes, message):
     with pytest.raises(simengine.InputError, match=message):
         simengine.load_scenario(site(paths=PATHS), changes)
+
+
+@pytest.mark.parametrize("keys", [{}, {"interval": "1h"}])
+def test_a_file_with_a_row_for_each_path_is_told_to_be_transposed(folder, keys):
+    np.savetxt("rows.csv", PATHS, delimiter=",")
+    with pytest.raises(simengine.InputError, match="transpose it"):
+        site(paths={"file": "rows.csv"} | keys)
+
+
+def test_a_column_that_pandas_numbered_is_not_taken_for_its_index(folder):
+    pd.DataFrame(PATHS.T).to_csv("numbered.csv")
+    for column in (0, 1, 5):
+        scenario = site(forecast={"file": "numbered.csv", "column": str(column)})
+        assert_array_equal(contents_of(scenario).records["demand"].forecast, PATHS[column])
+
+
+def test_a_sweep_s_tables_do_not_repeat_the_paths():
+    many = np.tile(PATHS, (3, 1))
+    swept = simengine.sweep(
+        site(paths=many), "follow", vary={"series.demand.paths": [many, many + 1]}, workers=1
+    )
+    assert list(swept.summary()["series.demand.paths"]) == ["#1", "#2"]

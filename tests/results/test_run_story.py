@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from typer.testing import CliRunner
@@ -53,6 +54,28 @@ def test_the_timeline_has_all_events_in_order(tmp_path):
     ]
     # The clocks go forward at 02:00.
     assert events.groupby("step")["time"].first().dt.hour.tolist() == [0, 1, 3, 4]
+
+
+def test_a_failed_run_has_no_later_plans(tmp_path):
+    class Fails(Strategy):
+        def act(self, view):
+            raise ValueError
+
+    results = simulate(shop.load(tmp_path), {"it": Oedp() + Fails()})
+    assert [plan.info["step"] for plan in results.plans("it")] == [0, 0]
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (4,)])
+def test_a_strategy_saves_groups_of_its_own(tmp_path, shape):
+    class Own(Strategy):
+        def plan(self, view):
+            return simengine.Plan({}, {"groups": {"forecasts": {"demand": np.ones(shape)}, "plans": {}}})
+
+    results = simulate(shop.load(tmp_path), {"it": Own()})
+    if len(shape) == 2:
+        assert results.groups("it").forecasts["demand"].shape == (4, 3)
+    else:
+        assert "give (group, step)" in results.failures()["message"][0]
 
 
 def test_a_day_is_planned_at_its_gate(tmp_path):

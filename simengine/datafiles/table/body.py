@@ -94,6 +94,9 @@ def _header(head: list[Sequence[str]], column: str | None) -> int:
     widths = [sum(map(bool, row)) for row in head]
     name = fold(column or "")
     named = [at for at, row in enumerate(head) if name and name in map(fold, row)]
+    if named and not head[named[0]][0] and is_data([name]):
+        # pandas numbers its columns, and leaves its index unnamed. Such a name recurs among the values.
+        return named[0]
     if named:
         # A title may repeat the column's name, and so may the header of a second page.
         widest = [at for at in named if widths[at] == max(widths[at] for at in named)]

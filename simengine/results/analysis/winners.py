@@ -92,10 +92,7 @@ class Race:
     def table(self) -> pd.DataFrame:
         rows = []
         for point, found in zip(self.points, self.rankings, strict=True):
-            row: dict[str, Any] = {
-                each.key: (each.values if each.numeric else each.texts)[point.indexes[each.key]]
-                for each in self.dimensions
-            }
+            row: dict[str, Any] = {each.key: each.cells[point.indexes[each.key]] for each in self.dimensions}
             row |= {"leader": listed(found.leaders) if found else "", "rival": "", "settled": False}
             row |= dict.fromkeys(("saving", "saving_low", "saving_high"), np.nan)
             if found and found.rivals:

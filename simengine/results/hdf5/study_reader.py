@@ -126,7 +126,7 @@ class Reader:
     def days(self) -> Days:
         """Which day each run played. Runs are days of their own, unless they repeat a recorded one."""
         site = site_of(self.scenario())
-        repeats = repeats_days(site)
+        repeats = all(repeats_days(site_of(self.scenario(variant))) for variant in self.grid.variants)
         return Days(
             np.arange(self.runs) % (site.time.episodes if repeats else self.runs), consecutive=repeats
         )

@@ -5,6 +5,7 @@ import html
 import numpy as np
 import pytest
 
+import simengine
 from benchmarks.coverage import normal
 from simengine import Strategy, report, sweep
 from simengine.results.analysis.metrics import Measure
@@ -94,3 +95,14 @@ def test_noise_seldom_makes_a_winner_or_a_change(play):
     assert sum(race.table()["settled"].any() for race in races) <= 16
     assert not any(race.changes for race in races)
     assert races[0].verdict().startswith("At every point, there is no clear winner among idle and move. No ")
+
+
+def test_a_point_without_error_is_a_baseline_and_the_others_keep_their_days():
+    def played(*sigmas):
+        return simengine.sweep(
+            "home-battery", "follow", vary={"series.*.error.sigma": sigmas}, runs=8, workers=1
+        ).summary()
+
+    both, alone = played(0, 0.1), played(0.1)
+    assert both["mean_high"].iloc[0] == pytest.approx(both["mean"].iloc[0])
+    assert both["mean_high"].iloc[1] == alone["mean_high"].iloc[0] > alone["mean"].iloc[0]
