@@ -14,7 +14,7 @@ ABOUT_A_KIND = {
     "simengine/scenario/system.py": "gives each built-in table a typed field",
     "simengine/scenario/site.py": "`variable_cost` takes a converter",
     "simengine/runtime/view.py": "`level` and `output` name the kind in their errors",
-    "simengine/results/unset_prices.py": "the default prices of refilling and of shifted load",
+    "simengine/results/analysis/unset_prices.py": "the default prices of refilling and of shifted load",
     "simengine/audit/ledger.py": "the totals of curtailment",
     "strategies/rules/shifts.py": "the rules for loads that shift",
 }
