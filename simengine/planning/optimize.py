@@ -17,9 +17,10 @@ from simengine.errors import InputError, SolveError, unknown
 from simengine.model.compile.fingerprint import fingerprint
 from simengine.model.inputs import ProblemInputs
 from simengine.plant.plant import Plant
+from simengine.runtime.containers import Lookup
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.strategy import Plan
-from simengine.runtime.view import Lookup, View, viewpoint_of
+from simengine.runtime.view import View, viewpoint_of
 from simengine.scenario.site import Site, topology_of
 
 if TYPE_CHECKING:
