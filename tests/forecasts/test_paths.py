@@ -312,3 +312,11 @@ def test_a_sweep_s_tables_do_not_repeat_the_paths():
         site(paths=many), "follow", vary={"series.demand.paths": [many, many + 1]}, workers=1
     )
     assert list(swept.summary()["series.demand.paths"]) == ["#1", "#2"]
+
+
+def test_a_value_that_equals_its_column_s_number_is_no_repeated_header(folder):
+    counts = [3, 0, 1, 0, 2, 1, 0, 5]
+    pd.DataFrame({0: counts, 1: counts}).to_csv("counts.csv")
+    for column in ("0", "1"):
+        scenario = site(forecast={"file": "counts.csv", "column": column})
+        assert_array_equal(contents_of(scenario).records["demand"].forecast, counts)

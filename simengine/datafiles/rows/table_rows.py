@@ -22,7 +22,7 @@ from simengine.datafiles.rows.row_set import (
 from simengine.datafiles.stamps.row_times import Timing, check_stamps, find_timing, issue_times
 from simengine.datafiles.stamps.time_columns import find_time
 from simengine.datafiles.stamps.zones import fixed_zone_cure
-from simengine.datafiles.table.body import Body
+from simengine.datafiles.table.body import Body, is_data
 from simengine.datafiles.table.filtering import parts
 from simengine.datafiles.table.numbers import Numbers, evident_decimal_marks, parse_numbers
 from simengine.datafiles.units.stated_units import (
@@ -212,7 +212,7 @@ def _add_unstamped(rows: Rows, columns: list[int], values: Array, broken: Array)
 def _data_rows(body: Body, column: int, values: Array) -> Array:
     """The rows of a table without stamps, less its units, totals and notes."""
     keep = ~np.any([matches(body.text(other), _TOTAL) for other in range(len(body.names))], axis=0)
-    keep &= ~np.asarray(body.text(column).to_numpy(zero_copy_only=False) == body.names[column])
+    keep &= ~_repeats_header(body, column)
     counted = np.any(
         [matches(body.text(other), r"^[-+]?[\d.,]+$") for other in range(len(body.names))], axis=0
     )
@@ -229,3 +229,13 @@ def _data_rows(body: Body, column: int, values: Array) -> Array:
     while 0 <= last < len(keep) - 1 and word[last + 1] and body.rows[last + 1] == body.rows[last] + 1:
         last += 1
     return np.asarray(keep & (places >= first) & (places <= last))
+
+
+def _repeats_header(body: Body, column: int) -> Array:
+    """A value may equal a name that is a number, so then the whole row must repeat."""
+    is_number = is_data([body.names[column]])
+    if is_number and len(body.names) == 1:
+        return np.zeros(len(body.rows), dtype=bool)
+    compared = range(len(body.names)) if is_number else [column]
+    cells = (body.text(at).to_numpy(zero_copy_only=False) == body.names[at] for at in compared)
+    return np.asarray(reduce(np.logical_and, cells))
