@@ -9,6 +9,7 @@ from simengine.audit.checker import RELATIVE, Checker, Unreadable
 from simengine.audit.context import AuditContext
 from simengine.audit.device import unchecked
 from simengine.common.arrays import Array
+from simengine.devices.declaration import COUNTED
 from simengine.devices.renewable.audit import curtailment_prices
 from simengine.results.hdf5.layout import unescape
 from simengine.scenario.site import Site, topology_of
@@ -18,7 +19,6 @@ ENERGIES = ("curtailed", "unserved", "spilled")
 HOURS = "unserved_hours"
 # Less power than this does not count as lost load.
 SMALLEST_LOSS = 1e-6
-COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 NEVER_NEGATIVE = ("fees", "peak", "start", "adjustment", "curtailment", "unserved", "spill", "violation")
 
 

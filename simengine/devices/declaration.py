@@ -13,6 +13,8 @@ from simengine.devices.keys import Values, value_of
 Amount: TypeAlias = Any
 # Some of a device's columns, each with its factor.
 WeightedSum: TypeAlias = Mapping[str, Amount]
+# The totals of energy that a device may add to, each with the ledger line that prices it.
+COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled"]
 
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers, clip
-from simengine.devices.declaration import Declaration
+from simengine.devices.declaration import COUNTED, Declaration
 from simengine.devices.keys import Values, value_of
 from simengine.errors import unknown
 from simengine.plant.ledger import StepLog
@@ -17,8 +17,6 @@ from simengine.scenario.site import Site, topology_of
 
 Spec = TypeVar("Spec")
 Setpoints = Mapping[str, Array]
-# The totals of energy that a device may add to, each with the ledger line that prices it.
-_COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
 
 
 @dataclass(frozen=True)
@@ -92,10 +90,10 @@ class Entry:
 
     def count(self, total: str, energy: Numbers) -> None:
         """Add `energy` to the run's `total` of "unserved" or "curtailed" energy."""
-        if total not in _COUNTED:
-            raise ValueError(unknown("total", total, _COUNTED))
-        if _COUNTED[total] not in self._declared.cost_lines:
-            raise ValueError(f"it counts {total} energy; add {_COUNTED[total]!r} to its `cost_lines`")
+        if total not in COUNTED:
+            raise ValueError(unknown("total", total, COUNTED))
+        if COUNTED[total] not in self._declared.cost_lines:
+            raise ValueError(f"it counts {total} energy; add {COUNTED[total]!r} to its `cost_lines`")
         self._log.count(total, energy)
 
     def emit(self, pollutant: str, mass: Numbers) -> None:

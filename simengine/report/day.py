@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,7 +68,7 @@ class Day(Canvas):
             sources = topology_of(self.site).on(bus, "curtailable")
             unused = np.zeros(self.steps)
             for name, _, port in sources:
-                unused += self._value(port.most_given) - self.logged(name, port.gives)
+                unused += self.study.value(port.most_given, self.index) - self.logged(name, port.gives)
             if _matters(unused):
                 traces.append(self.bars("curtailed", unused, colours[sources[0].name], hatched=True))
             # In a narrow chart the legend has a row for each flow.
@@ -94,7 +93,7 @@ class Day(Canvas):
         for name in self.first(self.shown(self.site.market), "markets"):
             for side, dash in (("buy", "solid"), ("sell", "dot")):
                 if (key := getattr(self.site.market[name], f"{side}_price")) is not None:
-                    price = self._value(key)
+                    price = self.study.value(key, self.index)
                     prices.append(self.stairs(f"{name}, {side}", price, colours[name], dash=dash))
         if prices:
             yield self.chart("prices", "Prices", prices, self.price_unit, rangemode="tozero")
@@ -117,9 +116,6 @@ class Day(Canvas):
             name, state = next(iter(states.items()))
             key, unit = "levels" if state.name == "level" else state.name, devices[name].columns[state.name]
             yield self.chart(key, title, traces, self._unit(unit), rangemode="tozero")
-
-    def _value(self, key: str | float) -> Any:
-        return self.study.series(key, self.index) if isinstance(key, str) else key
 
     def _unit(self, unit: str) -> str:
         known = {"power": self.site.power_unit, "energy": self.study.energy_unit, "money": self.site.currency}

@@ -39,8 +39,7 @@ def wiring(study: Study) -> Iterator[Flow]:
 def logged_sum(study: Study, label: str, index: Any, device: str, terms: WeightedSum) -> Any:
     """A weighted sum of a device's columns, in the runs and steps that `index` picks."""
     return sum(
-        (study.series(factor, index) if isinstance(factor, str) else factor)
-        * study.column(label, f"{device}.{column}", index)
+        study.value(factor, index) * study.column(label, f"{device}.{column}", index)
         for column, factor in terms.items()
     )
 

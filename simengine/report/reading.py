@@ -80,6 +80,10 @@ class Study:
     def series(self, name: str, index: Any, quantity: str = "actual") -> Array:
         return np.asarray(self.home["series"][escape(f"{name}.{quantity}")][index])
 
+    def value(self, key: str | float, index: Any) -> Any:
+        """Of a key that is a number or the name of a series."""
+        return self.series(key, index) if isinstance(key, str) else key
+
     def recorded(self, label: str) -> list[str]:
         """The columns that a strategy logged itself. They come last, after the ledger's."""
         group, names = self.group(label, "trajectories"), []

@@ -26,8 +26,7 @@ from simengine.results.hdf5.layout import (
 from simengine.results.hdf5.read_errors import parsing
 from simengine.results.hdf5.study_reader import Reader
 from simengine.results.run_story import Groups, RunStory
-from simengine.runtime.hooks import HOOKS
-from simengine.runtime.strategy import Plan
+from simengine.runtime.strategy import HOOKS, Plan
 from simengine.scenario.scenario import Scenario, site_of
 
 if TYPE_CHECKING:

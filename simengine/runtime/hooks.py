@@ -16,14 +16,13 @@ from simengine.common.signals import stops
 from simengine.errors import SolveError, unknown
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.row_tables import check_groups, has_groups
-from simengine.runtime.strategy import Plan, Strategy, parts_of
+from simengine.runtime.strategy import HOOKS, Plan, Strategy, parts_of
 from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
 from simengine.tables.table import brief
 from simengine.tables.values import LARGEST
 
 # With the separator, so that a plug-in package named simengine_extra is not taken for ours.
 _ENGINE = f"{Path(__file__).parents[1]}{os.sep}"
-HOOKS = ("plan", "revise", "act")
 _PLAIN = (float, int)
 
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 Setpoints: TypeAlias = Mapping[str, Any]
 
+HOOKS = ("plan", "revise", "act")
+
 
 class Plan(Mapping[str, Any]):
     """Set-points from the current step on, by name.
@@ -104,7 +106,7 @@ class Stack(Strategy):
 
     def __init_subclass__(cls) -> None:
         # The timeline calls the parts alone, so such a hook would be skipped without a word.
-        for hook in ("plan", "revise", "act"):
+        for hook in HOOKS:
             if getattr(cls, hook) is not getattr(Stack, hook):
                 raise TypeError(
                     f"{cls.__name__} is a stack and cannot have its own `{hook}`; add it with `+`"

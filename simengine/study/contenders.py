@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import build, load_strategy, parse, registered, spec_of
-from simengine.runtime.strategy import Strategy, parts_of
+from simengine.runtime.strategy import HOOKS, Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
 from simengine.tables.table import brief
@@ -86,11 +86,10 @@ def _from_scenario(scenario: Scenario, label: str, allow_code: bool, rewrite: Re
 
 def _check_hooks(part: Strategy) -> None:
     """A misnamed hook would pass for a strategy that chose to do nothing."""
-    hooks = ("plan", "revise", "act")
-    if any(inspect.getattr_static(part, hook) is not getattr(Strategy, hook) for hook in hooks):
+    if any(inspect.getattr_static(part, hook) is not getattr(Strategy, hook) for hook in HOOKS):
         return
     for name, method in inspect.getmembers_static(type(part), inspect.isfunction):
-        if name not in hooks and not name.startswith("_") and "view" in inspect.signature(method).parameters:
+        if name not in HOOKS and not name.startswith("_") and "view" in inspect.signature(method).parameters:
             raise InputError(f"has no hook, so `{name}` would never be called; name it act, plan or revise")
 
 

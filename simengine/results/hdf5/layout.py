@@ -34,6 +34,11 @@ def encodable(text: str) -> str:
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
+def storable(text: str) -> str:
+    """Of a user's text, as much as a file keeps."""
+    return encodable(text[:10_000])
+
+
 def unescape(part: str) -> str:
     return unquote(part)
 

@@ -7,12 +7,11 @@ import h5py
 import numpy as np
 
 from simengine.results.hdf5.checksums import read_text, store_text
-from simengine.results.hdf5.layout import encodable, escape, unescape
+from simengine.results.hdf5.layout import escape, storable, unescape
 from simengine.runtime.row_tables import RowTable, picked
 
 TABLES = ("events", "requests", "groups")
 CHUNK_NUMBERS = 4096
-LONGEST_TEXT = 10_000
 
 
 class TableWriter:
@@ -60,8 +59,8 @@ class TableWriter:
         for dataset in self._datasets.values():
             dataset.resize(self._rows, axis=0)
         for name, texts in self._texts.items():
-            storable = {text: encodable(text[:LONGEST_TEXT]) for text in set(texts)}
-            store_text(self._group, name, np.array([storable[text] for text in texts], h5py.string_dtype()))
+            stored = {text: storable(text) for text in set(texts)}
+            store_text(self._group, name, np.array([stored[text] for text in texts], h5py.string_dtype()))
 
 
 class SavedTable:

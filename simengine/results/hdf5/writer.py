@@ -29,6 +29,7 @@ from simengine.results.hdf5.layout import (
     home_of,
     infinity_marked,
     own_axis,
+    storable,
     to_json,
 )
 from simengine.results.hdf5.saved_kinds import describe_kinds
@@ -89,7 +90,7 @@ class Writer:
 
     def _describe(self, home: Any, scenario: Scenario) -> None:
         group = home.create_group("scenario")
-        group.attrs["name"] = _storable(contents_of(scenario).name)
+        group.attrs["name"] = storable(contents_of(scenario).name)
         keys = as_given(scenario)
         if scenario.time.start:
             keys["time"] = as_given(scenario.time)
@@ -149,9 +150,9 @@ class Writer:
         self._failures[label] = []
         self._file["strategies"].attrs["labels"] = to_json(list(self._failures))
         if folder:
-            group.attrs["folder"] = _storable(folder.as_posix())
+            group.attrs["folder"] = storable(folder.as_posix())
             for relative in self._names_of(folder)[1:]:
-                group.attrs["relative_folder"] = _storable(relative)
+                group.attrs["relative_folder"] = storable(relative)
 
     def _names_of(self, path: Path) -> list[str]:
         """The absolute one and, if there is a way, that from the results file, as a project may move."""
@@ -256,7 +257,7 @@ class Writer:
                     group, key, np.array([getattr(failure, key) for failure in failures], dtype=np.int64)
                 )
             for key in ("message", "traceback"):
-                texts = [_storable(getattr(failure, key)) for failure in failures]
+                texts = [storable(getattr(failure, key)) for failure in failures]
                 store_text(group, key, np.array(texts, dtype=h5py.string_dtype()))
         self._file.attrs.update(
             product=PRODUCT,
@@ -272,10 +273,6 @@ class Writer:
                 {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
             ),
         )
-
-
-def _storable(text: str) -> str:
-    return encodable(text[:10_000])
 
 
 @contextmanager
