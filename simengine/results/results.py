@@ -1,6 +1,7 @@
 """Reading a study back."""
 
 import io
+import logging
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
+from simengine.results.analysis.bills import bills, caveat
 from simengine.results.analysis.comparison import Comparison, compare
 from simengine.results.analysis.metrics import Metric, measure
 from simengine.results.analysis.risk import risk
@@ -117,6 +119,25 @@ class Results:
             if missing := {"cost", "curtailed", "unserved"} - columns.keys():
                 raise OSError(f"{label} has no total {min(missing)}")
         return pd.DataFrame(columns).rename_axis("run")
+
+    def bills(self, by: str = "month") -> pd.DataFrame:
+        """Each strategy's bill for each period of the local calendar.
+
+        Runs that play the same times are averaged, and consecutive episodes are added. Failed runs are
+        left out. What needs a run's steps covers only the runs that were kept, and is NaN without any.
+
+        Args:
+            by: "day", "week" (from Monday), "month" or "year".
+
+        Returns:
+            A row for each `strategy` and `period` (a `pandas.Period`): the `days` of it that are billed;
+            `cost` and each `cost.LINE` in money; `MARKET.imported` and `MARKET.exported` in energy; and
+            `MARKET.peak_import`, the highest mean power of a step.
+        """
+        table = bills(self._reader, by)
+        if said := caveat(self._reader, by):
+            logging.getLogger("simengine").warning("%s", said)
+        return table
 
     def summary(self, metric: Metric = "cost") -> pd.DataFrame:
         """A row per label: means over the days, with 95 % intervals. docs/results.md explains the columns.

@@ -12,6 +12,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, located, plug_in_fault, unknown
+from simengine.results.analysis.periods import NUMBERS_AT_ONCE
 from simengine.results.analysis.statistics import Days
 from simengine.results.digits import runs_text
 from simengine.results.hdf5.layout import datasets
@@ -19,7 +20,6 @@ from simengine.results.hdf5.study_reader import Reader
 from simengine.tables.table import brief
 
 Metric = str | Callable[[pd.DataFrame], float]
-NUMBERS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)

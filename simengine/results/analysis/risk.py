@@ -9,7 +9,8 @@ from scipy.special import betainc, betaincinv, gammaincinv
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.plant.ledger import SMALLEST_EVENT
-from simengine.results.analysis.metrics import NUMBERS_AT_ONCE, measure
+from simengine.results.analysis.metrics import measure
+from simengine.results.analysis.periods import NUMBERS_AT_ONCE
 from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
 from simengine.results.hdf5.layout import datasets
 from simengine.results.hdf5.study_reader import Reader

@@ -1,0 +1,91 @@
+"""Each strategy's bill by the day, week, month or year of the local calendar."""
+
+import numpy as np
+import pandas as pd
+
+from simengine.common.arrays import Array
+from simengine.errors import InputError, unknown
+from simengine.results.analysis.periods import PERIODS, parts_of, reduced
+from simengine.results.hdf5.layout import datasets
+from simengine.results.hdf5.read_errors import parsing
+from simengine.results.hdf5.study_reader import Reader
+from simengine.tables.table import brief
+
+
+def bills(reader: Reader, by: str) -> pd.DataFrame:
+    if not isinstance(by, str) or by not in PERIODS:
+        raise InputError(unknown("period", by if isinstance(by, str) else brief(by), list(PERIODS)), "by")
+    parts = {variant: _parts_of_runs(reader, variant, by) for variant in reader.grid.variants}
+    if not reader.kept and not any(each["whole"].any() for each in parts.values()):
+        cause = f"no run was kept in detail, so a run's cost cannot be split by {by}"
+        raise InputError(f"{cause}; play some with --keep", "by")
+    found = {label: _bill(reader, label, parts[reader.variant_of(label)]) for label in reader.strategies}
+    table = pd.concat(found, names=["strategy"])
+    # At some points of a sweep, a ledger line may not exist.
+    lines = [name for name in table if name.startswith("cost.")]
+    table[lines] = table[lines].fillna(0.0).where(table["cost"].notna(), axis=0)
+    return table[list(dict.fromkeys(["days", "cost", *lines, *table]))]
+
+
+def caveat(reader: Reader, by: str) -> str:
+    """Said if the bills do not cover all runs."""
+    if reader.kept == reader.runs:
+        return ""
+    kept = f"{reader.kept:,} of {reader.runs:,} runs were kept in detail"
+    if all(_parts_of_runs(reader, variant, by)["whole"].all() for variant in reader.grid.variants):
+        return f"Only {kept}. The money covers all runs, but energy and peaks need the detail."
+    return f"Only {kept}. Energy, peaks and the money of a run that spans several {by}s cover only those."
+
+
+def _parts_of_runs(reader: Reader, variant: int, by: str) -> pd.DataFrame:
+    """A row for each part of a run that lies in one period, in order."""
+    time, runs = reader.scenario(variant).time, np.arange(reader.runs)
+    rounds, episodes = np.divmod(runs, time.episodes)
+    played = pd.DataFrame({"run": runs, "round": rounds, "episode": episodes})
+    parts = played.merge(parts_of(time, by), on="episode").sort_values(["run", "first"], ignore_index=True)
+    return parts.assign(whole=parts["steps"] == time.steps)
+
+
+def _bill(reader: Reader, label: str, parts: pd.DataFrame) -> pd.DataFrame:
+    amounts, keys = _amounts(reader, label, parts), [parts["period"], parts["episode"]]
+    # The runs of one episode are averaged, and then the episodes are added.
+    episodes = amounts.groupby(keys).mean()
+    table, billed = episodes.groupby("period").sum(min_count=1), episodes["cost"].notna()
+    for market in reader.scenario(reader.variant_of(label)).market:
+        name = f"{market}.peak_import"
+        table[name] = _highest(amounts[name].groupby([*keys, parts["round"]]).first().unstack("round"))
+    # Energy for fewer days than the money beside it would mislead.
+    table = table.mask(episodes.isna().mul(billed, axis=0).groupby("period").any())
+    return table.assign(days=(parts["days"].groupby(keys).first() * billed).groupby("period").sum())
+
+
+def _highest(peaks: pd.DataFrame) -> pd.Series:
+    """The mean, over the rounds through the episodes, of a period's peak. `peaks` has a column per round."""
+    filled = peaks.mask(peaks.isna(), peaks.mean(axis=1), axis=0)
+    return filled.groupby("period").max().where(peaks.notna().groupby("period").any()).mean(axis=1)
+
+
+def _amounts(reader: Reader, label: str, parts: pd.DataFrame) -> pd.DataFrame:
+    """Of each part. They are NaN for a run that failed, and where they need a run that was not kept."""
+    scenario, runs = reader.scenario(reader.variant_of(label)), parts["run"].to_numpy()
+    with reader.open() as file, parsing():
+        group = reader.group(file, label)
+        totals, columns = datasets(group, "totals"), datasets(group, "trajectories")
+
+        def over_parts(name: str, how: np.ufunc = np.add) -> Array:
+            if name not in columns:
+                return np.full(len(runs), np.nan)
+            return reduced(columns[name], runs, parts["first"].to_numpy(), how)
+
+        found = {
+            line: np.where(parts["whole"], total[()][runs], over_parts(line))
+            for line, total in totals.items()
+            if line.startswith("cost.")
+        }
+        found["cost"] = np.sum(list(found.values()), axis=0)
+        for market in scenario.market:
+            found[f"{market}.imported"] = over_parts(f"{market}.import") * scenario.time.step_hours
+            found[f"{market}.exported"] = over_parts(f"{market}.export") * scenario.time.step_hours
+            found[f"{market}.peak_import"] = over_parts(f"{market}.import", np.maximum)
+        failed = np.isnan(reader.cost(file, label))[runs]
+    return pd.DataFrame(found).mask(pd.Series(failed), axis=0)
