@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .oedp.oedp import Oedp
     from .optimal import Deterministic, Mpc, Perfect, Redispatch, Replan
     from .recommended.recommended import Recommended
+    from .rules.baselines import Idle, SelfConsumption
     from .rules.follow import Follow
     from .rules.imbalance import Hold, Ras
     from .schedule import Schedule
@@ -23,6 +24,7 @@ _HOMES = {
     "oedp.oedp": ("Oedp",),
     "optimal": ("Deterministic", "Mpc", "Perfect", "Redispatch", "Replan"),
     "recommended.recommended": ("Recommended",),
+    "rules.baselines": ("Idle", "SelfConsumption"),
     "rules.follow": ("Follow",),
     "rules.imbalance": ("Hold", "Ras"),
     "schedule": ("Schedule",),
@@ -34,6 +36,7 @@ __all__ = [
     "Deterministic",
     "Follow",
     "Hold",
+    "Idle",
     "Mpc",
     "Oedp",
     "Perfect",
@@ -43,6 +46,7 @@ __all__ = [
     "Replan",
     "Robust",
     "Schedule",
+    "SelfConsumption",
     "Stochastic",
     "TwoStageRobust",
 ]

@@ -42,6 +42,6 @@ def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:
     return np.minimum(np.maximum(values, low), high)
 
 
-def repeat_row(arrays: Mapping[str, Array], row: int, count: int) -> dict[str, Array]:
-    """One run's part of each array, read-only, for each of `count` runs."""
+def repeat_row(arrays: Mapping[str, Array], row: int | slice, count: int) -> dict[str, Array]:
+    """One run's part of each array, read-only, for each of `count` runs; or the parts of `count` runs."""
     return {name: np.broadcast_to(values[row], (count, *values.shape[1:])) for name, values in arrays.items()}

@@ -42,7 +42,7 @@ class Archive:
         """Likewise, the actual values that are measured."""
         return self._before(*self._actual[name], steps, rows)
 
-    def repeated(self, row: int, count: int) -> "Archive":
+    def repeated(self, row: int | slice, count: int) -> "Archive":
         """The archive of `count` copies of one run."""
         archive = copy(self)
         archive._starts = np.full(count, self._starts[row])

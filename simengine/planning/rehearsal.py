@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -43,40 +43,47 @@ def rehearse(
     forecast: Mapping[str, Any] | None = None,
     *,
     rule: Callable[[View], Mapping[str, Numbers] | None] | None = None,
+    steps: int | None = None,
 ) -> Plan:
-    """Play candidate plans from one run's present state to its horizon, as if the forecast came true.
+    """Play candidate plans from a run's present state to its horizon, as if the forecast came true.
 
     Args:
-        view: The view of one run. A batched strategy gets it from `plan_once`.
+        view: The view of one run, which a batched strategy gets from `plan_once`. In a batched view,
+            each run is one candidate.
         candidates: Set-points by name, as power: (candidate, step).
         forecast: Values that replace the view's forecast for some series, for all candidates or for each.
         rule: It is called in every step like a batched `act`, with the candidates as its runs.
+        steps: Stop after so many steps, before the horizon.
 
     Returns:
         The flows that resulted, as set-points and nominations: (candidate, step). `info` has the `cost` of
         each as a day-ahead plan, and its `ledger` by line, with `terminal` at the horizon's end.
     """
     _check_hook(view)
-    if viewpoint_of(view).batched:
-        raise TypeError("a rehearsal starts from one run; get its view from `plan_once`")
-    site = view.scenario
+    site, at = view.scenario, viewpoint_of(view)
+    steps = view.horizon if steps is None else steps
+    if not isinstance(steps, int | np.integer) or not 1 <= steps <= view.horizon:
+        raise ValueError(f"`steps` is a whole number from 1 to the horizon, {view.horizon}, not {steps!r}")
     asked = _shaped("set-point", candidates, site.setpoints, view.horizon)
     values = _shaped("series", {**view.forecast, **(forecast or {})}, site.series, view.horizon)
     counts = {len(part) for part in (*asked.values(), *values.values())} - {1}
+    if at.batched and counts - {len(view.run)}:
+        raise TypeError(
+            "a rehearsal of several candidates starts from one run; get its view from `plan_once`"
+        )
     if len(counts) > 1 or 0 in counts:
         raise ValueError(f"give one number of candidates, 1 or more, throughout; found {sorted(counts)}")
     for name, series in site.series.items():
         if not np.isfinite(values[name]).all():
             raise ValueError(f"the forecast of {name!r} is not finite in every step")
         values[name] = np.clip(values[name], series.min, series.max)
-    count = max(counts, default=1)
-    at = viewpoint_of(view)
-    released = at.released.rehearsal(cast(int, at.row), count, at.end, values)
+    count, end = len(view.run) if at.batched else max(counts, default=1), view.step + steps
+    released = at.released.rehearsal(at.row, count, at.end, values)
     shape = count, view.horizon
     plans = {name: np.broadcast_to(asked.get(name, idle), shape) for name, idle in site.setpoints.items()}
-    flows = {name: np.empty(shape, order="F") for name in plans}
+    flows = {name: np.empty((count, steps), order="F") for name in plans}
     ledger = {line: np.zeros(count) for line in released.plant.lines if line not in UNCHARGED}
-    for lead, step in enumerate(range(view.step, viewpoint_of(view).end)):
+    for lead, step in enumerate(range(view.step, end)):
         released.step, released.setpoints = step, {name: plan[:, lead] for name, plan in plans.items()}
         released.actual = released.estimate = released.expected(step)
         if rule:
@@ -91,7 +98,7 @@ def rehearse(
             released.setpoints | _flows(site, log.columns, released.setpoints, released.actual)
         ).items():
             flows[name][:, lead] = flow
-    if viewpoint_of(view).end < site.time.steps:
+    if end < site.time.steps:
         ledger["terminal"] += released.plant.terminal_cost()
     return Plan(flows, {"cost": sum(ledger.values()), "ledger": ledger})
 

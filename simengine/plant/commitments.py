@@ -25,7 +25,7 @@ class Commitments:
         # The sum of all changes to each step's nomination, up or down.
         self.changed = {name: filled(0.0) for name in site.market}
 
-    def repeated(self, row: int, count: int) -> "Commitments":
+    def repeated(self, row: int | slice, count: int) -> "Commitments":
         """One run's, read-only, for each of `count` runs."""
         twin = copy(self)
         for part in ("plan", "day_ahead", "nominated", "first_nominated", "changed"):

@@ -70,7 +70,7 @@ class ReleasedInformation:
         return np.full((len(self.runs), self.site.time.steps), np.nan)
 
     def rehearsal(
-        self, row: int, count: int, end: int, forecast: Mapping[str, Array]
+        self, row: int | slice, count: int, end: int, forecast: Mapping[str, Array]
     ) -> "ReleasedInformation":
         """`count` copies of one run, on a plant of their own, from this step to `end` under a `forecast`."""
         plant = Plant(

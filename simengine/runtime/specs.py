@@ -38,7 +38,18 @@ class Part:
 
 @cache
 def registered() -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group="simengine.strategies")}
+    points = entry_points(group="simengine.strategies")
+    return {point.name: point for point in sorted(points, key=_gives_way, reverse=True)}
+
+
+def _gives_way(point: EntryPoint) -> bool:
+    """The baselines have names that users give to strategies of their own, so theirs come first."""
+    return point.name in ("idle", "self-consumption") and point.module.startswith("simengine.")
+
+
+def hides_label(name: str) -> bool:
+    """Whether a name means an installed strategy even where a scenario has such a label."""
+    return name in registered() and not _gives_way(registered()[name])
 
 
 def describe(name: str) -> str:

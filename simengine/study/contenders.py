@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias
 
 from simengine.errors import InputError, located, unknown
-from simengine.runtime.specs import build, load_strategy, parse, registered, spec_of
+from simengine.runtime.specs import build, hides_label, load_strategy, parse, registered, spec_of
 from simengine.runtime.strategy import HOOKS, Strategy, parts_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
@@ -64,7 +64,7 @@ def _resolve(scenario: Scenario, given: object, allow_code: bool, rewrite: Rewri
         raise InputError(f"{given.__name__} is a class; pass an instance, {given.__name__}()")
     if not isinstance(given, str):
         raise InputError(f"{brief(given)} is not a strategy; give a spec, or derive from simengine.Strategy")
-    if given in scenario.strategies and given not in registered():
+    if given in scenario.strategies and not hides_label(given):
         return _from_scenario(scenario, given, allow_code, rewrite)
     if re.fullmatch(r"[\w-]+", given) and given not in registered():
         raise InputError(

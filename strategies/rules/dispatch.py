@@ -44,10 +44,14 @@ class Dispatch:
     A market's bus is the `hub` of its whole tree. Any other bus is its own.
     """
 
+    # Whether a bus without a market uses its stores before its converters, as well as after them.
+    stores_first = False
+
     def __init__(self, view: View, changed: Mapping[str, Array]) -> None:
-        """`changed` has new set-points for devices that rules do not move."""
+        """It starts from the set-points so far, with the `changed` ones in their place."""
         self.view, self.site = view, view.scenario
-        self.values, setpoints, site = dict(view.estimate), view.setpoints, view.scenario
+        self.values, site = dict(view.estimate), view.scenario
+        self._changed = changed
         self.zeros = np.zeros(len(view.run))
         self.changes: dict[str, Array] = {}
         self.units = having(site, "coupled")
@@ -56,7 +60,7 @@ class Dispatch:
         movable = self.units | self._stores | self._renewables
         self.effects = {name: declared.ratios(self.values) for name, declared in movable.items()}
         self.limits = {name: view.limits(name) for name in self.effects}
-        self.flow = {name: limits.clip(setpoints[name]) for name, limits in self.limits.items()}
+        self.flow = {name: limits.clip(self._asked(name)) for name, limits in self.limits.items()}
         self.need = dict.fromkeys(site.bus, self.zeros)
         fixed = [view.flows(name, changed) for name in having(site, "fixed")]
         for flows in fixed:
@@ -85,11 +89,14 @@ class Dispatch:
         markets = self.site.market.items()
         return {market.bus: self.view.nominated[name][:, 0].copy() for name, market in markets}
 
+    def _asked(self, name: str) -> Array:
+        return np.asarray(self._changed[name] if name in self._changed else self.view.setpoints[name])
+
     def _join(self) -> None:
         for name in self.site.link:
             self.limits[name] = self.view.limits(name)
             if name in self.site.setpoints:
-                self.flow[name] = self.limits[name].clip(self.view.setpoints[name])
+                self.flow[name] = self.limits[name].clip(self._asked(name))
                 self._book_link(name, self.zeros, self.flow[name])
         for market in self.site.market.values():
             for branch in reversed(self.site.tree_of(market.bus).branches):
@@ -172,11 +179,15 @@ class Dispatch:
             amount = amount - (change if bus == hub else need - self.need[hub])
         return amount
 
+    def lack(self, bus: str) -> Array:
+        """What a bus needs beyond all that a market can bring to it."""
+        if not (market := self.site.tree_of(bus).market):
+            return self.need[bus]
+        return self.at(bus, self.need[self.hub[bus]] - self.site.market[market].import_max)
+
     def import_room(self, bus: str) -> Array:
         """How much more the market of its tree could bring to a bus."""
-        if not (market := self.site.tree_of(bus).market):
-            return self.zeros
-        return np.maximum(-self.at(bus, self.need[self.hub[bus]] - self.site.market[market].import_max), 0)
+        return np.maximum(-self.lack(bus), 0) if self.site.tree_of(bus).market else self.zeros
 
     def setpoints(self) -> dict[str, Array]:
         """Only what has changed, so that the log still shows where the plant clips the plan."""

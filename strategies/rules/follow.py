@@ -75,6 +75,17 @@ def _balance(dispatch: Dispatch, bus: str, units: list[str]) -> None:
     dispatch.take_back(bus)
     renewables = dispatch.renewables(bus)
     dispatch.spread(renewables[::-1], np.maximum(dispatch.need[bus], 0))
+    if dispatch.stores_first:
+        dispatch.spread(dispatch.stores(bus), dispatch.need[bus])
+    costs, wastes = supply(dispatch, bus, units), dispatch.wastes(bus)
+    for name, turn in _in_order(units, -costs):
+        # Where the plan throws energy away, a unit that pays for itself runs for its other outputs.
+        _lower(dispatch, name, bus, turn & ~(wastes & (costs[units.index(name)] < 0)))
+    dispatch.spread(dispatch.stores(bus), dispatch.need[bus])
+
+
+def supply(dispatch: Dispatch, bus: str, units: list[str]) -> Array:
+    """Raise units, the cheapest first, until a bus lacks nothing. Returns their marginal costs."""
     costs = np.array([dispatch.zeros + _marginal_cost(dispatch, name, bus) for name in units])
     if units and (costs == costs[:, :1]).all():
         costs = costs[:, :1]  # One order for all runs is far quicker to sort.
@@ -83,11 +94,7 @@ def _balance(dispatch: Dispatch, bus: str, units: list[str]) -> None:
     for may_start in (False, True) if has_states else (True,):
         for name, turn in _in_order(units, costs):
             _raise(dispatch, name, bus, turn, may_start)
-    wastes = dispatch.wastes(bus)
-    for name, turn in _in_order(units, -costs):
-        # Where the plan throws energy away, a unit that pays for itself runs for its other outputs.
-        _lower(dispatch, name, bus, turn & ~(wastes & (costs[units.index(name)] < 0)))
-    dispatch.spread(dispatch.stores(bus), dispatch.need[bus])
+    return costs
 
 
 def _in_order(units: list[str], costs: Array) -> Iterator[tuple[str, Array]]:
@@ -100,7 +107,7 @@ def _in_order(units: list[str], costs: Array) -> Iterator[tuple[str, Array]]:
 
 def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool) -> None:
     unit, flow, effects = dispatch.units[name], dispatch.flow[name], dispatch.effects[name]
-    more = dispatch.need[bus] / effects[bus]
+    more = dispatch.lack(bus) / effects[bus]
     if not (more > NOISE).any():
         return
     if unit.input and dispatch.site.tree_of(unit.input).market:
