@@ -3,15 +3,24 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 JOBS ?= auto
 
-.PHONY: demo test test-lowest benchmark benchmark-scale papers
+.PHONY: demo docs lint quick test test-lowest benchmark benchmark-scale papers
 
 demo: .venv/installed
 	$(BIN)/simengine run winter-community --runs 300
 
-test: .venv/installed-dev
+docs: .venv/installed-docs
+	$(BIN)/python -m sphinx -q -W --keep-going docs build/docs
+	@echo "Open build/docs/index.html"
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+quick: lint
+	$(BIN)/pytest -q -n $(JOBS) --dist loadfile --quick
+
+test: lint
 	$(BIN)/pytest -q -n $(JOBS) -rfEs
 
 test-lowest: $(LOWEST)/installed
@@ -34,9 +43,13 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e .
 	@touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[docs]'
+	@touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
-	@touch $@ .venv/installed
+	@touch $@ .venv/installed .venv/installed-docs
 
 # Each library at its lower bound in pyproject.toml. Not all of them have wheels for Pythons after 3.12.
 $(LOWEST)/installed: pyproject.toml

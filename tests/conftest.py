@@ -2,6 +2,8 @@ import os
 
 from hypothesis import HealthCheck, Phase, settings
 
+pytest_plugins = ["tests.quick"]
+
 # SIMENGINE_EXAMPLES=2000 searches harder, from a new seed each time.
 examples = os.environ.get("SIMENGINE_EXAMPLES")
 settings.register_profile(

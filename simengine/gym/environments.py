@@ -73,6 +73,8 @@ class _Shell(EzPickle):
 class DispatchEnv(_Shell, Env[Array, Array]):
     """An episode is a run of `simulate`, and a step's reward is minus what the ledger charges in it.
 
+    It has Gymnasium's `action_space`, `observation_space` and `metadata`.
+
     Args:
         scenario: A bundled name, a path or a `Scenario`.
         render_mode: It has no effect, as nothing is rendered.
@@ -112,6 +114,8 @@ class DispatchEnv(_Shell, Env[Array, Array]):
 
 class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
     """Consecutive runs on one timeline. They end together, and the step after that begins the next runs.
+
+    `single_action_space` and `single_observation_space` are the spaces of one run.
 
     Args:
         scenario: A bundled name, a path or a `Scenario`.

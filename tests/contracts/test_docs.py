@@ -7,6 +7,7 @@ Python that does not import simengine goes on from the snippet before.
 A snippet marked `py` is not run. Those of devices.md must be excerpts of the example kind.
 """
 
+import json
 import os
 import re
 import shlex
@@ -22,11 +23,10 @@ from typer.testing import CliRunner
 import simengine
 from simengine.cli import app
 from simengine.runtime.specs import registered
+from tests.contracts.manual import DOCS, NOTEBOOKS, PAGES, ROOT, page_id
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+FENCED = re.compile(r"^```([^\n`]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=page_id)
 
 
 def prose(page):
@@ -117,5 +117,12 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in prose(PAGES[0])] == []
+def test_every_page_is_in_the_table_of_contents():
+    index = DOCS / "index.md"
+    listed = [DOCS / path for path in re.findall(r"(?m)^- \[[^\]]+\]\(([^)#]+)\)", prose(index))]
+    assert sorted([index, *listed]) == sorted([*PAGES, *NOTEBOOKS])
+
+
+def test_notebooks_are_saved_without_outputs():
+    cells = {page_id(path): json.loads(path.read_text("utf-8"))["cells"] for path in NOTEBOOKS}
+    assert [name for name, own in cells.items() if any(cell.get("outputs") for cell in own)] == []

@@ -10,9 +10,10 @@ import pytest
 from typer.testing import CliRunner
 
 from simengine.cli import app
+from tests.contracts.manual import page_named
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "own-site.md").read_text("utf-8")
+FILES = page_named("own-site.md").with_suffix("")
+PAGE = page_named("own-site.md").read_text("utf-8")
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
 
 
@@ -22,7 +23,7 @@ def snippets(language):
 
 @pytest.fixture(autouse=True)
 def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(DOCS / "own-site", tmp_path / "own-site"))
+    monkeypatch.chdir(shutil.copytree(FILES, tmp_path / "own-site"))
     monkeypatch.setenv("COLUMNS", "100")
 
 

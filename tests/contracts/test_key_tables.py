@@ -7,7 +7,6 @@ only those keys. Without names, it has the keys that no other table lists.
 """
 
 import re
-from pathlib import Path
 from typing import Any, get_args
 
 import pytest
@@ -17,8 +16,8 @@ from simengine.devices.keys import Quantity, marked_keys
 from simengine.scenario.loading.schema import CopyKeys, FileKeys
 from simengine.tables.descriptions import keys_of
 from simengine.tables.json_types import forms_of, is_table
+from tests.contracts.manual import PAGES, page_id
 
-PAGES = sorted((Path(__file__).parents[2] / "docs").glob("*.md"))
 BLOCK = re.compile(r"(<!-- keys of (\w+):?([\w\s]*?) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -115,7 +114,7 @@ def test_every_key_is_in_one_table_of_the_docs():
     assert sorted([*shown, "FileKeys.group"]) == sorted(KEYS)  # Groups have a section of their own.
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_the_tables_of_keys_are_up_to_date(page):
     assert page.read_text("utf-8") == rewritten(page), "run: python -m tests.contracts.test_key_tables"
 

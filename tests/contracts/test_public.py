@@ -1,4 +1,4 @@
-"""The public names, arguments and flags are those in public.txt, and the docs describe them.
+"""The public names, arguments and flags are those in public.txt, from which the site's reference is made.
 
 After adding one on purpose, write that file anew: python -m tests.contracts.test_public
 """
@@ -16,8 +16,8 @@ import typer.main
 from simengine.cli import app
 from simengine.gym.episodes import Episodes
 from simengine.runtime.specs import registered
+from tests.contracts.manual import ROOT, page_named
 
-ROOT = Path(__file__).parents[2]
 PINNED = Path(__file__).parents[1] / "public.txt"
 MODULES = [
     f"simengine{part}"
@@ -126,15 +126,8 @@ def test_the_public_surface_is_as_pinned():
 
 
 def test_the_index_has_every_public_name():
-    index = set(re.findall(r"`(\w+)", (ROOT / "docs/api.md").read_text("utf-8")))
+    index = set(re.findall(r"`(\w+)", page_named("api.md").read_text("utf-8")))
     assert {name for module in MODULES for name in import_module(module).__all__} - index == set()
-
-
-def test_the_docs_name_every_member_and_flag():
-    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
-    code = " ".join(re.findall(r"`([^`]+)`", re.sub(r"(?ms)^```.*?^```$", "", pages)))
-    names = set(re.findall(r"(?m)^    (--[\w-]+|[a-z]\w*)", "\n".join(surface())))
-    assert names - set(re.findall(r"--[\w-]+|\w+", code)) == set()
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def scenarios():
     for folder in ("scenarios", "examples", "tests/cases", "tests/format1"):
         for path in sorted((ROOT / folder).rglob("*.toml")):
             yield path.relative_to(ROOT).as_posix(), path.read_text("utf-8")
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]:
         for number, text in enumerate(re.findall(r"(?ms)^```toml\n(.*?)^```$", page.read_text("utf-8"))):
             keys = tomllib.loads(text)
             if "format" not in keys and keys.keys() <= SCHEMA["properties"].keys():

@@ -1,0 +1,1 @@
+"""The Sphinx extensions of the manual. `docs/conf.py` lists them."""
