@@ -4,7 +4,6 @@ import json
 import os
 import re
 import shlex
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +14,7 @@ from simengine.cli.output import print_json, printable, warn
 from simengine.errors import InputError
 
 SCHEMA_FILE = "scenario.schema.json"
+BASELINES = ("idle", "self-consumption")
 STRATEGY = '''\
 from simengine import Strategy
 
@@ -45,13 +45,13 @@ def new(
     files[SCHEMA_FILE] = f"{_schema_text()}\n".encode()
     files["strategy.py"] = STRATEGY.encode()
     _write(folder, files)
-    commands = _commands(folder, list(tomllib.loads(source.read_text("utf-8"))["strategies"]))
+    commands = _commands(folder)
     if as_json:
         print_json({"files": [str(folder / name) for name in files], "commands": commands})
         return
     # Not folded, so that the commands can be copied.
     print(printable(f"Wrote {', '.join(files)} to {folder}"))
-    print(printable(f"\nCompare the built-in strategies:\n\n  {commands[0]}"))
+    print(printable(f"\nCompare doing nothing, the battery's own rule, and two planners:\n\n  {commands[0]}"))
     print(printable(f"\nChange strategy.py, and add it to them:\n\n  {commands[1]}"))
 
 
@@ -87,14 +87,14 @@ def _write(folder: Path, files: dict[str, bytes]) -> None:
         ) from None
 
 
-def _commands(folder: Path, labels: list[str]) -> list[str]:
+def _commands(folder: Path) -> list[str]:
     place = folder.as_posix()
     # Or the name might be read as an option, or as the first part of a stack.
     if not folder.is_absolute() and not re.fullmatch(r"\w[\w ./-]*|\.", place):
         place = f"./{place}"
     run = ["simengine", "run", f"{place}/scenario.toml"]
-    specs = [labels[0], f"mine={place}/strategy.py:Mine", *labels[1:]]
-    return [_join(run), _join([*run, *(word for spec in specs for word in ("-s", spec))])]
+    lists = [[*BASELINES, *mine, "mpc", "perfect"] for mine in ([], [f"mine={place}/strategy.py:Mine"])]
+    return [_join([*run, *(word for spec in specs for word in ("-s", spec))]) for specs in lists]
 
 
 def _join(words: list[str]) -> str:

@@ -20,6 +20,7 @@ def test_the_printed_commands_work(cli, tmp_path, folder):
         assert status == 0, errors
         assert "Warning" not in errors
         assert ("mine" in json.loads(table)["strategies"]) == has_mine
+        assert list(json.loads(table)["strategies"])[:2] == ["idle", "self-consumption"]
 
 
 def test_the_first_strategy_is_sensible(cli):

@@ -10,7 +10,7 @@ from tests.in_memory import Played
 from tests.systems import Erratic, on_single_buses, seeds, systems
 
 PERFECT = "perfect(gap=1e-9)"
-RIVALS = ("erratic", "mpc", "deterministic+hold", "oedp(groups=2)+ras", "follow")
+RIVALS = ("erratic", "mpc", "deterministic+hold", "oedp(groups=2)+ras", "follow", "idle", "self-consumption")
 half = settings(max_examples=settings().max_examples // 2)
 twice = settings(max_examples=2 * settings().max_examples)
 
