@@ -14,15 +14,17 @@ from typing import Any
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.datafiles.reference import FileReference, Reading, Wanted, file_label
+from simengine.datafiles.reference import Extent, FileReference, Reading, Wanted, file_label
 from simengine.errors import InputError, located
-from simengine.tables.clock import Time
+from simengine.tables.clock import Time, keys_of_all
 
 __all__ = [
+    "Extent",
     "FileReference",
     "Reading",
     "Wanted",
     "each_column",
+    "file_extent",
     "first_stamp",
     "read_alike",
     "read_columns",
@@ -61,6 +63,14 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
 
     with located(file=file_label(reference)):
         return file_reader.first_stamp(reference, time, folder)
+
+
+def file_extent(reference: FileReference, time: Time, folder: Path) -> Extent | None:
+    """How far the values reach from the start, if there are any."""
+    from simengine.datafiles import file_reader
+
+    with located(file=file_label(reference)):
+        return file_reader.extent(reference, time, folder)
 
 
 def each_column(
@@ -105,6 +115,8 @@ def read_columns(file: str | Path, time: Time) -> dict[str, Array]:
     """
     from simengine.datafiles import file_reader
 
+    if keys_of_all(time) or (time.end and not time.start):
+        raise InputError("its span is not known yet; pass the `time` of a loaded scenario", "time")
     with located(file=str(file)):
         names = file_reader.value_columns(str(file))
     as_written = Wanted("other", "MW", "")

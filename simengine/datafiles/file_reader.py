@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from simengine.datafiles.intervals.resampling import fill_gaps, resample, stretc
 from simengine.datafiles.intervals.spacing import intervals
 from simengine.datafiles.reference import (
     GAPS_ALLOWED,
+    Extent,
     FileReference,
     Reading,
     ReadingWarning,
@@ -238,8 +240,7 @@ def read_issues(
 
 def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timestamp | None:
     rows = read_rows(reference, time.timezone, folder)
-    # A whole typical year fits any start.
-    if not rows.stamped or (rows.typical and np.ptp(rows.frame["wall"]) > 360 * DAY):
+    if not rows.stamped or _fits_any_start(rows):
         return None
     rows = rows.on_years([NOMINAL_START.year])
     frame = _timed(rows, reference, time)
@@ -250,6 +251,30 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
     if reference.cumulative:  # Readings come at any second, and steps should begin on the clock.
         first += -to_wall(np.array([first]), time.timezone)[0] % min(time.step.total_seconds(), 3600)
     return to_timestamp(first, time.timezone)
+
+
+def extent(reference: FileReference, time: Time, folder: Path) -> Extent | None:
+    rows, start = read_rows(reference, time.timezone, folder), time.first
+    if not rows.stamped:
+        count = len(rows.frame) - bool(reference.cumulative)
+        return Extent(count * (reference.interval or time.step))
+    if _fits_any_start(rows):
+        days = (start.tz_localize(None) + pd.DateOffset(years=1) - start.tz_localize(None)).days
+        return Extent(timedelta(days=days), stamped=True, typical=True)
+    frame = _timed(rows.on_years([start.year, start.year + 1]), reference, time)
+    frame = frame[frame["value"].notna()]
+    if frame.empty:
+        return None
+    ends = frame["end"].to_numpy()
+    if rows.typical:  # A part of a year stops where the months that it lacks begin.
+        is_last = np.r_[frame["start"].to_numpy()[1:] - ends[:-1] > 27 * DAY, True]
+        ends = ends[is_last & (ends > start.timestamp())][:1]
+    return Extent(timedelta(seconds=ends.max() - start.timestamp()), stamped=True)
+
+
+def _fits_any_start(rows: Rows) -> bool:
+    """Whether they are a whole typical year."""
+    return bool(rows.typical and np.ptp(rows.frame["wall"]) > 360 * DAY)
 
 
 def value_columns(file: str) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import PurePath
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -259,6 +260,15 @@ class Wanted:
     power_unit: str
     currency: str
     heating_value: float | None = None  # kWh per cubic metre
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How long a source lasts from the scenario's start. A `typical` year begins again after that."""
+
+    length: timedelta
+    stamped: bool = False
+    typical: bool = False
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,10 @@ def verdict(found: Overview) -> str:
 
 def extent(found: Overview) -> str:
     time = found["time"]
-    return f"{time['episodes']:,} × {time['length']} in steps of {time['step']}, from {time['start']}."
+    steps = f"{time['episodes']:,} × {time['length']} in steps of {time['step']}, from {time['start']}"
+    return (
+        f"{steps} to {time['end']}, as far as {time['ended_by']} allows." if time["ended_by"] else f"{steps}."
+    )
 
 
 def _files(found: Overview) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from simengine.common.arrays import Array
-from simengine.datafiles import Wanted
+from simengine.datafiles import Extent, Wanted
 from simengine.devices.keys import bus_keys, varying_keys
 from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, unknown
@@ -18,6 +18,7 @@ from simengine.scenario import prices
 from simengine.scenario.bus import Bus
 from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts
 from simengine.scenario.site import Site, topology_of
+from simengine.scenario.span import closed
 from simengine.scenario.system import System, built, components
 from simengine.scenario.validation.checks import (
     check_prices,
@@ -28,7 +29,7 @@ from simengine.scenario.validation.checks import (
 )
 from simengine.series.correlation import mixing
 from simengine.series.spec import Record, Series
-from simengine.tables.clock import Time, rounded_to_steps
+from simengine.tables.clock import Time, is_open, keys_of_all, rounded_to_steps
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
 from simengine.tables.table import FrozenDict, Named, Table, WrittenAs, as_given, brief, is_stated, key
 from simengine.tables.values import check_texts
@@ -53,6 +54,7 @@ class Stored:
     # What each was converted to, and on which steps, where the keys may have changed since.
     wanted: Mapping[str, Wanted] = field(default_factory=dict)
     time: Time | None = None
+    extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
     # From a results file: the site as it was billed, whose default prices stand.
     site: Mapping[str, Any] | None = None
     earlier_defaults: bool = False
@@ -72,6 +74,9 @@ class Contents:
     uses: Mapping[str, SeriesUse] = field(default_factory=dict)
     records: Mapping[str, Record] = field(default_factory=dict)
     readings: Mapping[str, Readings] = field(default_factory=dict)
+    # Where `[time]` left the span open: how far each series reaches, and the one that ends the scenario.
+    extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
+    ended_by: str | None = None
     # By label and spec, the extended file in which a strategy stands: its paths start from there.
     inherited: Mapping[tuple[str, str], Path] = field(default_factory=dict)
     # The file that its keys came from, and those that it extends.
@@ -115,9 +120,10 @@ class Scenario(System):
         uses = self._name_series(site_keys)
         self._contents.uses = uses
         check_limit(len(uses), MOST_SERIES, "series", "join some, or give numbers", "series")
+        kept = self._find_time(stored)
         values = sum(use.size(self.time) for use in uses.values())
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
-        self._read(stored)
+        self._read(stored, kept)
         outlines = {name: use.outline(self.time, self._contents.records[name]) for name, use in uses.items()}
         mixing(outlines, self.time.step_hours)
         check_counts(outlines)
@@ -162,7 +168,8 @@ class Scenario(System):
         bus = named.get("rated_on") or next(iter(named.values()), None)
         return self.bus[bus].heating_value if bus else None
 
-    def _read(self, stored: Stored) -> None:
+    def _find_time(self, stored: Stored) -> set[str]:
+        """Fill in the start and the span. Returns the stored series that still fit."""
         kept = {
             name
             for name, use in self._contents.uses.items()
@@ -172,6 +179,24 @@ class Scenario(System):
             self._find_start(stored, kept)
         if stored.time and stored.time.first != self.time.first:
             kept = set()
+        if is_open(self.time):
+            self._find_span({name: stored.extents[name] for name in kept & stored.extents.keys()})
+        span = self.time.length, self.time.episodes
+        return set() if stored.time and (stored.time.length, stored.time.episodes) != span else kept
+
+    def _find_span(self, known: Mapping[str, Sequence[Extent]]) -> None:
+        contents = self._contents
+        contents.extents = {
+            name: known[name] if name in known else use.extents(self.time, contents.folder)
+            for name, use in contents.uses.items()
+            if keys_of_all(self.time)
+        }
+        with located("time"):
+            time, contents.ended_by = closed(self.time, contents.extents)
+        self._fill(time=time)
+        check_size(self)
+
+    def _read(self, stored: Stored, kept: set[str]) -> None:
         records, readings = {}, {}
         for name, use in self._contents.uses.items():
             if name in kept:
@@ -194,7 +219,8 @@ class Scenario(System):
                 continue
             stamps += use.starts(self.time, self._contents.folder)
         if found := [stamp for stamp in stamps if stamp is not None]:
-            self._fill(time=Time(**as_given(self.time) | {"start": max(found)}))
+            with located("time"):
+                self._fill(time=Time(**as_given(self.time) | {"start": max(found)}))
 
     def _fill_prices(self, site: Site) -> None:
         usual = prices.lost_load_price(site, self._extremes(+1))
@@ -282,4 +308,4 @@ def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
     wanted = {name: use.wanted(scenario) for name, use in uses.items()}
     records = {name: use.kept_under(changed, contents.records[name]) for name, use in uses.items()}
-    return Stored(records, contents.readings, wanted, scenario.time)
+    return Stored(records, contents.readings, wanted, scenario.time, contents.extents)

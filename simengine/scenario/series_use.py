@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array, clip, read_only
-from simengine.datafiles import FileReference, Wanted, read_values
+from simengine.datafiles import Extent, FileReference, Wanted, read_values
 from simengine.devices.keys import FEE, POWER, PRICE, Quantity
 from simengine.errors import InputError, located
 from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
 from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read_members, sources_in
 from simengine.series.persistence import repeat_past
-from simengine.series.sources import is_data, read_source, start_of
+from simengine.series.sources import extent_of, is_data, read_source, start_of
 from simengine.series.spec import ErrorModel, Record, Series, SeriesOutline, scale_of
 from simengine.series.updates import Updates, read_updates
 from simengine.tables.clock import DAY, Time
@@ -78,6 +78,17 @@ class SeriesUse:
                     source = first_data(tuple(sources_in(source, folder, self.sources().values())))
                 found.append(start_of(source, time, folder))
         return found
+
+    def extents(self, time: Time, folder: Path) -> list[Extent]:
+        """How far each source reaches. The first column of a file of paths or members speaks for all."""
+        found = []
+        for key, given in (self.sources() | self.members()).items():
+            with located(*self.place_of(key)):
+                sources = given if key in MEMBER_KEYS else [given]
+                if isinstance(sources, FileReference | str):
+                    sources = sources_in(given, folder, self.sources().values())[:1]
+                found += [extent_of(source, time, folder) for source in sources]
+        return [extent for extent in found if extent]
 
     def is_changed_by(self, key: Place) -> bool:
         """Whether setting a key of the scenario may change this series' values."""

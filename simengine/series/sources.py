@@ -13,7 +13,7 @@ import pandas as pd
 from pydantic import PlainValidator
 
 from simengine.common.arrays import Array
-from simengine.datafiles import FileReference, Reading, Wanted, first_stamp, read_file
+from simengine.datafiles import Extent, FileReference, Reading, Wanted, file_extent, first_stamp, read_file
 from simengine.errors import InputError, located
 from simengine.tables.clock import Time
 from simengine.tables.table import WrittenAs, brief
@@ -115,6 +115,13 @@ def start_of(source: Any, time: Time, folder: Path) -> pd.Timestamp | None:
     if isinstance(source, pd.Series):
         source = FileReference(file=source)
     return first_stamp(source, time, folder) if is_data(source) else None
+
+
+def extent_of(source: Any, time: Time, folder: Path) -> Extent | None:
+    """How far a source's data reaches. A number or a tariff has no end."""
+    if isinstance(source, FileReference):
+        return file_extent(source, time, folder)
+    return Extent(len(source) * time.step) if isinstance(source, tuple | np.ndarray) else None
 
 
 def read_source(

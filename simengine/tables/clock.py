@@ -1,15 +1,26 @@
 """The steps of a scenario, and when forecasts are released on them."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from simengine.errors import InputError, located, unknown
-from simengine.tables.table import Table, WrittenAs, brief, is_stated, key
-from simengine.tables.values import LONGEST, Count, Duration, duration_text
+from simengine.tables.table import Table, WrittenAs, as_given, brief, is_stated, key
+from simengine.tables.values import (
+    LONGEST,
+    Count,
+    Duration,
+    duration,
+    duration_text,
+    in_any_case,
+    number,
+    whole,
+)
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
@@ -36,9 +47,38 @@ def _moment(value: Any) -> datetime:
     return moment
 
 
+def _end(value: Any) -> date:
+    """A date stays one, as it includes its whole day."""
+    moment = _moment(value)
+    with suppress(ValueError):
+        return date.fromisoformat(value.isoformat() if isinstance(value, date) else value)
+    return moment
+
+
+def _is_all(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "all"
+
+
+def _or_all(check: Callable[[Any], Any], meanwhile: Any) -> PlainValidator:
+    """A key that is "all" holds its default until the scenario has measured its data."""
+
+    def checked(value: Any) -> Any:
+        try:
+            return meanwhile if _is_all(value) else check(value)
+        except InputError as error:
+            raise InputError(error.cause.replace(", not ", ', or "all", not ', 1)) from None
+
+    return PlainValidator(checked)
+
+
 Zone = Annotated[str, AfterValidator(_zone)]
 # JSON has no dates, so editors check those of TOML as text.
 Moment = Annotated[datetime, BeforeValidator(_moment), WrittenAs({"type": "string", "pattern": "^[0-9]{4}"})]
+End = Annotated[date, PlainValidator(_end), WrittenAs(Moment)]
+# Editors offer the words of an enum, but not those of a pattern.
+_ALL = {"enum": ["all"]}, {"type": "string", "pattern": f"^ *{in_any_case(['all'])} *$"}
+Length = Annotated[timedelta, _or_all(duration, DAY), WrittenAs(Duration, *_ALL)]
+Episodes = Annotated[int, _or_all(lambda value: int(number(whole(value))), 1), WrittenAs(Count, *_ALL)]
 
 
 class Time(Table):
@@ -51,10 +91,19 @@ class Time(Table):
     )
     timezone: Zone = key('The local time zone, by its IANA name, such as `"Europe/Berlin"`.', default="UTC")
     step: Duration = key("The length of a time step. It must divide a day.", "duration", HOUR)
-    length: Duration = key(
-        "The length of an episode, in absolute time. State carries over between its days.", "duration", DAY
+    length: Length = key(
+        "The length of an episode, in absolute time. State carries over between its days. "
+        '`"all"` makes one episode of all that the data cover.',
+        "duration",
+        DAY,
     )
-    episodes: Count = key("The number of consecutive episodes in the data.", default=1)
+    episodes: Episodes = key(
+        'The number of consecutive episodes. `"all"` takes as many as the data cover.', default=1
+    )
+    end: End | None = key(
+        "The last date, which is included. With a time of day, the moment at which the last episode stops.",
+        default=None,
+    )
 
     def _complete(self) -> None:
         if not self.step or DAY % self.step or self.step.microseconds:
@@ -67,6 +116,12 @@ class Time(Table):
         if pd.isna(self.first):
             cause = f"the clocks change at {self.start} in {self.timezone}; add the offset, like +01:00"
             raise InputError(cause, "start")
+        if "length" in keys_of_all(self) and (self.episodes > 1 or "episodes" in keys_of_all(self)):
+            cure = 'set `episodes` to 1, or give a length like "24h"'
+            raise InputError(f'"all" makes one episode of all the data; {cure}', "length")
+        # Without a start, the scenario first finds one in its files.
+        if self.start and (stop := stop_of(self)):
+            self._fill(**counts_to(self, stop))
 
     @property
     def steps(self) -> int:
@@ -86,10 +141,7 @@ class Time(Table):
     @property
     def first(self) -> pd.Timestamp:
         """The start of the first episode, on the local clock."""
-        start = pd.Timestamp(self.start or NOMINAL_START)
-        if start.tzinfo:
-            return start.tz_convert(self.timezone)
-        return start.tz_localize(self.timezone, ambiguous="NaT", nonexistent="NaT")
+        return _local(self.start or NOMINAL_START, self.timezone)
 
     def stamps(self, episode: int | None = None) -> pd.DatetimeIndex:
         """The local start of each step of one `episode`, counted from 0, or by default of all."""
@@ -104,6 +156,71 @@ class Time(Table):
             cause = f"{duration_text(span)} does not fit the step of {duration_text(self.step)}"
             raise InputError(f'{cause}; use a whole number of steps, like "{nearest}"')
         return span // self.step
+
+
+def keys_of_all(time: Time) -> list[str]:
+    """The keys that are given as "all"."""
+    return [name for name, value in as_given(time).items() if _is_all(value)]
+
+
+def is_open(time: Time) -> bool:
+    """Whether its span follows from an end date or from the data."""
+    return bool(time.end or keys_of_all(time))
+
+
+def stop_of(time: Time) -> pd.Timestamp | None:
+    """The moment that `end` stands for, on the local clock."""
+    if time.end is None:
+        return None
+    if not isinstance(time.end, datetime):
+        midnight = pd.Timestamp(time.end + DAY)
+        return midnight.tz_localize(time.timezone, ambiguous=True, nonexistent="shift_forward")
+    stop = _local(time.end, time.timezone)
+    if pd.isna(stop):
+        raise InputError(
+            f"the clocks change at {time.end} in {time.timezone}; add the offset, like +01:00", "end"
+        )
+    # A step that is under way is finished, so that 23:59 includes its day.
+    return time.first + _round_up(stop - time.first, time.step)
+
+
+def counts_to(time: Time, stop: pd.Timestamp) -> dict[str, Any]:
+    """The `length` and `episodes` that reach from the start to `stop`."""
+    span, start = (
+        (stop - time.first).to_pytimedelta() // time.step * time.step,
+        f"{time.first:%Y-%m-%d %H:%M}",
+    )
+    if span < time.step:
+        raise InputError(f"leaves no step after the start, which is {start}; set a later date", "end")
+    if span > LONGEST:
+        raise InputError(f"is over a hundred years after the start, which is {start}; set `start`", "end")
+    given = [name for name in ("length", "episodes") if is_stated(time, name)]
+    if (
+        "length" in keys_of_all(time)
+        or not given
+        or (given == ["episodes"] and as_given(time)["episodes"] == 1)
+    ):
+        return {"length": span, "episodes": 1}
+    # Episodes of whole days are counted on the calendar, where a day may have 23 h or 25 h.
+    on_the_clock = stop.tz_localize(None) - time.first.tz_localize(None)
+    is_in_days = not time.length % DAY and span % time.length
+    count, rest = divmod(on_the_clock.to_pytimedelta() if is_in_days else span, time.length)
+    if count and (keys_of_all(time) or (not rest and (given == ["length"] or count == time.episodes))):
+        return {"length": time.length, "episodes": count}
+    asked = f"{time.episodes:,} × {duration_text(time.length)}"
+    cause = f"is {duration_text(span)} after the start at {start}, which does not fit {asked}"
+    cure = 'set `length = "all"` for one episode' + ', or `episodes = "all"` for as many as fit' * bool(count)
+    raise InputError(f"{cause}; {cure}", "end")
+
+
+def _local(moment: datetime, zone: str) -> pd.Timestamp:
+    """NaT for a time that the clocks skip or repeat."""
+    stamp = pd.Timestamp(moment)
+    return (
+        stamp.tz_convert(zone)
+        if stamp.tzinfo
+        else stamp.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    )
 
 
 def _round_up(span: timedelta, step: timedelta) -> timedelta:

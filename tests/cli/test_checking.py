@@ -183,3 +183,22 @@ def test_a_scenario_with_gaps_gets_its_page_and_is_still_refused(cli, metered, t
     assert "Refused: " in (tmp_path / "site-check.html").read_text("utf-8")
     assert cli("check", "site.toml", "--set=time.step=7h", "--out=other.html")[0] == 2
     assert not (tmp_path / "other.html").exists()
+
+
+def test_check_says_what_span_was_taken_and_run_warns_of_a_monthly_peak_on_single_days(cli, tmp_path):
+    (tmp_path / "base.toml").write_text(f"""
+format = 1
+time = {{ start = 2023-03-01, step = "12h", episodes = "all" }}
+bus.power.carrier = "electricity"
+load.shop = {{ bus = "power", demand = {[1] * 6} }}
+market.grid = {{ bus = "power", buy_price = 50, peak_price = 9, peak_period = "month" }}
+""")
+    (tmp_path / "site.toml").write_text('format = 1\nextend = "base.toml"\n')
+    said = " ".join(cli("check", "site.toml")[1].split())
+    assert "3 × 24h in steps of 12h" in said
+    assert "to 2023-03-04 00:00 UTC, as far as series.shop.demand allows" in said
+    ended = ("--set", "time.end=2023-03-02", "--set", "load.shop.demand=1")
+    assert "03-03 00:00 UTC, as far as time.end allows" in " ".join(
+        cli("check", "site.toml", *ended)[1].split()
+    )
+    assert "the peak is billed by the month" in " ".join(cli("run", "site.toml", "-s", "idle")[2].split())

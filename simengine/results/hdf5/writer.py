@@ -92,8 +92,8 @@ class Writer:
         group = home.create_group("scenario")
         group.attrs["name"] = storable(contents_of(scenario).name)
         keys = as_given(scenario)
-        if scenario.time.start:
-            keys["time"] = as_given(scenario.time)
+        if time := as_given(scenario.time):  # With the start and the span that the data gave.
+            keys["time"] = time
         if scenario.series:
             keys["series"] = {name: without_arrays(series) for name, series in keys["series"].items()}
         group.attrs["default_prices"] = 1 if topology_of(site_of(scenario)).earlier_defaults else 2

@@ -12,6 +12,7 @@ from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.spec import Record, SeriesOutline
+from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
 
 
@@ -40,12 +41,21 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             "step": duration_text(time.step),
             "length": duration_text(time.length),
             "episodes": time.episodes,
+            "end": f"{time.first + time.episodes * time.length:%Y-%m-%d %H:%M} {time.timezone}",
+            "ended_by": _ended_by(scenario),
         },
         "series": series,
         "energy": energy(scenario),
         "buses": buses,
         "warnings": [asdict(warning) for warning in scenario_warnings(scenario)],
     }
+
+
+def _ended_by(scenario: Scenario) -> str | None:
+    """What ends the scenario, unless it states its length and episodes."""
+    if series := contents_of(scenario).ended_by:
+        return f"series.{series}"
+    return "time.end" if as_given(scenario).get("time", {}).get("end") else None
 
 
 def _figures(values: Array) -> dict[str, float]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
 from simengine.series.spec import Record
+from simengine.tables.clock import DAY, HOUR
 from simengine.tables.values import duration_text
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
@@ -41,6 +43,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     }
     checks = (_demands, _sizes, _prices, _devices)
     return [
+        *_peaks(site),  # First, as `run` shows only a few, and this one changes the bill.
         *_files(scenario),
         *_records(scenario),
         *_own_uncertainty(scenario),
@@ -48,6 +51,27 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         *(warning for check in checks for warning in check(site, values)),
         *_unused(site),
     ]
+
+
+def _peaks(site: Site) -> Iterator[ScenarioWarning]:
+    time = site.time
+    for name, periods in topology_of(site).peak_periods.items():
+        # An episode of 28 to 30 days is long enough only if it is a month, but for a change of the clocks.
+        if time.length < 31 * DAY - HOUR and (periods.share.max(axis=1) < 0.998).any():
+            cause = f"the peak is billed by the month, but an episode lasts {duration_text(time.length)}"
+            if time.episodes > 1:
+                effect = "each pays a share on its own peak, and together they pay too little"
+                cure = (
+                    f'set `time.length = "{_in_days(time.length * time.episodes)}"` and `time.episodes = 1`'
+                )
+            else:
+                effect = "it pays only its share of the month, on a peak that the other days may exceed"
+                cure = 'play whole months with a longer `time.length`, or set `peak_period = "episode"`'
+            yield ScenarioWarning("peak", f"market.{name}.peak_period", f"{cause}, so {effect}; {cure}")
+
+
+def _in_days(span: timedelta) -> str:
+    return duration_text(span) if span % DAY else f"{span.days}d"
 
 
 def _files(scenario: Scenario) -> Iterator[ScenarioWarning]:
