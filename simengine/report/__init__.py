@@ -4,22 +4,20 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from simengine.errors import InputError, located, unknown
-from simengine.report import day as _day
+from simengine.errors import InputError
+from simengine.report import catalogue as _catalogue
 from simengine.report import diagram as _diagram
 from simengine.report import fans as _fans
-from simengine.report import overview as _overview
 from simengine.report import page as _page
 from simengine.report import reading as _reading
 from simengine.report import saving as _saving
 from simengine.report import style as _style
-from simengine.report import sweep as _sweep
 from simengine.results.results import Results, reader_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-__all__ = ["day_figures", "fan_figure", "flow_figure", "study_figures", "write"]
+__all__ = ["day_figures", "fan_figure", "flow_figure", "strategy_figures", "study_figures", "write"]
 
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
@@ -40,9 +38,19 @@ def write(results: Results, out: str | PathLike[str] | None = None, *, force: bo
 def study_figures(results: Results) -> "dict[str, Figure]":
     """Plotly figures that compare the strategies in `results`, by key, such as "costs" or "ledger"."""
     with _reading.opened(results) as study:
-        return {
-            key: _figure(chart) for key, chart in (_sweep.charts(study) | _overview.charts(study)).items()
-        }
+        return {chart.key: _figure(chart) for chart in _catalogue.of_study(study)}
+
+
+def strategy_figures(results: Results, label: str) -> "dict[str, Figure]":
+    """Plotly figures of one strategy over more than a week, by key: "bill", and like "map.battery.level".
+
+    Args:
+        results: The study.
+        label: The strategy's label.
+    """
+    reader_of(results).check_label(label)
+    with _reading.opened(results) as study:
+        return {chart.key: _figure(chart) for chart in _catalogue.of_strategy(study, label)}
 
 
 def day_figures(results: Results, label: str, day: str | int = "typical") -> "dict[str, Figure]":
@@ -52,18 +60,12 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
         results: The study.
         label: The strategy's label.
         day: "typical", "best" or "worst", by the mean cost of all strategies; "own-worst", by the cost of
-            this one; or the number of a run, for that whole run.
+            this one; "peak", with the highest import under `idle`, or else under the first strategy;
+            "own-peak", with that under this one; or the number of a run, for that whole run.
     """
     reader_of(results).check_label(label)
-    if isinstance(day, str):
-        if day not in _reading.DAYS:
-            with located("day"):
-                raise InputError(unknown("day", day, _reading.DAYS))
-        reader_of(results).check_kept(0)
     with _reading.opened(results) as study:
-        span = study.span(label, day) if isinstance(day, str) else study.whole_run(day)
-        topics = _day.Day(study, label, span, most=None).topics()
-        return {chart.key: _figure(chart) for charts in topics.values() for chart in charts()}
+        return {chart.key: _figure(chart) for chart in _catalogue.of_day(study, label, day)}
 
 
 def fan_figure(results: Results, label: str, column: str) -> "Figure":

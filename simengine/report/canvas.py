@@ -40,8 +40,7 @@ class Canvas:
         self.steps = span.stop - span.start
         # The steps that are averaged into one point.
         self.stride = -(-self.steps // MOST_POINTS) if most else 1
-        elapsed = span.run % time.episodes * time.length + span.start * time.step
-        self.start = (time.first.tz_convert("UTC") + elapsed).tz_convert(time.timezone)
+        self.start = span.begins(time)
         self._milliseconds = time.step.total_seconds() * 1000
         self.notes: list[str] = []
 
@@ -63,7 +62,9 @@ class Canvas:
         if escape(setpoint) not in plans:
             return None
         days = slice(self.span.start // per_day, -(-self.span.stop // per_day))
-        return np.asarray(plans[escape(setpoint)][self.span.run, days, :per_day].ravel()[: self.steps])
+        joined = plans[escape(setpoint)][self.span.run, days, :per_day].ravel()
+        # After a change of clocks, a local day begins within a day of planning.
+        return np.asarray(joined[self.span.start % per_day :][: self.steps])
 
     @property
     def price_unit(self) -> str:
@@ -109,7 +110,7 @@ class Canvas:
     def chart(
         self, key: str, title: str, traces: list[Json], unit: str, height: int = 250, **y: Any
     ) -> Chart:
-        clock = "%H:%M" if self.steps <= self.site.time.steps_per_day else "%H:%M<br>%d %b"
+        clock = "%H:%M" if self.steps * self.site.time.step_hours <= 25 else "%H:%M<br>%d %b"
         x = axis(f"time ({timezone(self.start.utcoffset())})", type="date", showgrid=False)
         x |= {"range": [self.stamp(0), self.stamp(self.steps)], "tickformat": clock, "ticks": "outside"}
         x |= {"hoverformat": clock.replace("<br>", ", "), "tickcolor": MUTED, "tickangle": 0, "nticks": 7}

@@ -12,11 +12,15 @@ from simengine.common.arrays import Array
 from simengine.devices.declaration import Control, Declaration, State
 from simengine.devices.keys import series_of
 from simengine.report.canvas import Canvas
+from simengine.report.chosen_days import LUMP_SUMS
 from simengine.report.event_strip import event_strip
 from simengine.report.flows import REMAINDERS, Flow, flows, logged_sum
 from simengine.report.forecast_charts import forecast_charts
 from simengine.report.network_charts import gauges
-from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, faded, text
+from simengine.report.reading import Span
+from simengine.report.record import NET_IMPORT, main_market
+from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, date_text, faded, text, unit_of
+from simengine.results.digits import decimals_for, figure
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.site import topology_of
 
@@ -40,16 +44,31 @@ class Day(Canvas):
     def caption(self) -> str:
         """Call it after the charts, which add what they left out."""
         time, cost = self.site.time, self.study.costs[self.label][self.span.run]
-        where = f"Run {self.span.run:,}"
-        if self.steps < time.steps:
-            where += f", day {self.span.start // time.steps_per_day + 1}"
+        is_part = self.steps < time.steps
+        where = [f"Run {self.span.run:,}"] if self.study.results.runs > 1 or not is_part else []
+        if is_part:
+            number = (self.start.date() - Span(self.span.run, 0, 0).begins(time).date()).days + 1
+            where.append(f"{'day' if where else 'Day'} {number}")
         if time.start:
-            where += f", {self.start.day} {self.start:%B %Y}"
-        outcome = f"the run cost {cost:,.{2 * (abs(cost) < 1000)}f} {self.site.currency}"
-        parts = [f"{where}. Under {self.label}, {outcome if np.isfinite(cost) else 'the run failed'}."]
+            where.append(f"{self.start:%A} {date_text(self.start)}" if is_part else date_text(self.start))
+        outcome = f"the run cost {self._money(cost)}" if np.isfinite(cost) else "the run failed"
+        if is_part and np.isfinite(cost):
+            outcome = self._outcome_of_day()
+        parts = [f"{', '.join(where)}. Under {self.label}, {outcome}."]
         if self.stride > 1:
             parts.append(f"Each point stands for {self.stride} steps.")
         return " ".join(parts + self.notes)
+
+    def _outcome_of_day(self) -> str:
+        said = f"the day cost {self._money(self.study.step_costs(self.label, self.index, LUMP_SUMS).sum())}"
+        if market := main_market(self.site):
+            peak = self.read(market, "import").max()
+            said += f", and import from {market} reached {figure(peak, decimals_for([peak], 3))} "
+            said += self.site.power_unit
+        return said
+
+    def _money(self, amount: float) -> str:
+        return f"{figure(amount, 2 if abs(amount) < 1000 else 0)} {self.site.currency}"
 
     def _buses(self) -> Iterator[Chart]:
         buses, colours = self.first(self.buses, "buses"), self.study.device_colours
@@ -115,14 +134,10 @@ class Day(Canvas):
                 traces.append(self.trace("scatter", name, values) | line)
             name, state = next(iter(states.items()))
             key, unit = "levels" if state.name == "level" else state.name, devices[name].columns[state.name]
-            yield self.chart(key, title, traces, self._unit(unit), rangemode="tozero")
-
-    def _unit(self, unit: str) -> str:
-        known = {"power": self.site.power_unit, "energy": self.study.energy_unit, "money": self.site.currency}
-        return (known | {"mass": self.site.mass_unit, "1": "number"}).get(unit, unit)
+            yield self.chart(key, title, traces, unit_of(unit, self.site), rangemode="tozero")
 
     def _plans(self) -> Iterator[Chart]:
-        meter = Control(outcome={"import": 1, "export": -1}, label="net import")
+        meter = Control(outcome=NET_IMPORT, label="net import")
         controls = dict.fromkeys(self.shown(self.site.market), meter)
         for role in ("buffer", "coupled"):
             controls |= {
@@ -141,7 +156,7 @@ class Day(Canvas):
                 f"plan.{name}",
                 name,
                 traces,
-                f"{control.label or 'outcome'} ({self._unit(control.unit)})",
+                f"{control.label or 'outcome'} ({unit_of(control.unit, self.site)})",
                 220,
             )
 
@@ -187,7 +202,7 @@ class Day(Canvas):
                 planned += sign * plan
         traces.append(self.stairs("day-ahead plan", planned, INK, dash="dot", width=1.5))
         unit = declared.controls[0].unit
-        axis = f"← less · more → ({self.site.power_unit})" if unit == "power" else self._unit(unit)
+        axis = f"← less · more → ({self.site.power_unit})" if unit == "power" else unit_of(unit, self.site)
         return self.chart(f"response.{name}", name, traces, axis, 220)
 
     def _choices(self) -> Iterator[Chart]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from simengine.report.flows import REMAINDERS, Flow, flows, wiring
 from simengine.report.reading import Study
+from simengine.report.record import Record
 from simengine.report.style import ALARM, MUTED, PALETTE, Chart, faded, frame, numbers, text
 
 MOST_DEVICES = 40
-# The runs that are averaged hold at most this many steps.
+# The runs that are averaged hold at most this many steps, or else each episode once, so that no season lacks.
 MOST_STEPS = 10_000
 
 
@@ -28,15 +29,15 @@ def diagram(study: Study, label: str, part: list[str] | None = None) -> Chart:
     study = study.of(label)
     site = study.site
     buses = [bus for bus in part or site.bus if bus in site.bus]
-    runs = min(study.results.kept, max(MOST_STEPS // site.time.steps, 1))
+    runs = min(study.results.kept, max(MOST_STEPS // site.time.steps, Record(study).detailed, 1))
     finished = study.costs[label].iloc[:runs].notna().to_numpy()
     if measured := bool(finished.any()):
         scale = site.time.step_hours / finished.sum()
         found = flows(study, label, slice(runs), buses)
         found = [Flow(flow.kind, flow.name, flow.bus, flow.power[finished] * scale) for flow in found]
-        title = f"Energy flows under {label}, in {study.energy_unit} per run"
-        note = f"The mean of {finished.sum():,} of the {study.results.runs:,} runs."
-        note += " Bands may pass behind a node: point at one to follow it, or drag the node away."
+        title = f"Energy flows under {label}, in {study.energy_unit}{study.per_run}"
+        note = f"The mean of {finished.sum():,} of the {study.results.runs:,} runs. " if study.per_run else ""
+        note += "Bands may pass behind a node: point at one to follow it, or drag the node away."
     else:
         found, title = [flow for flow in wiring(study) if flow.bus in buses], "How the system is connected"
         note = "No finished run was kept in detail, so the widths mean nothing."

@@ -1,6 +1,7 @@
 """A day's events as a strip: a row for each kind, with a mark wherever one happened."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -55,7 +56,7 @@ def event_strip(day: Canvas) -> Iterator[Chart]:
 
 def _marks(day: Canvas, events: pd.DataFrame, row: int, is_choice: bool) -> Json:
     """One for each step, which tells all of its events when it is pointed at."""
-    steps = list(events.groupby("step"))
+    steps = [(step, list(own)) for step, own in groupby(events.itertuples(), lambda event: event.step)]
     steps = steps[:: -(-len(steps) // MOST_MARKS)] if day.most else steps
     name = events["event"].iloc[0]
     colour = ALARM if name in _ALARMS else MUTED if name in ENGINE_EVENTS else PALETTE[0]
@@ -64,13 +65,13 @@ def _marks(day: Canvas, events: pd.DataFrame, row: int, is_choice: bool) -> Json
         "name": text(_ROWS.get(name, name)),
         "x": [day.stamp(step - day.span.start + 0.5) for step, _ in steps],
         "y": [row] * len(steps),
-        "hovertext": ["<br>".join(map(_told, own.head(8).itertuples())) for _, own in steps],
+        "hovertext": ["<br>".join(map(_told, own[:8])) for _, own in steps],
         "hoverinfo": "x+text",
     }
     if is_choice:
         return trace | {
             "mode": "text",
-            "text": [f"{own['value'].iloc[0]:g}" for _, own in steps],
+            "text": [f"{own[0].value:g}" for _, own in steps],
             "textfont": {"color": INK},
         }
     return trace | {"mode": "markers", "marker": {"color": colour, "symbol": "diamond", "size": 9}}

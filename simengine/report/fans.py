@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.devices.declaration import State, WeightedSum
+from simengine.devices.declaration import WeightedSum
 from simengine.errors import InputError, unknown
 from simengine.report import markup
 from simengine.report.canvas import MOST, MOST_POINTS
 from simengine.report.flows import logged_sum
 from simengine.report.overview import MOST_STRATEGIES
 from simengine.report.reading import Study
+from simengine.report.record import NET_IMPORT
 from simengine.report.style import MUTED, Chart, Json, axis, faded, frame, numbers
+from simengine.report.viewers import by_strategy
 from simengine.results.hdf5.layout import datasets
 
 # No array holds more numbers than this, unless one step of all runs does, or one run.
@@ -62,37 +64,26 @@ def of_column(study: Study, label: str, column: str) -> Chart:
     return _fan(study, column, title, found[column].__getitem__, unit, study.colours[label], initial)
 
 
-def section(study: Study, select: Callable[[Study, list[str]], str]) -> str:
-    """`select` makes the control that picks a strategy."""
+def section(study: Study) -> str:
     results = study.results
-    views: dict[str, str] = {}
-    drawn = False
-    for label in results.labels[:MOST_STRATEGIES] if results.kept > 1 else ():
-        charts = list(_of_site(study.of(label), label))
-        view = markup.view({"": charts}, "" if charts else "This point has no store and no market.")
-        if views and len(view) + sum(map(len, views.values())) > PAGE_BYTES:
-            break
-        views[str(len(views))], drawn = view, drawn or bool(charts)
-    if not drawn:
+    sites = (study.of(label) for label in results.labels[:MOST_STRATEGIES])
+    if results.kept < 2 or not any(each.site.market or each.charted_states() for each in sites):
         return ""
+
+    def views_of(label: str) -> dict[str, str]:
+        charts = list(_of_site(study.of(label), label))
+        return {"": markup.view({"": charts}, "" if charts else "This point has no store and no market.")}
+
+    views = by_strategy(study, views_of, PAGE_BYTES)
     notes = [f"Each step's median and bands, over the {results.kept:,} runs that were kept in detail."]
     notes.append("No single run need follow one of the lines.")
     if study.summary["failed"].any():
         notes.append("A failed run counts until it fails.")
     if (stride := _stride(study)) > 1:
         notes.append(f"Each point is a run's mean over {stride} steps.")
-    if max(len(study.site.market), len(_states(study))) > MOST:
+    if max(len(study.site.market), len(study.charted_states())) > MOST:
         notes.append(f"Up to {MOST} stores and {MOST} markets are shown.")
-    if len(views) < len(results.labels):
-        notes.append(
-            f"To save space, only the first {len(views)} of {len(results.labels)} strategies are here."
-        )
-    return markup.note(" ".join(notes)) + markup.viewer(views, select(study, results.labels[: len(views)]))
-
-
-def _states(study: Study) -> list[tuple[str, State]]:
-    declared = study.site.declared
-    return [(name, state) for name in declared for state in declared[name].states if state.chart]
+    return markup.note(" ".join([*notes, views.note]).strip()) + markup.viewer(views.packed, views.select)
 
 
 def _stride(study: Study) -> int:
@@ -103,11 +94,9 @@ def _of_site(study: Study, label: str) -> Iterator[Chart]:
     columns = datasets(study.reader.group(study.file, label), "trajectories")
     shown: list[tuple[str, str, WeightedSum, float | None]] = [
         (name, state.name, state.charted or {state.name: 1}, state.initial)
-        for name, state in _states(study)[:MOST]
+        for name, state in study.charted_states()[:MOST]
     ]
-    shown += [
-        (name, "net import", {"import": 1, "export": -1}, None) for name in list(study.site.market)[:MOST]
-    ]
+    shown += [(name, "net import", NET_IMPORT, None) for name in list(study.site.market)[:MOST]]
     for name, words, terms, initial in shown:
         read = partial(logged_sum, study, label, device=name, terms=terms)
         unit = _unit(columns.get(f"{name}.{words}", columns[f"{name}.{next(iter(terms))}"]))

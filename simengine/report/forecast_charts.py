@@ -30,7 +30,8 @@ def forecast_charts(day: Canvas) -> Iterator[Chart]:
         RunStory(day.study.reader, day.study.file, day.label, day.span.run),
         site.time.steps_per_day,
     )
-    days = {start: story.groups(start // per_day) for start in range(day.span.start, day.span.stop, per_day)}
+    starts = range(day.span.start - day.span.start % per_day, day.span.stop, per_day)
+    days = {start: story.groups(start // per_day) for start in starts}
     for name in day.first(uncertain, "uncertain series"):
         ahead, actual = (
             _line(day, words, day.thin(day.study.series(name, day.index, quantity)), 0, line)

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from html import escape
 from importlib.resources import files
 from typing import Any
@@ -25,7 +26,7 @@ def note(words: str) -> str:
     return tag("p", words, "note")
 
 
-def table(columns: Mapping[str, Sequence[str]], colours: Sequence[str] = ()) -> str:
+def table(columns: Mapping[str, Sequence[str]], colours: Sequence[str] = (), kind: str = "") -> str:
     """A header's second line is its unit. The first column names the rows."""
     head = "".join(
         f'<th scope="col">{escape(name)}{tag("small", unit)}</th>'
@@ -36,7 +37,7 @@ def table(columns: Mapping[str, Sequence[str]], colours: Sequence[str] = ()) -> 
         swatch = f'<i style="background:{colours[index]}"></i>' if colours else ""
         body += f'<tr><th scope="row">{swatch}{tag("span", name)}</th>'
         body += "".join(tag("td", cell or " ") for cell in cells) + "</tr>"
-    return f'<div class="scroll"><table><thead><tr>{head}<tbody>{body}</table></div>'
+    return f'<div class="scroll {kind}"><table><thead><tr>{head}<tbody>{body}</table></div>'
 
 
 def select(name: str, options: Iterable[str], chosen: int = 0) -> str:
@@ -51,11 +52,25 @@ def select(name: str, options: Iterable[str], chosen: int = 0) -> str:
 def packed(value: Any) -> str:
     """Compressed JSON, in letters that cannot end a tag. The page unpacks only what it shows."""
     plain = json.dumps(value, separators=(",", ":"), allow_nan=False, default=vars)
-    return base64.b64encode(gzip.compress(without_home(plain).encode(), 6, mtime=0)).decode()
+    return _compressed(without_home(plain))
 
 
-def view(topics: Mapping[str, Sequence[Chart]], caption: str = "") -> str:
-    return packed({"caption": caption, "topics": [item for item in topics.items() if item[1]]})
+def _compressed(words: str) -> str:
+    return base64.b64encode(gzip.compress(words.encode(), 6, mtime=0)).decode()
+
+
+@cache
+def _plotly() -> str:
+    """Compressed, it takes 2 MB in place of 5."""
+    from plotly.offline import get_plotlyjs
+
+    return _compressed(get_plotlyjs())
+
+
+def view(topics: Mapping[str, Sequence[Chart]], caption: str = "", table: str = "") -> str:
+    """The `table` is already HTML."""
+    shown = [item for item in topics.items() if item[1]]
+    return packed({"caption": caption, "topics": shown, "table": table})
 
 
 def viewer(views: Mapping[str, str], controls: str = "", kind: str = "") -> str:
@@ -73,8 +88,6 @@ def charts(*shown: Chart, kind: str = "") -> str:
 
 def document(title: str, stamp: str, header: Sequence[str], sections: Sequence[tuple[str, str, str]]) -> str:
     """The whole page, from pieces that are already HTML. A section has a key, a heading and a body."""
-    from plotly.offline import get_plotlyjs
-
     assets, top = files("simengine.report"), "\n".join(header)
     links = "".join(f'<a href="#{key}">{heading}</a>' for key, heading, _ in sections)
     main = "\n".join(f'<section id="{key}"><h2>{name}</h2>{body}</section>' for key, name, body in sections)
@@ -95,7 +108,7 @@ def document(title: str, stamp: str, header: Sequence[str], sections: Sequence[t
 <noscript>The charts need JavaScript.</noscript>
 </header>
 <main>{main}</main>
-<script>{get_plotlyjs()}</script>
+<script type="text/plain" id="plotly">{_plotly()}</script>
 <script>{(assets / "page.js").read_text("utf-8")}</script>
 </body>
 </html>

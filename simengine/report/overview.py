@@ -115,14 +115,17 @@ def ledger_lines(study: Study) -> pd.DataFrame:
 
 
 def _ledger(study: Study, lines: pd.DataFrame, relative: bool) -> Chart:
-    title, palette = "Mean cost by ledger line", dict(zip(lines, cycle(LINE_COLOURS)))
+    title, palette = (
+        f"{'Mean cost' if study.per_run else 'Cost'} by ledger line",
+        dict(zip(lines, cycle(LINE_COLOURS))),
+    )
     if relative:
         title, lines = f"Difference from {lines.index[0]}, by line", (lines - lines.iloc[0]).iloc[1:]
     traces = [
         _bars(values) | {"name": line, "marker": {"color": palette[line]}, "hovertemplate": "%{x}"}
         for line, values in lines.items()
     ]
-    unit = f"{'difference' if relative else 'cost'} per run ({study.site.currency})"
+    unit = f"{'difference' if relative else 'cost'}{study.per_run} ({study.site.currency})"
     layout = _rows(study, list(lines.index), unit, 42, barmode="relative", showlegend=True)
     return Chart(
         "ledger_differences" if relative else "ledger",
@@ -146,9 +149,9 @@ def amounts(study: Study) -> dict[str, Chart]:
         values = study.summary[key][labels].round(7)
         bars = _bars(values) | {"marker": {"color": [study.colours[label] for label in labels]}}
         bars |= {"texttemplate": "%{x:,.4~r}", "hoverinfo": "x"}
-        layout = _rows(study, labels, f"{unit} per run", 30)
+        layout = _rows(study, labels, f"{unit}{study.per_run}", 30)
         some = values.any()
-        made[key] = Chart(key, title, [bars] if some else [], layout, "" if some else "None, in any run.")
+        made[key] = Chart(key, title, [bars] if some else [], layout, "" if some else "None.")
     return made
 
 

@@ -1,4 +1,4 @@
-// Draws the view that a viewer's controls select. Users' text is only ever set as text.
+// Draws the view that a viewer's controls select. Users' text is set as text, or comes escaped in a table.
 "use strict";
 
 const CONFIG = {
@@ -10,10 +10,12 @@ const CONFIG = {
 const LEGEND = { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", font: { size: 11 } };
 const TOUCH = matchMedia("(pointer: coarse)").matches;
 
-async function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
+function unpack(script) {
+  const bytes = Uint8Array.from(atob(script.textContent), (letter) => letter.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
+
+const plotlyLoaded = unpack(document.getElementById("plotly")).then((code) => add(document.head, "script", "", code));
 
 function add(parent, tag, className, text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
@@ -40,6 +42,7 @@ function layOut(target, view) {
       if (chart.note || !chart.data.length) add(figure, "p", "note", chart.note || "Nothing to show.");
     }
   }
+  target.insertAdjacentHTML("beforeend", view.table ?? "");
   return plots;
 }
 
@@ -47,7 +50,8 @@ async function show(viewer) {
   const turn = (viewer.turn = Symbol());
   viewer.setAttribute("aria-busy", "true");
   const key = [...viewer.querySelectorAll("select")].map((select) => select.value).join();
-  const view = await unpack(viewer.querySelector(`script[data-key="${key}"]`).textContent);
+  const view = JSON.parse(await unpack(viewer.querySelector(`script[data-key="${key}"]`)));
+  await plotlyLoaded;
   if (viewer.turn !== turn) return;
   for (const [plot, { data, layout }] of layOut(viewer.querySelector(".view"), view)) {
     // On a touch screen, a drag scrolls the page.

@@ -3,20 +3,26 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 
-from simengine.report import fans, markup, overview, sweep
+from simengine.report import fans, long_run, markup, overview, sweep
+from simengine.report.bills import Bills
+from simengine.report.canvas import MOST
+from simengine.report.chosen_days import ChosenDays
 from simengine.report.day import Day
 from simengine.report.diagram import diagram
 from simengine.report.markup import note, tag
 from simengine.report.parts import left_out, parts
-from simengine.report.reading import DAYS, WHOLE_DAYS, Span, Study
+from simengine.report.reading import Span, Study
+from simengine.report.record import Record
+from simengine.report.viewers import by_strategy, strategy_select
 from simengine.results import wording
 from simengine.results.analysis.summary_cautions import cautions
-from simengine.results.digits import decimals_for, figure
+from simengine.results.digits import decimals_for, figure, runs_text
 from simengine.results.results import reader_of
 from simengine.scenario.scenario import contents_of
 
-# With Plotly's 5 MB and the rest, this keeps a page under 15 MB.
+# With Plotly's 2 MB and the rest, these keep a page under 12 MB.
 VIEWER_BYTES = 7_000_000
+MAP_BYTES = 1_000_000
 MOST_ROWS = 200
 
 
@@ -48,7 +54,8 @@ def _failures(study: Study) -> str:
 
 
 def _costs(study: Study) -> str:
-    return markup.charts(*overview.distributions(study).values())
+    # One run has no distribution.
+    return markup.charts(*overview.distributions(study).values()) if study.results.runs > 1 else ""
 
 
 def _ledger(study: Study) -> str:
@@ -70,25 +77,11 @@ def _amounts(study: Study) -> str:
     return markup.charts(*overview.amounts(study).values(), kind="small")
 
 
-def _strategy_select(study: Study, labels: list[str]) -> str:
-    """It opens on the method of Liu et al. 2021, or else on the cheapest that could be used in earnest."""
-    rows, recorded = study.summary.loc[labels], [study.recorded(label) for label in labels]
-    joins = ["oedp.group" in columns for columns in recorded]
-    reacts = [
-        join and any(name.startswith("ras.") for name in own)
-        for join, own in zip(joins, recorded, strict=True)
-    ]
-    rows = rows.assign(joins=joins, reacts=reacts)
-    order = {"clairvoyant": True, "failed": True, "reacts": False, "joins": False, "mean": True}
-    best = rows.sort_values(list(order), ascending=list(order.values()), kind="stable").index[0]
-    return markup.select("strategy", labels, labels.index(best))
-
-
-def _day_views(study: Study, label: str, buses: list[str] | None) -> Iterator[str]:
+def _day_views(days: ChosenDays, label: str, buses: list[str] | None) -> Iterator[str]:
     made: dict[Span, str] = {}
-    for span in (study.span(label, name) for name in DAYS):
+    for span in (days.span(label, name) for name in days.offered):
         if span not in made:
-            day = Day(study, label, span, buses=buses)
+            day = Day(days.study, label, span, buses=buses)
             topics = {topic: list(charts()) for topic, charts in day.topics().items()}
             made[span] = markup.view(topics, day.caption())
         yield made[span]
@@ -100,36 +93,39 @@ def _choices(shown: Mapping[str, list[str] | None]) -> list[tuple[str, list[str]
 
 
 def _days(study: Study) -> str:
-    results, time = study.results, study.site.time
-    if not results.kept:
+    if not study.results.kept:
         return note("No run was kept in detail. To see days here, play the study with --keep 100.")
-    views: dict[str, str] = {}
-    labels: list[str] = []
-    shown = parts(study.site)
-    for label in results.labels[: overview.MOST_STRATEGIES]:
-        own = {
-            f"{len(labels)},{day}{ending}": view
+    days, shown = ChosenDays(study), parts(study.site)
+
+    def views_of(label: str) -> dict[str, str]:
+        return {
+            f",{day}{ending}": view
             for ending, buses in _choices(shown)
-            for day, view in enumerate(_day_views(study, label, buses))
+            for day, view in enumerate(_day_views(days, label, buses))
         }
-        if labels and sum(map(len, (views | own).values())) > VIEWER_BYTES:
-            break
-        views |= own
-        labels.append(label)
-    notes = ["The typical (median), best and worst day are the same for all strategies, by their mean cost."]
-    if results.kept < results.runs:
-        notes.append(f"They are picked from the {results.kept:,} runs that were kept in detail.")
-    if time.steps > WHOLE_DAYS * time.steps_per_day:
-        notes.append("Runs are long, so a run is picked first, and then 24 hours of it.")
-    if len(labels) < len(results.labels):
-        notes.append(
-            f"To save space, only the first {len(labels)} of {len(results.labels)} strategies are here."
-        )
-    controls = _strategy_select(study, labels) + markup.select("day", DAYS.values())
+
+    views = by_strategy(study, views_of, VIEWER_BYTES)
+    controls = views.select + markup.select("day", days.titles())
     if shown:
         controls += markup.select("part", shown)
-        notes.append(left_out(study.site))
-    return note(" ".join(notes)) + markup.viewer(views, controls)
+    notes = [*days.notes(), views.note, left_out(study.site) if shown else ""]
+    return note(" ".join(filter(None, notes))) + markup.viewer(views.packed, controls)
+
+
+def _stores(study: Study) -> str:
+    record, count = Record(study), len(study.charted_states())
+    if not (record.is_long and record.runs and count):
+        return ""
+
+    def views_of(label: str) -> dict[str, str]:
+        charts = list(long_run.maps(study, label))
+        return {"": markup.view({"": charts}, "" if charts else "This point has no store.")}
+
+    views = by_strategy(study, views_of, MAP_BYTES)
+    notes = [f"The first {MOST} of {count} stores are shown." if count > MOST else "", views.note]
+    if record.detailed < study.results.runs:
+        notes.append(f"The maps show the first {runs_text(record.detailed)} of {study.results.runs:,}.")
+    return markup.viewer(views.packed, views.select, "maps") + note(" ".join(filter(None, notes)))
 
 
 def _flows(study: Study) -> str:
@@ -144,7 +140,7 @@ def _flows(study: Study) -> str:
     }
     if len(views) == 1:
         return markup.viewer({"": views["0"]}, kind="wide")
-    controls = _strategy_select(study, labels) + (markup.select("part", shown) if shown else "")
+    controls = strategy_select(study, labels) + (markup.select("part", shown) if shown else "")
     return markup.viewer(views, controls, "wide")
 
 
@@ -186,9 +182,13 @@ SECTIONS: list[tuple[str, str, Callable[[Study], str]]] = [
     ("failures", "Failed runs", _failures),
     ("costs", "Costs", _costs),
     ("ledger", "Ledger", _ledger),
+    ("bills", "Monthly bills", lambda study: Bills(study).section()),
+    ("saving", "Saving", lambda study: markup.charts(*long_run.saving(study))),
+    ("duration", "Load duration", lambda study: markup.charts(*long_run.durations(study))),
+    ("stores", "Stores", _stores),
     ("amounts", "Energy and emissions", _amounts),
     ("days", "Days", _days),
-    ("spread", "Spread over the runs", lambda study: fans.section(study, _strategy_select)),
+    ("spread", "Spread over the runs", fans.section),
     ("flows", "Flows", _flows),
     ("again", "Run it again", _again),
 ]

@@ -11,20 +11,13 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.devices.declaration import State
 from simengine.report.style import colours, device_colours
 from simengine.results.hdf5.layout import escape, unescape
 from simengine.results.results import Results, reader_of
 from simengine.results.run_story import RunStory, names_of_codes
 from simengine.scenario.scenario import site_of
-
-# Of a longer episode, one day is shown.
-WHOLE_DAYS = 7
-DAYS = {
-    "typical": "A typical day",
-    "best": "The best day",
-    "worst": "The worst day",
-    "own-worst": "This strategy's worst day",
-}
+from simengine.tables.clock import Time
 
 
 @dataclass(frozen=True)
@@ -35,6 +28,11 @@ class Span:
     start: int
     stop: int
 
+    def begins(self, time: Time) -> pd.Timestamp:
+        """On the local clock."""
+        elapsed = self.run % time.episodes * time.length + self.start * time.step
+        return (time.first.tz_convert("UTC") + elapsed).tz_convert(time.timezone)
+
 
 class Study:
     def __init__(self, results: Results, file: Any) -> None:
@@ -43,9 +41,9 @@ class Study:
         self.site, self.home = site_of(results.scenario), file
         self.colours, self.device_colours = colours(results.labels), device_colours(self.site)
         self.energy_unit = f"{self.site.power_unit}h"
+        self.per_run = " per run" if results.runs > 1 else ""
         self._groups: dict[tuple[str, str], Any] = {}
         self._timelines: dict[tuple[str, int], pd.DataFrame] = {}
-        self._spans: dict[tuple[tuple[str, ...], str], Span] = {}
 
     def of(self, label: str) -> "Study":
         """The same study, with the site and the weather that this label played."""
@@ -77,6 +75,13 @@ class Study:
         """Part of a trajectory column; `index` picks runs and steps."""
         return np.asarray(self.group(label, "trajectories")[escape(name)][index])
 
+    def step_costs(self, label: str, index: Any, without: tuple[str, ...] = ()) -> Array:
+        """The sum of the ledger's lines, but for those in `without`."""
+        lines = [unescape(name) for name in self.group(label, "totals") if name.startswith("cost.")]
+        # Weighted, so that there is an array even if no line counts.
+        weights = {line: line.removeprefix("cost.") not in without for line in lines}
+        return np.asarray(sum(self.column(label, line, index) * weights[line] for line in lines))
+
     def series(self, name: str, index: Any, quantity: str = "actual") -> Array:
         return np.asarray(self.home["series"][escape(f"{name}.{quantity}")][index])
 
@@ -104,34 +109,18 @@ class Study:
     def whole_run(self, run: int) -> Span:
         return Span(self.reader.check_kept(run), 0, self.site.time.steps)
 
-    def span(self, label: str, day: str) -> Span:
-        """One of DAYS. All strategies are shown on the same ones, so that they can be compared."""
-        key = ((label,), "worst") if day == "own-worst" else (tuple(self.results.labels), day)
-        if key not in self._spans:
-            self._spans[key] = self._find(list(key[0]), key[1])
-        return self._spans[key]
+    def charted_states(self) -> list[tuple[str, State]]:
+        """Each state that declares a chart, after its device's name."""
+        declared = self.site.declared
+        return [(name, state) for name in declared for state in declared[name].states if state.chart]
 
-    def _find(self, labels: list[str], day: str) -> Span:
-        time = self.site.time
-        costs = self.costs[labels].iloc[: self.results.kept].dropna(axis=1, how="all")
-        # A mean over fewer strategies would not compare, so it is the last resort.
-        shared = costs.mean(axis=1, skipna=not costs.notna().all(axis=1).any())
-        run, length = _pick(shared.to_numpy(float), day), time.steps_per_day
-        if time.steps <= WHOLE_DAYS * length:
-            return Span(run, 0, time.steps)
-        steps = np.zeros(time.steps)
-        for label in costs:
-            for line in self.group(label, "totals"):
-                # These two are billed at once for many days.
-                if line.startswith("cost.") and line not in ("cost.peak", "cost.terminal"):
-                    steps += np.nan_to_num(self.column(label, line, run))
-        start = length * _pick(steps[: time.steps // length * length].reshape(-1, length).sum(axis=1), day)
-        return Span(run, start, start + length)
-
-
-def _pick(costs: Array, day: str) -> int:
-    order = np.argsort(costs, kind="stable")[: max(np.isfinite(costs).sum(), 1)]
-    return int(order[{"best": 0, "typical": (len(order) - 1) // 2, "worst": -1}[day]])
+    def baseline(self, label: str) -> str:
+        """What its saving is measured from: `idle` on the same site, or else its reference in the table."""
+        specs, variant = self.results.specs, self.reader.variant_of(label)
+        idle = (
+            other for other in specs if specs[other] == "idle" and self.reader.variant_of(other) == variant
+        )
+        return next(idle, self.reader.grid.references[label])
 
 
 @contextlib.contextmanager

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.report.style import ALARM, INK, MUTED, PALETTE, Chart, Json, axis, frame, numbers
+from simengine.report.day_map import day_map
+from simengine.report.style import ALARM, MUTED, PALETTE, Chart, Json, axis, frame, numbers
 from simengine.scenario.scenario import Scenario, contents_of
-from simengine.tables.clock import DAY, Time
+from simengine.tables.clock import Time
 
 # A year of hours is drawn point by point.
 MOST_POINTS = 9_000
-MOST_DAYS = 1_100
 MOST_MARKS = 1_000
 _MARKS = {"filled": ("#e69f00", "circle"), "gap": (ALARM, "x")}
 
@@ -100,36 +100,12 @@ def _extremes(values: Array, stride: int) -> Array:
 
 def _heat_map(name: str, title: str, values: Array, marks: dict[str, Array], unit: str, time: Time) -> Chart:
     """On the local clock, so that a wrong zone shows as a jump where the clocks change."""
-    count = min(len(values), MOST_DAYS * time.steps_per_day)
-    stamps = pd.date_range(time.first, periods=count, freq=pd.Timedelta(time.step)).tz_localize(None)
-    day = (stamps.normalize() - stamps[0].normalize()).days.to_numpy()
-    # Short spans keep their finer steps.
-    slots = time.steps_per_day if count * 4 <= MOST_POINTS or time.steps_per_day <= 24 else 24
-    slot = ((stamps - stamps.normalize()) // (DAY / slots)).to_numpy()
-    cells = pd.Series(values[:count]).groupby([slot, day]).mean().unstack()
-    cells = cells.reindex(index=range(slots), columns=range(day[-1] + 1))
-    first, height = stamps[0].normalize(), 24 / slots
-    heat: Json = {"type": "heatmap", "z": [numbers(row) for row in cells.to_numpy()]}
-    heat |= {"x0": str(first), "dx": 86_400_000, "y0": height / 2, "dy": height, "colorscale": "Viridis"}
-    heat |= {
-        "hovertemplate": "%{x|%a %d %b %Y}, at %{y:.1f} h: %{z:,.4~r}<extra></extra>",
-        "hoverongaps": False,
-    }
-    heat["colorbar"] = {"thickness": 10, "outlinewidth": 0, "title": axis(unit)["title"] | {"side": "right"}}
-    del heat["colorbar"]["title"]["standoff"]
-    traces = [heat]
+    drawn = day_map(values, time, unit)
+    traces = [drawn.trace]
     for kind, is_marked in marks.items():
-        if len(places := np.unique((day * slots + slot)[is_marked[:count]])):
-            days, own = np.divmod(_some(places), slots)
-            x = [str(first + number * DAY) for number in days.tolist()]
-            traces.append(_markers(kind, x, (own + 0.5) * height, hoverinfo="name"))
-    x_axis = axis("day", type="date", showgrid=False, nticks=5, tickangle=0, ticks="outside", tickcolor=INK)
-    x_axis["range"] = [str(first - DAY / 2), str(first + (int(day[-1]) + 0.5) * DAY)]
-    if day[-1] < 6:
-        x_axis |= {"dtick": 86_400_000, "tickformat": "%d %b"}
-    y_axis = axis("hour, local time", range=[0, 24], dtick=6, showgrid=False, zeroline=False)
-    layout = frame(280, xaxis=x_axis, yaxis=y_axis, showlegend=len(traces) > 1)
-    note = f"The first {MOST_DAYS:,} days are shown." if count < len(values) else ""
-    if len(places := np.flatnonzero(np.diff(stamps) > pd.Timedelta(time.step))) and slots >= 24:
-        note = f"The clocks skip the white hour of {stamps[places[0]]:%d %B}. {note}".strip()
-    return Chart(f"heat.{name}", f"{title}, by day and hour", traces, layout, note)
+        cells = pd.DataFrame({"x": drawn.x[is_marked], "y": drawn.y[is_marked]}).drop_duplicates()
+        if len(cells):
+            cells = cells.iloc[_some(np.arange(len(cells)))]
+            traces.append(_markers(kind, list(map(str, cells["x"])), cells["y"], hoverinfo="name"))
+    layout = drawn.layout | {"showlegend": len(traces) > 1}
+    return Chart(f"heat.{name}", f"{title}, by day and hour", traces, layout, drawn.note)

@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from itertools import cycle
 from typing import Any
 
@@ -61,6 +62,21 @@ def text(words: str, most: int = 40) -> str:
     return words.translate(_ENTITIES)
 
 
+def sentences(applies: Mapping[str, object]) -> str:
+    """Those that apply, as one paragraph."""
+    return " ".join(sentence for sentence, condition in applies.items() if sentence and condition)
+
+
+def date_text(moment: date) -> str:
+    return f"{moment.day} {moment:%B %Y}"
+
+
+def unit_of(declared: str, site: Site) -> str:
+    """The unit of a column whose device declares it so."""
+    known = {"power": site.power_unit, "energy": f"{site.power_unit}h", "money": site.currency}
+    return (known | {"mass": site.mass_unit, "1": "number"}).get(declared, declared)
+
+
 def colours(names: Iterable[str]) -> dict[str, str]:
     return dict(zip(names, cycle(PALETTE)))
 
@@ -81,12 +97,12 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
-def numbers(values: Any) -> list[float | None]:
-    """Seven digits of the largest, which drops the solver's noise. JSON has no NaN, so gaps are None."""
+def numbers(values: Any, digits: int = 7) -> list[float | None]:
+    """So many digits of the largest, which drops the solver's noise. JSON has no NaN, so gaps are None."""
     values = np.asarray(values, float)
     known = np.isfinite(values)
     largest = max(np.abs(values[known]).max(initial=0), 0.1)
-    rounded = values.round(max(6 - int(np.log10(largest)), 0)) + 0.0
+    rounded = values.round(max(digits - 1 - int(np.log10(largest)), 0)) + 0.0
     return list(np.where(known, rounded.astype(object), np.array(None)))
 
 

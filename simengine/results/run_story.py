@@ -105,8 +105,8 @@ class RunStory:
         with located("day"):
             if whole(day, 0) >= len(days):
                 raise InputError(f"there is no day {day}; an episode has days 0 to {len(days) - 1}")
-        keys = self._read("plans_info").get("groups")
-        if keys is None or not (found := SavedTable(self._group, "groups").with_key(keys[day, 0])):
+        keys = datasets(self._group, "plans_info").get("groups")
+        if keys is None or not (found := SavedTable(self._group, "groups").with_key(keys[self._run, day, 0])):
             return None
         steps = pd.RangeIndex(days[day], days[day] + self._length(int(days[day])), name="step")
 

@@ -124,7 +124,7 @@ def test_a_large_system_over_a_long_episode_is_cut_down_and_says_so(tmp_path):
     )
     results = simengine.simulate(scenario, {"a": shop.Idle()}, workers=1)
     view = page_of(results, tmp_path)[1]
-    assert "day 9" in view["caption"]
+    assert "Day 9" in view["caption"]
     assert "first 12 of 14 buses" in view["caption"]
     bars = view["topics"][0][1][0]["data"]
     assert len(bars) <= 12
