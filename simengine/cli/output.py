@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
@@ -127,33 +127,3 @@ def _print_panel(console: "Console", cells: list[list[str]], widths: list[int], 
     least = sum(min(width, 12) for width in widths[:text_columns]) + sum(widths[text_columns:])
     console.width = max(console.width, least + len(widths) - 1)
     console.print(table)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal, and else a line at each fifth; both on standard error."""
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        shown = 0
-
-        def report(done: int, total: int) -> None:
-            nonlocal shown
-            if 5 * done // total > shown:
-                shown = 5 * done // total
-                warn(f"Played {done:,} of {total:,} runs")
-
-        yield report
-        return
-    columns = (
-        "Playing",
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        "runs",
-        progress.TimeRemainingColumn(),
-    )
-    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

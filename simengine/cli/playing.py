@@ -18,10 +18,10 @@ from simengine.cli.output import (
     print_json,
     print_table,
     printing_to_stderr,
-    progress_bar,
     say,
     warn,
 )
+from simengine.cli.progress_bar import progress_bar
 from simengine.cli.resuming import play_somewhere, stoppable
 from simengine.errors import InputError
 
@@ -77,9 +77,9 @@ def sweep(
 
         # Refuse now, and not after the study.
         saving.place(out, None, force, inputs())
-    with stoppable(), progress_bar() as progress, _only_results_on_stdout():
+    with stoppable(), progress_bar(may_end_early=bool(until)) as show_progress, _only_results_on_stdout():
         results, out = play_somewhere(
-            lambda path: play_study(source, strategies, grid, replace(chosen, out=path, progress=progress)),
+            lambda path: play_study(source, strategies, grid, replace(chosen, out=path), show_progress),
             contents_of(first).name,
             out,
             resume,

@@ -80,7 +80,9 @@ class Timeline:
         ):
             self.env.process(self._repeat(when, phase, event))
 
-    def play(self) -> Outcome:
+    def play(self, after_step: Callable[[int], None] | None = None) -> Outcome:
+        if after_step:
+            self.env.process(self._repeat(range(self.released.site.time.steps), Phase.EXECUTE, after_step))
         with remembering_stops():
             self.env.run()
         return self.log.outcome()

@@ -1,7 +1,7 @@
-"""Playing one batch of runs under every strategy."""
+"""Playing one batch: some runs under some strategies."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -17,14 +17,52 @@ from simengine.runtime.strategy import Strategy
 from simengine.runtime.timeline import Timeline
 from simengine.scenario.scenario import Scenario
 
-# Outcomes by label; the weather, which a variant's strategies share, is under the variant's number.
-Played = list[tuple[str | int, Outcome]]
+# A strategy's label, or a variant's number for the weather that its strategies share.
+Owner = str | int
+Played = list[tuple[Owner, Outcome]]
+# How often a strategy that is under way says how far it is.
+TELL_SECONDS = 0.25
+
+
+class Batch(NamedTuple):
+    """The unit of work and of saving."""
+
+    runs: range
+    owners: tuple[Owner, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        return [owner for owner in self.owners if isinstance(owner, str)]
 
 
 class BatchResult(NamedTuple):
-    runs: range
+    batch: Batch
     played: Played
+    # By label, and by the clock.
+    seconds: dict[str, float]
+
+
+class Headway(NamedTuple):
+    """How far a strategy is with a batch. Only numbers, so that it travels as one small message."""
+
+    # Its place among the study's labels.
+    strategy: int
+    first_run: int
+    runs: int
+    # Of the episode.
+    share: float
     seconds: float
+
+
+Listener = Callable[[Headway], None]
+
+
+def batches_text(batches: Sequence[Batch]) -> str:
+    """Such as "runs 0 to 9 of mpc, perfect"."""
+    first, last = min(each.runs[0] for each in batches), max(each.runs[-1] for each in batches)
+    runs = f"run {first}" if first == last else f"runs {first} to {last}"
+    labels = [*dict.fromkeys(label for each in batches for label in each.labels)] or ["the weather"]
+    return f"{runs} of {', '.join(labels[:5])}{' and others' if labels[5:] else ''}"
 
 
 @dataclass
@@ -44,6 +82,17 @@ class Study:
     seed: int
     runs: int
     kept: int
+    # The variant and the weather of the last batch, as the next is often of the same runs.
+    _drawn: tuple[int, Realisations] | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self.variant_of: dict[Owner, int] = {}
+        for number, variant in enumerate(self.variants):
+            self.variant_of |= dict.fromkeys([number, *variant.strategies], number)
+        self.strategies = {label: made for each in self.variants for label, made in each.strategies.items()}
+        self.labels = list(self.strategies)
+        # All variants have the same steps.
+        self.time = self.variants[0].scenario.time
 
     def pickled(self) -> bytes:
         """Pickled for workers: with the plans that all runs share, and without the compiled models."""
@@ -55,30 +104,54 @@ class Study:
         except Exception as error:
             raise InputError(f"a strategy cannot be sent to workers: {error}; use one worker") from None
 
-    def timed(self, runs: range) -> BatchResult:
-        began = time.perf_counter()
-        return BatchResult(runs, self.play(runs), time.perf_counter() - began)
-
-    def play(self, runs: range) -> Played:
-        played: Played = []
-        for number, variant in enumerate(self.variants):
-            realisations = Realisations(variant.scenario, self.seed, runs)
-            played.append((number, _realised_outcome(realisations, self._kept_of(runs))))
+    def play(self, batch: Batch, listen: Listener = lambda headway: None) -> BatchResult:
+        done, began = BatchResult(batch, [], {}), time.perf_counter()
+        for owner in batch.owners:
+            variant, realisations = self.variants[self.variant_of[owner]], self._weather(owner, batch.runs)
+            if isinstance(owner, int):
+                done.played.append((owner, _realised_outcome(realisations, self._kept_of(batch.runs))))
+                continue
             with variant.model_cache.open():
-                for label, strategy in variant.strategies.items():
-                    played += [
-                        (label, each)
-                        for each in self._play_isolating_failures(variant.scenario, strategy, realisations)
-                    ]
-        return played
+                outcomes = self._play_isolating_failures(
+                    variant.scenario,
+                    variant.strategies[owner],
+                    realisations,
+                    self._telling(listen, owner, batch.runs, began),
+                )
+                done.played.extend((owner, outcome) for outcome in outcomes)
+            done.seconds[owner], began = time.perf_counter() - began, time.perf_counter()
+        return done
+
+    def _weather(self, owner: Owner, runs: range) -> Realisations:
+        number = self.variant_of[owner]
+        if not self._drawn or (self._drawn[0], self._drawn[1].runs) != (number, runs):
+            self._drawn = None  # Or two would be in memory at once.
+            self._drawn = number, Realisations(self.variants[number].scenario, self.seed, runs)
+        return self._drawn[1]
+
+    def _telling(self, listen: Listener, label: str, runs: range, began: float) -> Callable[[int], None]:
+        strategy, steps, told = self.labels.index(label), self.time.steps, began
+
+        def after_step(step: int) -> None:
+            nonlocal told
+            now = time.perf_counter()
+            if now > told + TELL_SECONDS or (step + 1 == steps and told > began):
+                told = now
+                listen(Headway(strategy, runs.start, len(runs), (step + 1) / steps, now - began))
+
+        return after_step
 
     def _play_isolating_failures(
-        self, scenario: Scenario, strategy: Strategy, realisations: Realisations
+        self,
+        scenario: Scenario,
+        strategy: Strategy,
+        realisations: Realisations,
+        after_step: Callable[[int], None] | None = None,
     ) -> Iterator[Outcome]:
         """If a batched hook fails, play each half again, until the runs to blame stand alone."""
         runs = realisations.runs
         try:
-            yield Timeline(realisations, strategy, self._kept_of(runs)).play()
+            yield Timeline(realisations, strategy, self._kept_of(runs)).play(after_step)
             return
         except BatchFailed:
             pass

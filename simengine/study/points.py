@@ -35,6 +35,14 @@ class Layout:
     strategies: dict[str, Strategy]
     grid: Grid
 
+    @property
+    def owners(self) -> list[str | int]:
+        """Each variant's number, which stands for its weather, and then its labels."""
+        owners: list[str | int] = []
+        for number in range(len(self.scenarios)):
+            owners += [number, *self.strategies_of(number)]
+        return owners
+
     def strategies_of(self, variant: int) -> dict[str, Strategy]:
         places = self.grid.places
         return {label: made for label, made in self.strategies.items() if places[label].variant == variant}

@@ -8,7 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.runtime.log import LOST_HOURS, Outcome
-from simengine.study.batch import Study
+from simengine.study.batch import Batch, Study
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
 
@@ -22,26 +22,32 @@ RUNS_IN_DETAIL = 32
 Rows = dict[tuple[str | int, str, str, int], Array]
 
 
-def check_reproducible(journal: Journal, study: Study, play: Callable[[Sequence[range]], Batches]) -> None:
+def check_reproducible(journal: Journal, study: Study, play: Callable[[Sequence[Batch]], Batches]) -> None:
     """Refuse to go on with a study whose saved runs come out otherwise now."""
     saved = journal.saved(study.runs)
     if not journal.other_engine or not saved or journal.finished_runs >= study.runs:
         return
-    runs = _sample(saved)
+    runs = _sample([each.runs for each in saved])
     tell = logging.getLogger("simengine")
     tell.info("Playing %s of the saved runs again, to compare them", f"{len(runs):,}")
     before: Rows = {}
     for played in journal.batches():
         for owner, outcome in played:
             before |= _rows(owner, outcome, runs, study.kept)
-    with closing(play(_stretches(runs))) as batches:
-        for owner, outcome in (each for _, played in batches for each in played):
+    again = [
+        Batch(both, owners)
+        for own, owners in saved
+        for sampled in _stretches(runs)
+        if (both := range(max(own.start, sampled.start), min(own.stop, sampled.stop)))
+    ]
+    with closing(play(again)) as batches:
+        for owner, outcome in (each for done in batches for each in done.played):
             if difference := _difference(before, _rows(owner, outcome, runs, study.kept)):
                 raise journal.refusal(
                     f"another version of simengine began it, and this one gives other numbers: {difference}",
                     "Finish it with that version",
                 )
-    total = sum(map(len, saved))
+    total = sum(len(each.runs) for each in saved)
     tell.log(
         logging.INFO if len(runs) == total else logging.WARNING,
         "%s",

@@ -26,6 +26,7 @@ from simengine.study.contenders import Strategies, StrategyLike, contenders
 from simengine.study.execution import workers as pool
 from simengine.study.execution.remote import installed
 from simengine.study.points import lay_out
+from simengine.study.progress import Progress, Status
 from simengine.study.recorder import Recorder
 from simengine.study.reproducibility import check_reproducible
 from simengine.study.study_options import StudyOptions
@@ -66,7 +67,7 @@ def simulate(
         until: A share of the cost, like "0.1%" or 0.001. Runs are added until the paired differences are
             known to within it, with `runs` as the cap.
         seed: Picks the weather of the runs. All strategies meet the same (common random numbers).
-        workers: How many processes play the runs; by default all cores. It changes no number.
+        workers: How many processes play the runs and strategies; by default all cores. It changes no number.
         cluster: A Dask Client or a scheduler's address, which plays the runs in place of `workers`.
         out: The results file. Without it, the results stay in memory.
         overrides: Scenario keys to change, like {"storage.battery.capacity": 80}.
@@ -75,7 +76,7 @@ def simulate(
         force: Replace an existing file at `out`. An input of the study is never replaced.
         allow_code: Run the Python files that the scenario names.
         batch_size: How many runs are played together; by default it adapts. It changes no number.
-        progress: Called with the number of runs that are done, and their total.
+        progress: Called with the number of runs that all strategies have finished, and their total.
 
     Returns:
         The results. A run in which a strategy raised is listed in their `failures()`.
@@ -136,9 +137,13 @@ def sweep(
 
 
 def play_study(
-    scenario: ScenarioLike, strategies: Strategies, vary: Mapping[str, Iterable[Any]], options: StudyOptions
+    scenario: ScenarioLike,
+    strategies: Strategies,
+    vary: Mapping[str, Iterable[Any]],
+    options: StudyOptions,
+    show: Callable[[Status], None] | None = None,
 ) -> Results:
-    """A plain study is a sweep with nothing to vary."""
+    """A plain study is a sweep with nothing to vary. `show` is told how many days are played."""
     out, seed, keep = options.out, options.seed, options.keep
     layout = lay_out(scenario, strategies, vary, options)
     check_paths_suffice(site_of(layout.scenarios[0]), options.runs or 1, "runs")
@@ -152,7 +157,7 @@ def play_study(
             layout.scenarios, layout.strategies, layout.grid, seed, keep, installed()["simengine"]
         )
 
-    with journal_for(out, identity, options.force, options.resume) as journal, watching(saved):
+    with journal_for(out, layout.owners, identity, options.force, options.resume) as journal, watching(saved):
         usual = max(map(_default_runs, layout.scenarios))
         rule = None
         if options.until:
@@ -163,12 +168,13 @@ def play_study(
         variants = [Variant(system, layout.strategies_of(n)) for n, system in enumerate(layout.scenarios)]
         study = Study(variants, seed, runs, kept)
         check_reproducible(journal, study, partial(pool.play, study, options))
-        recorder = Recorder(journal, layout, inputs, study, options.progress)
+        progress = Progress(study, layout.grid, options.progress, show)
+        recorder = Recorder(journal, layout, inputs, study, progress)
         if rule:
-            recorder.record(rule.watching(pool.play_stages(study, options, rule.stages())))
+            recorder.record(rule.watching(pool.play_stages(study, options, rule.stages(), progress.moved)))
             rule.log_outcome()
             return recorder.finish(rule.runs)
-        recorder.record(pool.play(study, options, journal.missing(runs)))
+        recorder.record(pool.play_stages(study, options, [(journal.missing(runs), runs)], progress.moved))
         return recorder.finish(runs)
 
 

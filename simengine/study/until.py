@@ -17,7 +17,7 @@ from simengine.results.analysis.statistics import Days, estimate, mean, repeats_
 from simengine.results.digits import runs_text
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import path_count
-from simengine.study.batch import Played
+from simengine.study.batch import Batch, Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
 from simengine.study.points import Layout
@@ -58,10 +58,10 @@ class StoppingRule:
         with closing(batches):
             for played in self._journal.batches():
                 self._note(played)
-            for runs, played in batches:
-                self._note(played)
-                yield runs, played
-                del played
+            for done in batches:
+                self._note(done.played)
+                yield done
+                del done
 
     def _note(self, played: Played) -> None:
         for label, outcome in played:
@@ -69,7 +69,7 @@ class StoppingRule:
                 rows = self._costs[label][outcome.runs.start :][: len(block.values)]
                 rows[:] = block.values[: len(rows)]
 
-    def stages(self) -> Iterator[tuple[list[range], int]]:
+    def stages(self) -> Iterator[tuple[list[Batch], int]]:
         """What is to play up to each checkpoint, until one is the last."""
         for count in self._checkpoints():
             yield self._journal.missing(count), count

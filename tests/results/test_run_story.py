@@ -14,7 +14,7 @@ import simengine
 from simengine import InputError, Strategy, load_results, load_scenario, report, simulate
 from simengine.cli import app
 from simengine.strategies import Oedp
-from simengine.study.batch import Study, Variant
+from simengine.study.batch import Batch, Study, Variant
 from simengine.study.checkpoint import disk_space
 from tests.study import shop
 
@@ -169,7 +169,7 @@ def test_identical_groups_are_saved_once_and_only_for_kept_runs(tmp_path):
 def test_groups_count_in_the_estimate_of_disk_space(tmp_path):
     def estimate(keys, groups):
         study = Study([Variant(shop.load(tmp_path, keys), {"it": Oedp(groups)})], seed=0, runs=3, kept=3)
-        return disk_space.measured(range(3), 3, study.play(range(3))).kept
+        return disk_space.measured(range(3), 3, study.play(Batch(range(3), (0, "it"))).played).kept
 
     days = shop.RECORDED | shop.UNCERTAIN | {"series.demand.forecast": [1] * 4 + [5] * 4 + [3] * 4}
     # Each further group has 4 steps of a series and four set-points, and a distance at two releases.

@@ -13,7 +13,7 @@ import numpy as np
 from simengine.common.arrays import Array
 from simengine.runtime.hooks import Failure
 from simengine.runtime.log import Block, Outcome
-from simengine.study.batch import Played
+from simengine.study.batch import Batch, Played
 
 _MAGIC = b"simengine batch 1 %08x\n"
 _FIRST_LINE = len(_MAGIC % 0)
@@ -59,14 +59,15 @@ def write_batch(path: Path, study: str, runs: range, played: Played) -> None:
     draft.replace(path)
 
 
-def runs_in(path: Path, study: str) -> range | None:
-    """The runs that a file holds, or None if it is torn or another study's."""
+def batch_in(path: Path, study: str) -> Batch | None:
+    """What a file holds, or None if it is torn or another study's."""
     try:
         about, numbers = _opened(path)
     except (OSError, ValueError):
         return None
     sound = (about["study"], about["numbers"], about["sum"]) == (study, len(numbers), _checksum(numbers))
-    return range(*about["runs"]) if sound else None
+    owners = dict.fromkeys(outcome[0] for outcome in about["outcomes"])
+    return Batch(range(*about["runs"]), tuple(owners)) if sound else None
 
 
 def read_batch(path: Path) -> Played:

@@ -1,9 +1,9 @@
-"""How much disk a study needs: a cautious guess before it starts, and a close one from its first batch."""
+"""How much disk a study needs: a cautious guess before it starts, and a close one from its first runs."""
 
 import logging
 import shutil
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,9 @@ class Size:
     batch_run: float = 0
     batch_kept: float = 0
 
+    def __add__(self, other: "Size") -> "Size":
+        return Size(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
 
 def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
     """From each scenario and its number of strategies. It errs low, so as to refuse no study that fits."""
@@ -35,7 +38,7 @@ def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
         uncertain = sum(series.kind != "certain" for series in site.series.values())
         releases = time.steps // time.count(site.forecast.every)
         drawn = uncertain * (time.steps + releases * min(time.count(site.forecast.horizon), time.steps))
-        size.run += 8 * (1 + strategies * (len(ledger_lines(site)) + 5))
+        size.run += 8 * strategies * (len(ledger_lines(site)) + 5)
         size.kept += 8 * (drawn + time.steps * (len(site.series) + strategies * len(site.setpoints)))
         size.batch_run += 8 * strategies if uncertain else 0
         size.batch_kept += 8 * drawn
@@ -43,7 +46,7 @@ def guessed(variants: Iterable[tuple[Scenario, int]]) -> Size:
 
 
 def measured(runs: range, kept: int, played: Played) -> Size:
-    size, kept_here = Size(run=8), len(range(runs.start, min(runs.stop, kept)))
+    size, kept_here = Size(), len(range(runs.start, min(runs.stop, kept)))
     for _, outcome in played:
         for (group, _), block in outcome.blocks.items():
             stored = distinct_rows(block.values)
@@ -67,6 +70,7 @@ def measured(runs: range, kept: int, played: Played) -> Size:
 def check_room(target: Path, size: Size, runs: int, kept: int, todo: list[range], tell: bool) -> None:
     """The batch files stay until the results file is whole, so both must fit."""
     todo_kept = sum(len(range(gap.start, min(gap.stop, kept))) for gap in todo)
+    size += Size(run=8)  # The run's number.
     file = size.run * runs + size.kept * kept
     batches = size.batch_run * sum(map(len, todo)) + size.batch_kept * todo_kept
     free = shutil.disk_usage(target.parent).free

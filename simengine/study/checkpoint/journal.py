@@ -8,8 +8,10 @@ import os
 import secrets
 import stat
 import time
-from collections.abc import Callable, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,8 +21,8 @@ import h5py
 from simengine.errors import InputError, RunError
 from simengine.results.hdf5.layout import UNFINISHED
 from simengine.results.overwriting import copy_access, is_read_only, refuse_read_only
-from simengine.study.batch import Played
-from simengine.study.checkpoint.batch_files import read_batch, runs_in, write_batch
+from simengine.study.batch import Batch, Owner, Played
+from simengine.study.checkpoint.batch_files import batch_in, read_batch, write_batch
 from simengine.study.checkpoint.finished import FinishedStudy
 from simengine.study.checkpoint.identity import ENGINE, Identity, changes
 from simengine.study.checkpoint.lock import LockHeld, locked
@@ -47,44 +49,59 @@ class Journal:
     # Whether another version of simengine played some of the saved runs.
     other_engine = False
 
-    def __init__(self) -> None:
-        self._saved: dict[range, Any] = {}
+    def __init__(self, owners: Sequence[Owner]) -> None:
+        self._places = {owner: place for place, owner in enumerate(owners)}
+        self._saved: dict[Batch, Any] = {}
         self._out: Path | None = None
 
     def begin(self, runs: int) -> None:
         """Note how many runs are asked for."""
 
-    def missing(self, runs: int) -> list[range]:
-        """Those of the first `runs` that are still to play."""
-        gaps, start = [], self.finished_runs
-        for batch in [*self._in_order(), range(runs, runs)]:
-            gaps.append(range(start, min(batch.start, runs)))
-            start = batch.stop
-        return [gap for gap in gaps if gap]
+    def missing(self, runs: int) -> list[Batch]:
+        """What is still to play of the first `runs`."""
+        return self._stretches(runs, saved=False)
 
-    def saved(self, runs: int) -> list[range]:
-        """Those of the first `runs` that are played."""
-        parts = [range(self.finished_runs), *self._in_order()]
-        return [part for whole in parts if (part := range(whole.start, min(whole.stop, runs)))]
+    def saved(self, runs: int) -> list[Batch]:
+        """What is played of the first `runs`."""
+        return self._stretches(runs, saved=True)
+
+    def _stretches(self, runs: int, saved: bool) -> list[Batch]:
+        """The longest stretches of runs in which the same owners are saved, or are not."""
+        batches = [Batch(range(self.finished_runs), tuple(self._places)), *self._saved]
+        edges = sorted({runs, *(min(edge, runs) for b in batches for edge in (b.runs.start, b.runs.stop))})
+        held: dict[int, set[Owner]] = {edge: set() for edge in edges}
+        for own, owners in batches:
+            for edge in edges[bisect_left(edges, own.start) : bisect_left(edges, own.stop)]:
+                held[edge].update(owners)
+        found: list[Batch] = []
+        for start, stop in pairwise(edges):
+            owners = tuple(owner for owner in self._places if (owner in held[start]) == saved)
+            goes_on = found and found[-1].owners == owners
+            found.append(Batch(range(found.pop().runs.start if goes_on else start, stop), owners))
+        return [stretch for stretch in found if stretch.owners]
 
     def refusal(self, cause: str, cure: str) -> OtherStudy:
         cures = f"{cure}, choose another name, or start afresh with --force in place of --resume"
         return OtherStudy(f"cannot be resumed: {cause}. {cures}", file=str(self._out))
 
-    def save(self, runs: range, played: Played) -> None:
-        self._saved[runs] = played
+    def save(self, batch: Batch, played: Played) -> None:
+        self._saved[batch] = played
+
+    def drop(self) -> None:
+        """Give up the saved batches."""
+        self._saved.clear()
 
     def batches(self) -> Iterator[Played]:
         """All that is saved; each owner's runs come in order."""
-        return (self._saved[runs] for runs in self._in_order())
+        return (self._saved[batch] for batch in self._in_order())
 
     def finish(self, runs: int, assemble: Assemble) -> Path | io.BytesIO:
         """Make the results file of the first `runs`, and let go of the batches."""
         assemble(file := io.BytesIO(), (self._saved.pop(batch) for batch in self._in_order()))
         return file
 
-    def _in_order(self) -> list[range]:
-        return sorted(self._saved, key=lambda runs: runs.start)
+    def _in_order(self) -> list[Batch]:
+        return sorted(self._saved, key=lambda batch: (batch.runs.start, self._places[batch.owners[0]]))
 
 
 class FolderJournal(Journal):
@@ -93,8 +110,10 @@ class FolderJournal(Journal):
     target: Path
     _out: Path
 
-    def __init__(self, out: Path, target: Path, identity: Identity, force: bool, resume: bool) -> None:
-        super().__init__()
+    def __init__(
+        self, out: Path, target: Path, owners: Sequence[Owner], identity: Identity, force: bool, resume: bool
+    ) -> None:
+        super().__init__(owners)
         self.target, self._out, self._folder = target, out, folder_of(target)
         self.identity: Identity = identity
         self._began, self._finished = time.monotonic(), None
@@ -121,10 +140,19 @@ class FolderJournal(Journal):
             self.asked = stopped["runs"]
         self._digest = stopped["mark"] if stopped else _digest_of(self.identity)
         self._resume = resume
-        end = self.finished_runs
-        for path in files if resume else ():
-            if (runs := runs_in(path, self._digest)) and runs.start >= end and path == self._path(runs):
-                self._saved[runs], end = path, runs.stop
+        if resume:
+            self._adopt(files)
+
+    def _adopt(self, files: Sequence[Path]) -> None:
+        """Take the sound ones of these files, which are in the order of their runs, and no run twice."""
+        ends = dict.fromkeys(self._places, self.finished_runs)
+        for path in files:
+            if not (batch := batch_in(path, self._digest)):
+                continue
+            is_new = all(owner in ends and batch.runs.start >= ends[owner] for owner in batch.owners)
+            if is_new and path == self._path(batch):
+                self._saved[batch] = path
+                ends |= dict.fromkeys(batch.owners, batch.runs.stop)
 
     def _read_manifest(self) -> dict[str, Any]:
         """If it is torn, nothing is lost: each batch bears the digest of its study."""
@@ -150,8 +178,10 @@ class FolderJournal(Journal):
         else:
             self.other_engine = True
 
-    def _path(self, runs: range) -> Path:
-        return self._folder / f"{runs.start:09}-{runs.stop - 1:09}.batch"
+    def _path(self, batch: Batch) -> Path:
+        # Earlier versions take a file of the plain name to hold all strategies, and pass over the others.
+        part = f".{self._places[batch.owners[0]]}" if len(batch.owners) < len(self._places) else ""
+        return self._folder / f"{batch.runs[0]:09}-{batch.runs[-1]:09}{part}.batch"
 
     def begin(self, runs: int) -> None:
         if runs < self.finished_runs:
@@ -174,15 +204,20 @@ class FolderJournal(Journal):
             with suppress(OSError):  # The folder may be a colleague's.
                 self._folder.chmod(stat.S_IRWXU)
 
-    def save(self, runs: range, played: Played) -> None:
+    def save(self, batch: Batch, played: Played) -> None:
         with self._writing():
-            write_batch(self._path(runs), self._digest, runs, played)
-        self._saved[runs] = self._path(runs)
+            write_batch(self._path(batch), self._digest, batch.runs, played)
+        self._saved[batch] = self._path(batch)
+
+    def drop(self) -> None:
+        super().drop()
+        with self._writing():
+            self._remove("*.batch")
 
     def batches(self) -> Iterator[Played]:
         if self._finished:
             yield from self._finished.batches()
-        yield from (read_batch(self._saved[runs]) for runs in self._in_order())
+        yield from (read_batch(self._saved[batch]) for batch in self._in_order())
 
     def finish(self, runs: int, assemble: Assemble) -> Path:
         draft, place = self._folder / "results.draft", self.target
@@ -242,12 +277,16 @@ def folder_of(target: Path) -> Path:
 
 @contextmanager
 def journal_for(
-    out: str | PathLike[str] | None, identify: Callable[[], Identity], force: bool, resume: bool
+    out: str | PathLike[str] | None,
+    owners: Sequence[Owner],
+    identify: Callable[[], Identity],
+    force: bool,
+    resume: bool,
 ) -> Iterator[Journal]:
     if out is None:
         if resume:
             raise InputError("needs `out`, the file of the study to go on with", "resume")
-        yield Journal()
+        yield Journal(owners)
         return
     with ExitStack() as stack:
         try:
@@ -263,7 +302,7 @@ def journal_for(
         except OSError as error:
             cause = f"cannot be written: {error.strerror}; choose another place"
             raise InputError(cause, file=str(out)) from None
-        journal = FolderJournal(Path(out), target, identify(), force, resume)
+        journal = FolderJournal(Path(out), target, owners, identify(), force, resume)
         stack.callback(journal.close)
         try:
             yield journal

@@ -1,6 +1,7 @@
 """Playing batches on a Dask cluster."""
 
 import logging
+import pickle
 import platform
 import secrets
 import sys
@@ -16,7 +17,7 @@ import cloudpickle
 
 from simengine.common.importing import is_library
 from simengine.errors import InputError, RunError
-from simengine.study.batch import BatchResult, Study
+from simengine.study.batch import Batch, BatchResult, Headway, Listener, Study, batches_text
 from simengine.study.execution import remote
 from simengine.tables.table import brief
 
@@ -34,9 +35,11 @@ class Cluster:
         self._address = self._client.scheduler.address
         self._name = secrets.token_hex(8)
         self._payload: Any = None
-        self._running: dict[Any, tuple[range, str]] = {}
+        self._running: dict[Any, tuple[Batch, str]] = {}
         self._load: Counter[str] = Counter()
-        self._finished: SimpleQueue[Any] = SimpleQueue()
+        # Futures that have ended, and the headway of the others.
+        self._news: SimpleQueue[Any] = SimpleQueue()
+        self._topic = f"simengine-headway-{self._name}"
         try:
             self._check_workers()
         except BaseException:
@@ -73,26 +76,28 @@ class Cluster:
         # Unlike scattered data, a task's result is made again if the workers that hold it are lost.
         self._payload = self._client.submit(bytes, payload, key=f"simengine-study-{self._name}")
         self._task = _tasks()[1]
+        self._client.subscribe_topic(self._topic, lambda event: self._news.put(Headway(*event[1])))
 
-    def submit(self, batch: range) -> None:
-        key = (f"simengine-batch-{self._name}", batch.start)
+    def submit(self, batch: Batch) -> None:
+        key = (f"simengine-batch-{self._name}", batch.runs.start, repr(batch.owners[0]))
         # Left to itself, Dask would queue every batch at the few workers that have the study already.
         worker = min(self._threads, key=lambda worker: self._load[worker] / self._threads[worker])
         place = {"key": key, "workers": [worker], "allow_other_workers": True}
         with self._explaining(batch):
-            future = self._client.submit(self._task, self._payload, batch.start, batch.stop, **place)
+            future = self._client.submit(self._task, self._payload, pickle.dumps(batch), self._topic, **place)
         self._running[future] = batch, worker
         self._load[worker] += 1
-        future.add_done_callback(self._finished.put)
+        future.add_done_callback(self._news.put)
 
-    def collect(self) -> BatchResult:
+    def collect(self, listen: Listener) -> BatchResult:
         while True:
             with self._explaining():
                 self._count_workers()
             with suppress(Empty):
-                future = self._finished.get(timeout=COUNT_SECONDS)
-                break
-        batch, worker = self._running.pop(future)
+                if not isinstance(news := self._news.get(timeout=COUNT_SECONDS), Headway):
+                    break
+                listen(news)
+        batch, worker = self._running.pop(future := news)
         self._load[worker] -= 1
         with self._explaining(batch):
             done: BatchResult | str = future.result()
@@ -120,13 +125,13 @@ class Cluster:
             raise RunError(f"{self._address} has lost all its workers; start new ones")
 
     @contextmanager
-    def _explaining(self, batch: range | None = None) -> Iterator[None]:
+    def _explaining(self, batch: Batch | None = None) -> Iterator[None]:
         from distributed import KilledWorker
 
         try:
             yield
         except KilledWorker:
-            runs = f" in runs {batch[0]} to {batch[-1]}" if batch else ""
+            runs = f" in {batches_text([batch])}" if batch else ""
             raise RunError(
                 f"one worker after another died{runs}, through a crash in a strategy or for want of "
                 "memory; see the workers' logs"
@@ -149,6 +154,9 @@ class Cluster:
         for future in (*self._running, self._payload):
             if future is not None:
                 future.release()
+        if self._payload is not None and self._client.status == "running":
+            with suppress(OSError):
+                self._client.unsubscribe_topic(self._topic)
 
 
 def _connect(cluster: Any) -> Any:
@@ -171,7 +179,7 @@ def _connect(cluster: Any) -> Any:
         raise InputError(f"no Dask scheduler answers at {brief(address)}; {cure}", "cluster") from error
 
 
-def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], BatchResult | str]]:
+def _tasks() -> tuple[Callable[[], str], Callable[[bytes, bytes, str], BatchResult | str]]:
     """Inner functions travel by value, so they can tell what is wrong where simengine is missing."""
     wanted = remote.installed()
 
@@ -188,13 +196,13 @@ def _tasks() -> tuple[Callable[[], str], Callable[[bytes, int, int], BatchResult
                 return f"has {name} {found.get(name)}, not {version}; {cure}"
         return ""
 
-    def batch(payload: bytes, start: int, stop: int) -> Any:
+    def batch(payload: bytes, pickled_batch: bytes, topic: str) -> Any:
         if problem := fault():  # Workers may join at any time.
             return problem
         from simengine.study.execution.remote import play
 
         try:
-            return play(payload, range(start, stop))
+            return play(payload, pickled_batch, topic)
         except (ImportError, OSError) as error:
             return f"cannot load a strategy: {error}; install there what it needs"
 

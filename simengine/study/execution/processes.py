@@ -13,8 +13,9 @@ import signal
 import sys
 import threading
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import TYPE_CHECKING
 
@@ -24,33 +25,41 @@ from simengine.common.importing import folders_to_guard, guard_folders, safe_hel
 from simengine.errors import RunError
 
 if TYPE_CHECKING:
-    from simengine.study.batch import BatchResult, Study
+    from simengine.study.batch import Batch, BatchResult, Headway, Listener, Study
 
 TRIES = 3
+# How often to look for the workers' headway.
+LISTEN_SECONDS = 0.2
+# Every system writes 512 bytes to a pipe in one piece.
+MOST_TEXT_BYTES = 400
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Without it, a worker starts with the working folder first on its path.
 _SAFE_PATH = "PYTHONSAFEPATH"
 
 # In a worker, which has one thread and serves one study.
 _study: Study
+_headway: Connection
 
 
 class Processes:
     def __init__(self, cores: int) -> None:
         self.cores = cores
-        self._running: dict[Future[BatchResult], range] = {}
-        self._deaths: Counter[range] = Counter()
+        self._running: dict[Future[BatchResult], Batch] = {}
+        self._deaths: Counter[Batch] = Counter()
 
     def start(self, study: Study) -> None:
         self._payload = study.pickled()
         # Nothing is ever sent. The system closes our end however this process ends, and workers see that.
         self._workers_end, self._our_end = Pipe(duplex=False)
+        # All workers write to this one. It needs no lock, as the system never splits so short a message.
+        self._heard, self._told = Pipe(duplex=False)
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:
         given = (
             self._payload,
             self._workers_end,
+            self._told,
             _prints_to_stderr(),
             folders_to_guard(),
             os.getenv(_SAFE_PATH),
@@ -59,7 +68,7 @@ class Processes:
         with safe_helpers():
             return ProcessPoolExecutor(self.cores, initializer=_receive, initargs=given, env=env)
 
-    def submit(self, batch: range) -> None:
+    def submit(self, batch: Batch) -> None:
         try:
             with safe_helpers():
                 future = self._pool.submit(_play, batch)
@@ -68,23 +77,31 @@ class Processes:
             future.set_exception(error)
         self._running[future] = batch
 
-    def collect(self) -> BatchResult:
+    def collect(self, listen: Listener) -> BatchResult:
         while True:
-            for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+            ended = wait(self._running, LISTEN_SECONDS, FIRST_COMPLETED).done
+            while self._heard.poll():
+                if isinstance(news := self._heard.recv(), str):
+                    logging.getLogger("simengine").info("%s", news)
+                else:
+                    listen(news)
+            for future in ended:
                 if not _is_lost(future):
                     del self._running[future]
                     return future.result()
-            self._start_again()
+            if ended:
+                self._start_again()
 
     def _start_again(self) -> None:
         """One death ends all workers, and nothing tells whose batch is to blame."""
+        from simengine.study.batch import batches_text
+
         wait(self._running)
         lost = [self._running.pop(future) for future in list(self._running) if _is_lost(future)]
         self._deaths.update(lost)
         if suspects := [batch for batch in lost if self._deaths[batch] >= TRIES]:
-            first, last = min(batch[0] for batch in suspects), max(batch[-1] for batch in suspects)
             raise RunError(
-                f"a worker process died {TRIES} times in runs {first} to {last}, through a crash in a "
+                f"a worker process died {TRIES} times in {batches_text(suspects)}, through a crash in a "
                 "strategy or for want of memory; try again with one worker"
             )
         logging.getLogger("simengine").warning("A worker process died; its runs are played again.")
@@ -95,7 +112,7 @@ class Processes:
 
     def close(self) -> None:
         if hasattr(self, "_pool"):
-            with self._workers_end, self._our_end:
+            with self._workers_end, self._our_end, self._heard, self._told:
                 # A killed worker leaves its semaphores behind, and Python then warns of them.
                 self._pool.shutdown(kill_workers=bool(self._running))
 
@@ -114,11 +131,12 @@ def _prints_to_stderr() -> bool:
 def _receive(
     payload: bytes,
     parent: Connection,
+    headway: Connection,
     print_to_stderr: bool,
     folders: dict[str, list[str]],
     safe_path: str | None,
 ) -> None:
-    global _study
+    global _study, _headway
     # Ctrl-C is the main process's to answer: it ends the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
@@ -130,7 +148,7 @@ def _receive(
     guard_folders(folders)
     if not safe_path:  # A script that a strategy starts must find the modules beside it.
         del os.environ[_SAFE_PATH]
-    _study = pickle.loads(payload)
+    _study, _headway = pickle.loads(payload), headway
 
 
 def _end_with(parent: Connection) -> None:
@@ -139,8 +157,34 @@ def _end_with(parent: Connection) -> None:
     os._exit(1)
 
 
-def _play(runs: range) -> BatchResult:
+def _tell(news: Headway | str) -> None:
+    with suppress(OSError):  # The main process is gone, and this one is about to follow.
+        _headway.send(news)
+
+
+@contextmanager
+def _passing_on_news(batch: Batch) -> Iterator[None]:
+    """The bounds of a long solve are shown for a single run. Those of many runs would flood the terminal."""
+
+    def pass_on(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO:
+            text = f"{', '.join(batch.labels)[:60]}: {record.getMessage()}"
+            _tell(text.encode(errors="replace")[:MOST_TEXT_BYTES].decode(errors="ignore"))
+        return record.levelno != logging.INFO
+
+    logger = logging.getLogger("simengine")
+    if _study.runs == 1:
+        logger.setLevel(logging.INFO)
+        logger.addFilter(pass_on)
     try:
-        return _study.timed(runs)
+        yield
+    finally:
+        logger.removeFilter(pass_on)
+
+
+def _play(batch: Batch) -> BatchResult:
+    try:
+        with _passing_on_news(batch):
+            return _study.play(batch, _tell)
     finally:
         sys.stdout.flush()  # Workers are ended without ceremony.

@@ -3,6 +3,7 @@
 import hashlib
 import pickle
 import threading
+import time
 from functools import cache, lru_cache
 from importlib import import_module
 from importlib.metadata import version
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from simengine.study.batch import BatchResult, Study
+    from simengine.study.batch import BatchResult, Headway, Study
 
 # Other versions of these may change a result's last digits.
 _LIBRARIES = ("numpy", "scipy", "highspy")
+# A worker tells its headway less often than a local one, as all of it passes through the scheduler.
+TELL_SECONDS = 1.0
 _unpacking = threading.Lock()
 _thread = threading.local()
 
@@ -32,12 +35,22 @@ def installed() -> dict[str, str]:
     return {"simengine": ours} | {name: version(name) for name in _LIBRARIES}
 
 
-def play(payload: bytes, runs: range) -> "BatchResult":
+def play(payload: bytes, batch: bytes, topic: str) -> "BatchResult":
+    from distributed import get_worker
+
+    told = time.monotonic()
+
+    def tell(headway: "Headway") -> None:
+        nonlocal told
+        if time.monotonic() > told + TELL_SECONDS:
+            told = time.monotonic()
+            get_worker().log_event(topic, list(headway))
+
     # Each thread has its own copy, as a compiled model and its solver serve one batch at a time.
     if not hasattr(_thread, "unpack"):
         _thread.unpack = lru_cache(maxsize=2)(_unpack)
     study: Study = _thread.unpack(payload)
-    return study.timed(runs)
+    return study.play(pickle.loads(batch), tell)
 
 
 def _unpack(payload: bytes) -> "Study":

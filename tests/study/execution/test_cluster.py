@@ -14,6 +14,7 @@ from simengine.cli import app
 from simengine.study.execution import cluster, remote
 from tests.devices.kinds import EXAMPLE
 from tests.study import shop
+from tests.study.execution.test_side_by_side import days_when_two_meet
 
 distributed = pytest.importorskip("distributed")
 
@@ -91,6 +92,10 @@ def test_a_cluster_gives_the_same_bits_without_the_user_s_files_and_despite_a_de
         assert here.totals(label).equals(there.totals(label))
         assert here.trajectory(label, 9).equals(there.trajectory(label, 9))
     assert np.isfinite(there.costs()).all(axis=None)
+
+    # The strategies of one run play at once, and tell how far they are.
+    monkeypatch.setattr("simengine.study.progress.SHOW_SECONDS", -1)
+    assert days_when_two_meet(tmp_path, cluster=client)[-1] == 6
 
     # A kind of device travels with the study too.
     home, options = EXAMPLE / "home.toml", {"runs": 3, "allow_code": True}

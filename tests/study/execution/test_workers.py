@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from simengine import Strategy, simulate
-from simengine.study.batch import Study, Variant
+from simengine.study.batch import Batch, BatchResult, Study, Variant
 from simengine.study.execution.sizing import BatchSizer
 from tests.study import shop
 
@@ -26,10 +26,10 @@ simengine.simulate("shop.toml", Stuck(), runs=4, workers=2)
 def batches(tmp_path, todo, runs, at_once, seconds):
     """As they are cut if a batch of n runs takes `seconds(n)`."""
     sizer = BatchSizer(Study([Variant(shop.load(tmp_path), {"a": shop.Idle()})], 0, runs, runs), None)
-    sizer.add(todo, runs)
-    while sizer.left:
-        yield (batch := sizer.take(sizer.size(at_once)))
-        sizer.record(batch, seconds(len(batch)))
+    sizer.add([Batch(each, (0, "a")) for each in todo], runs)
+    while sizer.waiting:
+        yield (batch := sizer.take(at_once)).runs
+        sizer.record(BatchResult(batch, [], {"a": seconds(len(batch.runs))}))
 
 
 @pytest.mark.parametrize("at_once", [1, 3, 96])
