@@ -71,6 +71,22 @@ def test_a_generator_and_a_battery_give_what_the_grid_cannot():
     assert (net(own), net(own, "pipeline")) == ([0, 0.5], [0, 1])
 
 
+def test_another_unit_steps_in_for_one_that_lacks_its_input():
+    scenario = home(
+        (0,),
+        bus=BUSES | {"cold": {"carrier": "cooling"}},
+        load={"rooms": {"bus": "cold", "demand": 6}},
+        market={"grid": GRID, "pipeline": GAS},
+        converter={
+            "boiler": {"input": "gas", "outputs": {"heat": 1}, "capacity": 2},
+            "absorber": {"input": "heat", "outputs": {"cold": 1}, "capacity": 9},
+            "chiller": {"input": "power", "outputs": {"cold": 2}, "capacity": 9},
+        },
+    )
+    run = Played(scenario, "idle")
+    assert (net(run, "pipeline"), net(run)) == ([2], [2])
+
+
 def test_on_an_island_the_battery_comes_before_the_generator():
     generator = {"input": "gas", "outputs": {"power": 0.5}, "capacity": 9}
     scenario = home(bus=BUSES, market={"pipeline": GAS}, converter={"generator": generator})
