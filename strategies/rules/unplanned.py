@@ -122,7 +122,7 @@ class Unplanned(Dispatch):
 
     @contextmanager
     def _only(self, runs: Array) -> Iterator[None]:
-        """Meanwhile, units with several outputs can only rise. Other runs are left as they were, to the bit."""
+        """Meanwhile, units with several outputs can only rise. Other runs stay exactly as they were."""
         limits, tables = dict(self.limits), (self.flow, self.need, self.shed, self.spilled, self.curtailed)
         saved = [dict(table) for table in tables]
         for name, unit in self.units.items():
