@@ -11,10 +11,15 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.stats import norm
 
+import simengine
 from simengine.common.arrays import Array
+from simengine.results.analysis.daily_costs import split
+from simengine.results.analysis.long_runs import LongRuns
+from simengine.results.analysis.metrics import measure_runs
 from simengine.results.analysis.risk import lost_load, tail
 from simengine.results.analysis.statistics import Days, estimate
 from simengine.results.analysis.verdict import rank
+from simengine.results.results import reader_of
 
 # Draws days with a true mean of 0, in the shape (sample, day).
 Draw = Callable[[np.random.Generator, tuple[int, int]], Array]
@@ -59,6 +64,102 @@ def false_winners(draw: Draw, consecutive: bool, days: int, strategies: int, tri
     rng, played = np.random.default_rng(2), Days(np.arange(days), consecutive)
     studies = ({str(i): cost for i, cost in enumerate(draw(rng, (strategies, days)))} for _ in range(trials))
     return sum(not rank(costs, played).unsettled for costs in studies) / trials
+
+
+def shifted(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """A store moves cost from one day to the next, twice as much as the days vary by themselves."""
+    return np.asarray(normal(rng, shape, 0.5) + 2 * np.diff(normal(rng, (shape[0], shape[1] + 1))))
+
+
+def seasonal(rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """All runs begin on the same random day of the year, and the true mean is that of their season."""
+    season = np.sin(2 * np.pi * (np.arange(shape[1]) / 365 + rng.random()))
+    return np.asarray(normal(rng, shape, 0.5) + season - season.mean())
+
+
+# What a day costs; the spread and the mean of a monthly charge, for each of its days; and the charge's
+# correlation with the cost of the month's days.
+LONG_CASES: dict[str, tuple[Draw, float, float, float]] = {
+    "correlation 0.5": (partial(normal, persistence=0.5), 0, 0, 0),
+    "correlation 0.8": (partial(normal, persistence=0.8), 0, 0, 0),
+    "slow drift under scatter": (drifting, 0, 0, 0),
+    "a store shifts cost between days": (shifted, 0, 0, 0),
+    "seasons": (seasonal, 0, 0, 0),
+    "a small monthly charge": (partial(normal, persistence=0.5), 0.3, 0, 0),
+    "a large monthly charge": (partial(normal, persistence=0.5), 2, 0, 0),
+    "a monthly charge that saves twice its spread": (partial(normal, persistence=0.5), 1, 2, 0),
+    "a monthly charge that rises with the days' cost": (partial(normal, persistence=0.5), 0.3, 0, 0.8),
+}
+LONG_LENGTHS = (30, 90, 365)
+
+
+def long_runs(case: str, rng: np.random.Generator, runs: int, days: int) -> tuple[Array, LongRuns, float]:
+    """One recorded run, or several drawn ones; how they are split; and the true mean of a run."""
+    draw, spread, centre, correlation = LONG_CASES[case]
+    count = round(days / 30)
+    months = np.arange(days) * count // days
+    daily = draw(rng, (runs, days))
+    # Of 30 days with a correlation of 0.5, the sum has a standard deviation of 9.3.
+    sums = np.array([np.bincount(months, run) for run in daily]) / 9.3
+    charges = centre + spread * (correlation * sums + np.sqrt(1 - correlation**2) * normal(rng, sums.shape))
+    periods = (months + count * np.arange(runs)[:, None])[None]
+    return (
+        np.stack([daily, charges[:, months]], axis=1),
+        LongRuns(np.arange(runs), runs == 1, periods),
+        centre * days,
+    )
+
+
+def long_coverage(case: str, runs: int, days: int, trials: int) -> float:
+    rng = np.random.default_rng(4)
+    studies = (long_runs(case, rng, runs, days) for _ in range(trials))
+    found = ((played.estimate(values), true) for values, played, true in studies)
+    return sum(each.low <= true <= each.high for each, true in found) / trials
+
+
+def long_false_winners(case: str, runs: int, days: int, trials: int) -> float:
+    rng, count = np.random.default_rng(5), 0
+    for _ in range(trials):
+        (a, played, _), (b, _, _) = (long_runs(case, rng, runs, days) for _ in range(2))
+        count += not rank({"a": a, "b": b}, played).unsettled
+    return count / trials
+
+
+def home(days: int) -> simengine.Scenario:
+    """With seasons, drawn weather that lasts for days, and a monthly peak charge."""
+    summer = np.repeat(1 - 0.6 * np.cos(2 * np.pi * np.arange(days) / 365), 6)
+    sun, demand = np.tile([0, 0.3, 2.2, 2.0, 0.3, 0], days), np.tile([0.3, 0.8, 0.5, 0.6, 1.6, 0.9], days)
+    series = {
+        "pv": {"forecast": sun * summer, "error": {"sigma": 0.4, "autocorrelation": 0.92}},
+        "demand": {
+            "forecast": demand * (1.3 - 0.3 * summer),
+            "error": {"sigma": 0.25, "autocorrelation": 0.8},
+        },
+    }
+    changes = {
+        "time": {"start": "2025-01-01", "timezone": "Europe/Berlin", "step": "4h", "length": f"{days}d"},
+        **{f"series.{name}": keys | {"forecast": keys["forecast"].tolist()} for name, keys in series.items()},
+        "series.price.forecast": 0.3,
+        "market.grid.peak_price": 10,
+        "market.grid.peak_period": "month",
+    }
+    return simengine.load_scenario("home-battery", changes)
+
+
+def played_coverage(days: int, runs: int) -> dict[int, list[float]]:
+    """For studies of 1, 2 and 4 of these runs: of a cost, and of a saving. The mean of all is the truth."""
+    reader = reader_of(simengine.simulate(home(days), ["idle", "self-consumption"], runs=runs, workers=1))
+    values, played = split(reader, "cost", measure_runs(reader, "cost").values)
+    rng = np.random.default_rng(6)
+    found: dict[int, list[float]] = {}
+    for size in (1, 2, 4):
+        few = LongRuns(np.arange(size), False, played.periods[:, :size])
+        studies = [rng.choice(runs, size, replace=False) if size > 1 else [run] for run in range(runs)]
+        found[size] = []
+        for amounts in (values["idle"], values["idle"] - values["self-consumption"]):
+            true, intervals = amounts.sum() / runs, (few.estimate(amounts[study]) for study in studies)
+            found[size].append(sum(each.low <= true <= each.high for each in intervals) / runs)
+    return found
 
 
 # The spread of the cost's logarithm, the correlation of one day with the next (None for drawn days), the
@@ -118,6 +219,19 @@ def main(trials: int = 2000) -> None:
     for name in RISK_CASES:
         for days in LENGTHS[1:]:
             _row(f"{name} | {days}", list(risk_coverage(name, days, trials).values()))
+    long_runs_main(trials // 2)
+
+
+def long_runs_main(trials: int) -> None:
+    for title, share in (("Coverage", long_coverage), ("False winners", long_false_winners)):
+        print(f"{title} in %, for {LONG_LENGTHS} days in one recorded run, and then in two drawn runs")
+        for name in LONG_CASES:
+            _row(name, [share(name, runs, days, trials) for runs in (1, 2) for days in LONG_LENGTHS])
+    print("Coverage in % of a home's cost and of its battery's saving, from 1, 2 and 4 played runs")
+    for days in LONG_LENGTHS:
+        _row(
+            f"{days} days", [share for pair in played_coverage(days, trials // 2).values() for share in pair]
+        )
 
 
 if __name__ == "__main__":

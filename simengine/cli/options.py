@@ -58,6 +58,10 @@ Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.
 AllowCode = Annotated[
     bool, typer.Option("--allow-code", help="Run the Python files that the scenario names.")
 ]
+Ledger = Annotated[bool, typer.Option("--ledger", help="Also show the cost by ledger line.")]
+By = Annotated[
+    str | None, typer.Option(metavar="PERIOD", help="Give the bills by day, week, month or year instead.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 
 

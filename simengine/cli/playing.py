@@ -49,6 +49,7 @@ def sweep(
     resume: options.Resume = False,
     force: options.Force = False,
     allow_code: options.AllowCode = False,
+    ledger: options.Ledger = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Play the same days over a grid of scenario keys and strategy arguments."""
@@ -89,7 +90,7 @@ def sweep(
         from simengine.report import write
 
         warn(f"Saved {write(results, out.with_suffix('.html'), force=force)}")
-    show(results, as_json)
+    show(results, as_json, ledger=ledger)
 
 
 def run(**flags: Any) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 from simengine.cli.output import print_table, say
 from simengine.results import wording
 from simengine.results.digits import decimals_for, figure, some
-from simengine.results.results import Results
+from simengine.results.results import Results, reader_of
 
 
 def show(results: Results, risk: pd.DataFrame, level: float) -> None:
@@ -35,15 +35,15 @@ def show(results: Results, risk: pd.DataFrame, level: float) -> None:
         "share of runs with lost load, LOLH its mean hours, and EUE its mean energy. "
         "Brackets hold 95 % intervals."
     )
-    for paragraph in _gaps(risk[risk["days"] > 0]):
+    for paragraph in _gaps(risk[risk["days"] > 0], reader_of(results).days().noun):
         say(paragraph)
 
 
-def _gaps(risk: pd.DataFrame) -> Iterator[str]:
+def _gaps(risk: pd.DataFrame, noun: str) -> Iterator[str]:
     """Why a figure is not known."""
     several = risk[risk["days"] > 1]
     if several[["var_low", "cvar_high"]].isna().any(axis=None):
-        yield "A ? for VaR or CVaR means that too few days lie in the tail to give that end."
+        yield f"A ? for VaR or CVaR means that too few {noun}s lie in the tail to give that end."
     if spared := list(several.index[several["lolp"] == 0]):
         yield (
             f"No run lost load under {some(spared)}. That does not make the risk 0: see the upper end of "

@@ -22,20 +22,29 @@ def summary(
     seconds: Annotated[
         bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
     ] = False,
+    by: options.By = None,
+    ledger: options.Ledger = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show the table of a finished study."""
     from simengine import load_results
+    from simengine.cli import bill_table
     from simengine.cli.summary_table import show, show_seconds
 
     if risk and level is None:
         level = 0.95
     if seconds and (level is not None or metric != "cost"):
         raise InputError("--seconds shows a table of its own; give it without --metric, --risk and --level")
+    if seconds and (by is not None or ledger):
+        raise InputError("--seconds shows a table of its own; give it without --by and --ledger")
+    if by is not None and (level is not None or metric != "cost"):
+        raise InputError("--by shows the bills alone; give it without --metric, --risk and --level")
     if seconds:
         show_seconds(load_results(file), as_json)
+    elif by is not None:
+        bill_table.show(load_results(file), by, as_json)
     else:
-        show(load_results(file), as_json, metric, level)
+        show(load_results(file), as_json, metric, level, ledger)
 
 
 def export(
@@ -51,7 +60,7 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="trajectories (the default), totals, summary or failures. A workbook gets all.",
+            help="trajectories (the default), totals, summary, failures or bills. A workbook gets all.",
         ),
     ] = None,
     labels: Annotated[
@@ -59,6 +68,9 @@ def export(
         typer.Option("--strategy", "-s", metavar="LABEL", help="Only this strategy. Repeat it for more."),
     ] = None,
     run: Annotated[int | None, typer.Option(metavar="N", help="Only this run.")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="Write the bills by day, week, month or year.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -69,10 +81,11 @@ def export(
     results = load_results(file)
     if kind is not None and kind not in exporting.WRITERS:
         raise InputError(unknown("format", kind, list(exporting.WRITERS)))
-    out = out or file.parent / f"{file.stem}{f'-{table}' if table else ''}.{kind or 'csv'}"
+    part = table or ("bills" if by and kind != "xlsx" else "")
+    out = out or file.parent / f"{file.stem}{f'-{part}' if part else ''}.{kind or 'csv'}"
     if kind and out.suffix.lower() != f".{kind}":
         raise InputError(f"does not fit --format {kind}; end the name in .{kind}", file=str(out))
-    rows = exporting.export(results, out, table, labels or (), run, force)
+    rows = exporting.export(results, out, table, labels or (), run, force, by)
     if as_json:
         print_json({"file": out.absolute(), "rows": rows})
     else:

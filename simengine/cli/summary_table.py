@@ -6,6 +6,7 @@ import typer
 from simengine.cli import risk_table
 from simengine.cli.output import print_json, print_table, say, warn
 from simengine.results import wording
+from simengine.results.analysis.bills import mean_ledger
 from simengine.results.analysis.metrics import measure
 from simengine.results.analysis.summary_cautions import cautions
 from simengine.results.analysis.winners import Race
@@ -13,16 +14,20 @@ from simengine.results.results import Results, reader_of
 from simengine.scenario.scenario import contents_of
 
 
-def show(results: Results, as_json: bool, metric: str = "cost", level: float | None = None) -> None:
+def show(
+    results: Results, as_json: bool, metric: str = "cost", level: float | None = None, ledger: bool = False
+) -> None:
     """Print the summary, and exit with 1 if a run failed. With a `level`, the risk follows."""
     summary, reader = results.summary(metric), reader_of(results)
     race = Race(reader, measure(reader, metric))
     risk = None if level is None else results.risk(level)
+    lines = mean_ledger(reader) if ledger else None
     if as_json:
         more = {} if risk is None else {"risk": {"level": level, "strategies": risk.to_dict(orient="index")}}
+        more |= {} if lines is None else {"ledger": lines.to_dict(orient="index")}
         print_json(_document(results, summary, race) | more)
     else:
-        _print(results, summary, race)
+        _print(results, summary, race, lines)
         if level and risk is not None:
             risk_table.show(results, risk.join(summary["clairvoyant"]), level)
     if summary["failed"].any():
@@ -53,8 +58,9 @@ def _document(results: Results, summary: pd.DataFrame, race: Race) -> dict[str, 
         "file": results.path,
         "runs": results.runs,
         "seed": results.seed,
-        "units": {"cost": scenario.currency, "energy": f"{scenario.power_unit}h", "mass": scenario.mass_unit},
+        "units": wording.units(results),
         "metric": {"name": race.measure.name, "unit": race.measure.unit},
+        "paired_by": race.measure.days.paired_by,
         "varied": results.varied,
         "strategies": rows,
         "verdict": race.verdict(),
@@ -65,16 +71,21 @@ def _document(results: Results, summary: pd.DataFrame, race: Race) -> dict[str, 
     }
 
 
-def _print(results: Results, summary: pd.DataFrame, race: Race) -> None:
+def _print(results: Results, summary: pd.DataFrame, race: Race, lines: pd.DataFrame | None) -> None:
     say(f"{contents_of(results.scenario).name}: {wording.extent(results)}. Means per run.")
     print()
     columns = wording.columns(results, summary, measure=race.measure)
     # If 80 columns cannot hold it all, the amounts at the end get a table of their own.
     rows = zip(*columns.values(), strict=True)
-    last = max(index for index, header in enumerate(columns) if header.startswith("p95\n"))
+    money = ("difference\n", "saved\n", "regret\n", "p95\n")
+    last = max((index for index, header in enumerate(columns) if header.startswith(money)), default=0)
     print_table(list(columns), rows, 1 + len(results.varied), split_at=last + 1)
+    if lines is not None:
+        columns = wording.names(results, summary) | wording.ledger_columns(results, lines)
+        print()
+        print_table(list(columns), zip(*columns.values(), strict=True), 1 + len(results.varied))
     print()
-    for paragraph in wording.notes(results, summary, race.measure.is_cost):
+    for paragraph in wording.notes(results, summary, race.measure):
         say(paragraph)
     for paragraph in cautions(results):
         print()

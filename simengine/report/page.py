@@ -30,8 +30,9 @@ def _table(study: Study) -> str:
     summary = study.summary.iloc[:MOST_ROWS]
     colours = [study.colours[label] for label in summary.index]
     notes = ["Means per run.", *wording.notes(study.results, study.summary)]
-    notes.append("p95 is the cost that one day in twenty exceeds, and CVaR the mean of those days.")
-    if summary["regret_share"].notna().any():
+    if wording.has_tail(study.results):
+        notes.append("p95 is the cost that one run in twenty exceeds, and CVaR the mean of those runs.")
+    if summary["regret"].notna().any():
         notes.append("Regret is the cost above that of perfect foresight.")
     if len(study.summary) > overview.MOST_STRATEGIES:
         notes.append(f"Tables show up to {MOST_ROWS} strategies, and charts {overview.MOST_STRATEGIES}.")

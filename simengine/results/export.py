@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -13,9 +14,11 @@ from typing import Any
 import pyarrow as pa
 
 from simengine.errors import InputError, located, unknown
-from simengine.results.flat_tables import TABLES, Table
+from simengine.results.analysis.bills import can_bill
+from simengine.results.flat_tables import TABLES, Table, bills
 from simengine.results.overwriting import copy_access, refuse_input
 from simengine.results.results import Results, reader_of
+from simengine.tables.clock import DAY
 
 EXCEL_ROWS, EXCEL_COLUMNS = 1_048_576, 16_384
 # Where a spreadsheet would start a formula: at the start of a cell, which is after any ; tab or line
@@ -30,6 +33,7 @@ def export(
     labels: Sequence[str] = (),
     run: int | None = None,
     force: bool = False,
+    by: str | None = None,
 ) -> dict[str, int]:
     """The suffix of `out` picks the format. Returns the number of rows in each table written."""
     kind = out.suffix.lower().removeprefix(".")
@@ -40,6 +44,8 @@ def export(
     refuse_input(out, reader.inputs(), "an input of the study")
     if table is not None and table not in TABLES:
         raise InputError(unknown("table", table, list(TABLES)))
+    if by is not None and table not in (None, "bills"):
+        raise InputError(f"--by is for the table of bills, not that of {table}; leave out --table or --by")
     for label in labels:
         reader.check_label(label)
     if run is not None and not 0 <= run < results.runs:
@@ -50,12 +56,17 @@ def export(
     if table:
         names = [table]
     elif kind == "xlsx":
-        names = [name for name in TABLES if kept or name != "trajectories"]
+        time = results.scenario.time
+        billed = by is not None or (time.episodes * time.length > DAY and can_bill(reader, "month"))
+        names = [name for name in TABLES if {"trajectories": kept, "bills": billed}.get(name, True)]
+    elif by is not None:
+        names = ["bills"]
     else:
         names = ["trajectories" if kept else "totals"]
+    makers = TABLES if by is None else TABLES | {"bills": partial(bills, by=by)}
     with _drafted(out, force) as draft:
         tables = [
-            TABLES[name](results, list(dict.fromkeys(labels or results.labels)), runs) for name in names
+            makers[name](results, list(dict.fromkeys(labels or results.labels)), runs) for name in names
         ]
         if kind == "xlsx":
             with located(file=str(out)):

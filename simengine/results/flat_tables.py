@@ -1,6 +1,6 @@
 """A study as flat tables, read in pieces so that its size does not matter."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +47,18 @@ def trajectories(results: Results, labels: Sequence[str], runs: range) -> Table:
     return _by_run(results, "trajectories", labels, range(runs.start, min(runs.stop, results.kept)))
 
 
-TABLES = {table.__name__: table for table in (summary, totals, trajectories, failures)}
+def bills(results: Results, labels: Sequence[str], runs: range, by: str = "month") -> Table:
+    """Always of all runs."""
+    found = results.bills(by).loc[labels].reset_index()
+    if results.varied:
+        points = reader_of(results).grid.frame().reset_index()
+        found = points.merge(found, on="strategy", how="right")
+    return _whole("bills", found.astype({"period": str}))
+
+
+TABLES: dict[str, Callable[[Results, Sequence[str], range], Table]] = {
+    table.__name__: table for table in (summary, totals, trajectories, failures, bills)
+}
 
 
 def _whole(name: str, frame: pd.DataFrame) -> Table:

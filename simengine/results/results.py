@@ -15,7 +15,7 @@ from simengine.results.analysis.bills import bills, caveat
 from simengine.results.analysis.comparison import Comparison, compare
 from simengine.results.analysis.metrics import Metric, measure
 from simengine.results.analysis.risk import risk
-from simengine.results.analysis.summary import summarise
+from simengine.results.analysis.summary import saving_share, summarise
 from simengine.results.analysis.winners import Race
 from simengine.results.dataset import to_dataset
 from simengine.results.hdf5.checksums import read_text
@@ -98,11 +98,20 @@ class Results:
         """
         return self._reader.scenario(self._reader.variant_of(label))
 
-    def costs(self) -> pd.DataFrame:
-        """A row per run, a column per label, in the scenario's currency. A failed run's cost is NaN."""
+    def costs(self, *, tidy: bool = False) -> pd.DataFrame:
+        """A row per run, a column per label, in the scenario's currency. A failed run's cost is NaN.
+
+        Args:
+            tidy: Give a row for each `strategy` and `run` instead, with its `cost`. In a sweep it also has
+                the `contender` and a column for each key, to group or pivot by.
+        """
         with self._reader.open() as file:
             costs = {label: self._reader.cost(file, label) for label in self.labels}
-        return pd.DataFrame(costs).rename_axis("run")
+        table = pd.DataFrame(costs).rename_axis("run")
+        if not tidy:
+            return table
+        rows = table.rename_axis(columns="strategy").unstack().rename("cost").reset_index()
+        return self._reader.grid.frame().reset_index().merge(rows, on="strategy") if self.varied else rows
 
     def totals(self, label: str) -> pd.DataFrame:
         """One strategy's sums over each run.
@@ -140,21 +149,29 @@ class Results:
         return table
 
     def summary(self, metric: Metric = "cost") -> pd.DataFrame:
-        """A row per label: means over the days, with 95 % intervals. docs/results.md explains the columns.
+        """A row per label: means per run, with 95 % intervals. docs/results.md explains the columns.
 
         Args:
             metric: A column of `totals`, or a function from a run's `trajectory` to a number. A function
                 covers only the runs that were kept.
         """
-        grid, bound = self._reader.grid, self._reader.bounds()
-        bounds = {
-            label: bound[place.variant] for label, place in grid.places.items() if place.variant in bound
-        }
+        grid, found = self._reader.grid, measure(self._reader, metric)
+        bounds, baselines = (
+            grid.by_label(each) for each in (self._reader.bounds(), self._reader.baselines())
+        )
         totals = {label: self.totals(label) for label in self.labels}
-        table = summarise(totals, measure(self._reader, metric), grid.references, bounds)
+        table = summarise(totals, found, grid.references, bounds)
         if grid.dimensions:
             table = grid.frame().join(table)
-        return table.assign(clairvoyant=[saved.clairvoyant for saved in self._reader.strategies.values()])
+        shares = {
+            label: saving_share(
+                found.values[label], found.values[idle], found.values[bounds[label]], found.days
+            )
+            for label, idle in baselines.items()
+            if found.is_cost and label in bounds
+        }
+        clairvoyant = [saved.clairvoyant for saved in self._reader.strategies.values()]
+        return table.assign(clairvoyant=clairvoyant, saving_share=pd.Series(shares, dtype=float))
 
     def compare(self, a: str, b: str, metric: Metric = "cost") -> Comparison:
         """The cost of `a` less that of `b`, paired by day, with its 95 % interval.
@@ -196,12 +213,13 @@ class Results:
         """
         return risk(self._reader, level)
 
-    def trajectory(self, label: str, run: int = 0) -> pd.DataFrame:
+    def trajectory(self, label: str, run: int = 0, *, by_time: bool = False) -> pd.DataFrame:
         """All that happened in one run.
 
         Args:
             label: One of `labels`.
             run: The run's number, from 0. It must be below `kept`.
+            by_time: Index the rows by the local start of each step, in place of its number.
 
         Returns:
             A row per step, and columns like "battery.level". Flows are mean power over the step, and
@@ -211,14 +229,19 @@ class Results:
             run = self._reader.check_kept(run)
             columns = _read(self._reader.home(file, label), "series", run)
             columns |= _read(self._reader.group(file, label), "trajectories", run)
+        if by_time:
+            time = self.scenario_of(label).time
+            return pd.DataFrame(columns, time.stamps(run % time.episodes).rename("time"))
         return pd.DataFrame(columns).rename_axis("step")
 
-    def trajectories(self, label: str, column: str) -> pd.DataFrame:
+    def trajectories(self, label: str, column: str, *, by_time: bool = False) -> pd.DataFrame:
         """One trajectory column of all kept runs: a row per run, a column per step.
 
         Args:
             label: One of `labels`.
             column: A column of `trajectory`, like "battery.level". It has the same unit.
+            by_time: Give a row per local time instead, with consecutive episodes one below the other, and
+                a column per `repeat` of them. With one episode, that is a column per run.
         """
         with self._reader.open() as file:
             found = datasets(self._reader.home(file, label), "series")
@@ -227,7 +250,15 @@ class Results:
                 raise InputError("no run was kept in detail; play some with --keep")
             if column not in found:
                 raise InputError(unknown("column", column, list(found)))
-            return pd.DataFrame(found[column][()], copy=False).rename_axis(index="run", columns="step")
+            values = found[column][()]
+        if not by_time:
+            return pd.DataFrame(values, copy=False).rename_axis(index="run", columns="step")
+        time = self.scenario_of(label).time
+        episodes = min(time.episodes, self.kept)
+        unplayed = np.full((-self.kept % episodes, time.steps), np.nan)
+        repeats = np.concatenate([values, unplayed]).reshape(-1, episodes * time.steps)
+        times = time.stamps()[: episodes * time.steps]
+        return pd.DataFrame(repeats.T, times).rename_axis(index="time", columns="repeat")
 
     def to_xarray(self) -> "xarray.Dataset":
         """All totals and trajectories, in memory, along `strategy`, `run` and `step`."""

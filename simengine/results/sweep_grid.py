@@ -73,6 +73,10 @@ class Grid:
             for label, place in self.places.items()
         }
 
+    def by_label(self, by_variant: Mapping[int, str]) -> dict[str, str]:
+        """For each label whose variant of the scenario has an entry, that entry."""
+        return {label: by_variant[p.variant] for label, p in self.places.items() if p.variant in by_variant}
+
     def frame(self) -> pd.DataFrame:
         """A row per label: its contender, and its value of each key, as a number or else as text."""
         columns: dict[str, Any] = {"contender": [place.contender for place in self.places.values()]}

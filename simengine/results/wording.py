@@ -4,10 +4,16 @@ import math
 
 import pandas as pd
 
+from simengine.results.analysis import metrics
+from simengine.results.analysis.bills import billed_lines
+from simengine.results.analysis.daily_costs import is_few_and_long
+from simengine.results.analysis.long_runs import LongRuns
 from simengine.results.analysis.metrics import Measure
+from simengine.results.analysis.net_bills import is_near_zero
 from simengine.results.analysis.winners import Race
-from simengine.results.digits import decimals_for, figure, runs_text
+from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
+from simengine.tables.clock import DAY
 from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.
@@ -15,25 +21,35 @@ _SCALES = ((1e11, 1e9, "G"), (1e8, 1e6, "M"), (1e5, 1e3, "k"), (0.0, 1.0, ""))
 
 
 def extent(results: Results) -> str:
-    length = duration_text(results.scenario.time.length)
+    span = results.scenario.time.length
+    length = f"{span.days:,} days" if span > 2 * DAY and not span % DAY else duration_text(span)
     varying = f", varying {' and '.join(results.varied)}" if results.varied else ""
     return f"{runs_text(results.runs)} of {length}, seed {results.seed}{varying}"
 
 
-def notes(results: Results, summary: pd.DataFrame, of_cost: bool = True) -> list[str]:
-    """The paragraphs under the table."""
+def units(results: Results) -> dict[str, str]:
+    scenario = results.scenario
+    return {"cost": scenario.currency, "energy": f"{scenario.power_unit}h", "mass": scenario.mass_unit}
+
+
+def notes(results: Results, summary: pd.DataFrame, measure: Measure | None = None) -> list[str]:
+    """The paragraphs under the table. The `measure` is the cost's, unless it is given."""
     reader = reader_of(results)
-    said = (
-        ["± is the 95 % interval."] if summary["days"].max() > 1 else ["One distinct day gives no interval."]
-    )
+    measure = measure or metrics.measure(reader, "cost")
+    days, said = measure.days, [_intervals(summary, measure)]
     if len(summary) > 1:
-        said.append(f"Differences are paired, day by day, with {_references(results)}.")
-    if len(reader.grid.variants) > 1 and of_cost:
+        said.append(
+            f"Differences are paired, {days.paired_by} by {days.paired_by}, with {_references(results)}."
+        )
+    if measure.is_cost:
+        said += _savings(results, summary)
+    if len(reader.grid.variants) > 1 and measure.is_cost:
         said.append("Costs are of operation alone: none of investment.")
         if summary["regret"].notna().any():
             said.append("Regret is against perfect foresight at the same point.")
-    if 1 < (distinct := int(reader.days().of_run.max()) + 1) < results.runs:
-        said.append(f"The runs repeat {distinct:,} recorded days, and each counts once.")
+    if 1 < (distinct := reader.days().distinct) < results.runs:
+        repeated = "days" if days.noun == "day" else "episodes"
+        said.append(f"The runs repeat {distinct:,} recorded {repeated}, and each counts once.")
     said = [" ".join(said)]
     for dimension in reader.grid.dimensions:
         if dimension.shown != dimension.texts:
@@ -43,6 +59,33 @@ def notes(results: Results, summary: pd.DataFrame, of_cost: bool = True) -> list
         said.append("* Clairvoyant: it is given the actual values.")
     for label, failed in summary["failed"][summary["failed"] > 0].items():
         said.append(f"{label}: {failed:,} of {results.runs:,} runs failed, and are left out.")
+    return said
+
+
+def _intervals(summary: pd.DataFrame, measure: Measure) -> str:
+    days = measure.days
+    if summary["days"].max() <= 1:
+        return f"One distinct {days.noun} gives no interval. {measure.unsplit}".strip()
+    if not isinstance(days, LongRuns):
+        return f"± is the 95 % interval. {measure.unsplit}".strip()
+    if days.by_stretch:
+        return "± is the 95 % interval, from how the same weeks differ between the runs."
+    within = f"{days.distinct * days.per_run:,} days within the run{'s' * (days.distinct > 1)}"
+    return f"± is the 95 % interval, from the {within}: what other days like these might bring."
+
+
+def _savings(results: Results, summary: pd.DataFrame) -> list[str]:
+    """What the share of the possible saving is, and why it is missing."""
+    reader = reader_of(results)
+    idle, perfect = reader.baselines(), reader.bounds()
+    pairs = [(idle[variant], perfect[variant]) for variant in idle if variant in perfect]
+    said = []
+    if summary["saving_share"].notna().any():
+        ends = [reader.grid.places[label].contender for label in pairs[0]]
+        said.append(f"Saved is the share of the possible saving, from {ends[0]} (0 %) to {ends[1]} (100 %).")
+    finished = summary.index[summary["regret"].notna()]
+    if futile := [a for a, _ in pairs if a in finished and math.isnan(summary["saving_share"][a])]:
+        said.append(f"Perfect foresight saves nothing on {some(futile)}, so there is no saving to share.")
     return said
 
 
@@ -107,11 +150,16 @@ def columns(
             "" if grid.references[label] == label else cell
             for label, cell in zip(summary.index, with_interval("difference", finer, "+"), strict=True)
         ]
-    if not all(map(math.isnan, summary["regret_share"])):
+    if summary["saving_share"].notna().any():
+        cells["saved\n%"] = [figure(100 * share, 1) for share in summary["saving_share"]]
+    if summary["regret"].notna().any() and _regret_in_percent(results, summary):
         cells["regret\n%"] = [figure(100 * share, 1) for share in summary["regret_share"]]
-    cells[f"p95\n{unit}"] = [figure(value, decimals) for value in money["p95"]]
-    if cvar:
-        cells[f"CVaR\n{unit}"] = [figure(value, decimals) for value in money["cvar"]]
+    elif summary["regret"].notna().any():
+        cells[f"regret\n{unit}"] = [figure(value, decimals) for value in money["regret"]]
+    if has_tail(results):
+        cells[f"p95\n{unit}"] = [figure(value, decimals) for value in money["p95"]]
+        if cvar:
+            cells[f"CVaR\n{unit}"] = [figure(value, decimals) for value in money["cvar"]]
     energy, mass = f"{scenario.power_unit}h", scenario.mass_unit
     # The masses of different pollutants mean nothing when added.
     each_emitted = [(key, f"{key}\n{mass}") for key in summary if key.startswith("emissions.")]
@@ -124,6 +172,29 @@ def columns(
         # The metric may be one of these, and has its column then.
         cells.setdefault(header, [figure(value, shown) for value in summary[key]])
     return cells
+
+
+def has_tail(results: Results) -> bool:
+    """Whether the table shows the most expensive runs. Of a few long ones, that would say nothing."""
+    return not is_few_and_long(reader_of(results))
+
+
+def _regret_in_percent(results: Results, summary: pd.DataFrame) -> bool:
+    """Not beside the share of the saving, and not of a bill that is near zero or less than the regret."""
+    reader, shares = reader_of(results), summary["regret_share"][summary["regret"].notna()]
+    if summary["saving_share"].notna().any() or not (shares.abs() <= 1).all():
+        return False
+    return not any(is_near_zero(reader, bound) for bound in reader.bounds().values())
+
+
+def ledger_columns(results: Results, lines: pd.DataFrame) -> dict[str, list[str]]:
+    """The cells of each line that is ever billed, and of their sum. `lines` has a row for each label."""
+    currency, shown = results.scenario.currency, lines[[*billed_lines(lines), "cost"]]
+    decimals = decimals_for(shown.to_numpy().ravel(), 4)
+    return {
+        f"{name.removeprefix('cost.')}\n{currency}": [figure(value, decimals) for value in values]
+        for name, values in shown.items()
+    }
 
 
 def winner_columns(race: Race, currency: str) -> dict[str, list[str]]:

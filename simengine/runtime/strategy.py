@@ -56,6 +56,9 @@ class Strategy:
     lower_bound: bool = False
     """Claim that nothing can cost less, so that regret is measured from it. Subclasses must claim it anew."""
 
+    does_nothing: bool = False
+    """Claim to be the site left alone, which savings are measured from. Subclasses must claim it anew."""
+
     def check_scenario(self, scenario: Site) -> None:
         """Raise InputError if this strategy does not suit the `scenario`. Called once, before any run."""
 

@@ -97,8 +97,13 @@ class Recorder:
         with creating(place) as file:
             writer = Writer(file, self._journal.target, layout.scenarios, layout.grid, runs, kept)
             for label, made in layout.strategies.items():
-                is_bound = all(vars(type(part)).get("lower_bound") for part in parts_of(made))
-                writer.add_strategy(label, spec_of(made), made.clairvoyant, is_bound, folder_of(made))
+                claims = {
+                    claim: all(vars(type(part)).get(claim) for part in parts_of(made))
+                    for claim in ("lower_bound", "does_nothing")
+                }
+                writer.add_strategy(
+                    label, spec_of(made), folder_of(made), clairvoyant=made.clairvoyant, **claims
+                )
             for played in batches:
                 for owner, outcome in played:
                     writer.write(owner, outcome)

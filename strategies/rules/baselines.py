@@ -12,6 +12,7 @@ class Idle(Strategy):
     """Does nothing: stores rest, converters follow the loads, and the forecast flow is nominated."""
 
     batched = True
+    does_nothing = True
 
     def plan(self, view: View) -> dict[str, Array]:
         site = view.scenario

@@ -6,6 +6,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
 from simengine.results.analysis.periods import PERIODS, parts_of, reduced
+from simengine.results.analysis.statistics import mean
 from simengine.results.hdf5.layout import datasets
 from simengine.results.hdf5.read_errors import parsing
 from simengine.results.hdf5.study_reader import Reader
@@ -16,7 +17,7 @@ def bills(reader: Reader, by: str) -> pd.DataFrame:
     if not isinstance(by, str) or by not in PERIODS:
         raise InputError(unknown("period", by if isinstance(by, str) else brief(by), list(PERIODS)), "by")
     parts = {variant: _parts_of_runs(reader, variant, by) for variant in reader.grid.variants}
-    if not reader.kept and not any(each["whole"].any() for each in parts.values()):
+    if not can_bill(reader, by):
         cause = f"no run was kept in detail, so a run's cost cannot be split by {by}"
         raise InputError(f"{cause}; play some with --keep", "by")
     found = {label: _bill(reader, label, parts[reader.variant_of(label)]) for label in reader.strategies}
@@ -25,6 +26,29 @@ def bills(reader: Reader, by: str) -> pd.DataFrame:
     lines = [name for name in table if name.startswith("cost.")]
     table[lines] = table[lines].fillna(0.0).where(table["cost"].notna(), axis=0)
     return table[list(dict.fromkeys(["days", "cost", *lines, *table]))]
+
+
+def mean_ledger(reader: Reader) -> pd.DataFrame:
+    """A row per label: the mean `cost` of a run, and each `cost.LINE`. Runs count as in the summary."""
+    days, rows = reader.days(), {}
+    with reader.open() as file, parsing():
+        for label in reader.strategies:
+            totals = datasets(reader.group(file, label), "totals")
+            money = (name for name in totals if name.partition(".")[0] == "cost")
+            rows[label] = {name: mean(days.means(totals[name][()])) for name in money}
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table.fillna(0.0).where(table["cost"].notna(), axis=0).loc[list(rows)]
+
+
+def can_bill(reader: Reader, by: str) -> bool:
+    """Totals will do for a run that lies within one period."""
+    return bool(reader.kept) or bool(_parts_of_runs(reader, 0, by)["whole"].any())
+
+
+def billed_lines(table: pd.DataFrame) -> list[str]:
+    """The columns of the ledger lines that ever hold more than rounding."""
+    largest = table.filter(regex=r"^cost\.").abs().max()
+    return list(largest.index[largest > 1e-9 * largest.max()])
 
 
 def caveat(reader: Reader, by: str) -> str:

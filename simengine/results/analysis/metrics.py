@@ -3,7 +3,8 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,8 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, located, plug_in_fault, unknown
+from simengine.results.analysis.daily_costs import is_few_and_long, split
+from simengine.results.analysis.net_bills import is_near_zero
 from simengine.results.analysis.periods import NUMBERS_AT_ONCE
 from simengine.results.analysis.statistics import Days
 from simengine.results.digits import runs_text
@@ -24,7 +27,7 @@ Metric = str | Callable[[pd.DataFrame], float]
 
 @dataclass(frozen=True)
 class Measure:
-    """A metric's value in each run, by label. It is NaN where the run failed."""
+    """A metric's value in each run, by label, in the shape that `days` takes. NaN if the run failed."""
 
     values: dict[str, Array]
     days: Days
@@ -34,6 +37,10 @@ class Measure:
     is_cost: bool = True
     # Said if it covers only some of the runs.
     caveat: str = ""
+    # Why the days within long runs give no interval, though the runs are few.
+    unsplit: str = ""
+    # Whether a label's value is what remains of far larger payments and earnings.
+    is_near_zero: Callable[[str], bool] = lambda label: False
 
     @property
     def noun(self) -> str:
@@ -43,7 +50,21 @@ class Measure:
 
 
 def measure(reader: Reader, metric: Metric, labels: Sequence[str] = ()) -> Measure:
-    """Of these labels, or else of all."""
+    """Of these labels, or else of all. A few long runs are split into days, where that can be done."""
+    found = measure_runs(reader, metric, labels)
+    if not is_few_and_long(reader):
+        return found
+    if not isinstance(metric, str) or metric.partition(".")[0] != "cost":
+        return replace(found, unsplit="Only the cost and its ledger lines can be split into days.")
+    if reader.kept < found.days.distinct:
+        cure = f"play with --keep {found.days.distinct}"
+        return replace(found, unsplit=f"To judge by the days within each run, {cure}.")
+    values, days = split(reader, metric, found.values)
+    return replace(found, values=values, days=days)
+
+
+def measure_runs(reader: Reader, metric: Metric, labels: Sequence[str] = ()) -> Measure:
+    """With one number for each run, however long."""
     labels = [reader.check_label(label) for label in labels or reader.strategies]
     with located("metric"):
         if not isinstance(metric, str) and not callable(metric):
@@ -52,7 +73,9 @@ def measure(reader: Reader, metric: Metric, labels: Sequence[str] = ()) -> Measu
     with reader.open() as file:
         costs = {label: reader.cost(file, label) for label in labels}
     if metric == "cost":
-        return Measure(costs, reader.days(), reader.scenario().currency)
+        return Measure(
+            costs, reader.days(), reader.scenario().currency, is_near_zero=partial(is_near_zero, reader)
+        )
     return _total(reader, metric, costs) if isinstance(metric, str) else _function(reader, metric, costs)
 
 
@@ -93,7 +116,7 @@ def _function(reader: Reader, function: Callable[[pd.DataFrame], float], costs: 
             f"{reader.runs:,} runs, which were kept in detail."
         )
         logging.getLogger("simengine").warning("%s", caveat)
-    return Measure(values, Days(days.of_run[: reader.kept], days.consecutive), "", name, False, caveat)
+    return Measure(values, replace(days, of_run=days.of_run[: reader.kept]), "", name, False, caveat)
 
 
 def _trajectories(reader: Reader, label: str) -> Iterator[pd.DataFrame]:

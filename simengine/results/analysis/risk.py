@@ -9,7 +9,7 @@ from scipy.special import betainc, betaincinv, gammaincinv
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.plant.ledger import SMALLEST_EVENT
-from simengine.results.analysis.metrics import measure
+from simengine.results.analysis.metrics import measure_runs
 from simengine.results.analysis.periods import NUMBERS_AT_ONCE
 from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
 from simengine.results.hdf5.layout import datasets
@@ -28,7 +28,7 @@ _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 def risk(reader: Reader, level: float) -> pd.DataFrame:
     if not isinstance(level, Real) or not 0 < level < 1:
         raise InputError(f"must be a share between 0 and 1, like 0.95, not {brief(level)}", "level")
-    costs, lost = measure(reader, "cost"), measure(reader, "unserved").values
+    costs, lost = measure_runs(reader, "cost"), measure_runs(reader, "unserved").values
     time, rows = reader.scenario().time, {}
     for label, cost in costs.values.items():
         hours = _lost_hours(reader, label, lost[label])

@@ -1,6 +1,6 @@
 """Means, their intervals and tails. docs/statistics.md gives the methods and their measured coverage."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import stdtrit
@@ -29,13 +29,44 @@ class Days:
 
     of_run: Array
     consecutive: bool
+    # What to call an episode: "run" if it is longer than a day.
+    noun: str = field(default="day", kw_only=True)
+
+    @property
+    def distinct(self) -> int:
+        """The number of runs that are no replay of another."""
+        return int(self.of_run.max()) + 1
+
+    @property
+    def per_run(self) -> int:
+        """How many values `daily` has for each of `means`."""
+        return 1
+
+    @property
+    def paired_by(self) -> str:
+        """What each value of `daily` is."""
+        return self.noun
+
+    def daily(self, values: Array) -> Array:
+        """The values that are counted as won or lost."""
+        return self.means(values)
+
+    def estimate(self, values: Array, level: float = 0.95) -> Estimate:
+        """Of the mean of a run."""
+        return estimate(self.means(values), self.consecutive, level)
 
     def means(self, values: Array) -> Array:
-        """One value for each distinct day, in order: the mean of its runs that did not fail."""
+        """One value for each distinct day, in order: the mean total of its runs that did not fail."""
+        values = totals_of(values)
         known = ~np.isnan(values)
         counts = np.bincount(self.of_run[known], minlength=1)
         sums = np.bincount(self.of_run[known], values[known], minlength=1)
         return np.asarray(sums[counts > 0] / counts[counts > 0])
+
+
+def totals_of(values: Array) -> Array:
+    """One for each run, whether or not the runs are split into days."""
+    return np.asarray(values.reshape(len(values), -1).sum(axis=1))
 
 
 def repeats_days(site: Site) -> bool:
@@ -48,16 +79,19 @@ def mean(sample: Array) -> float:
     return float(sample.mean()) if len(sample) else np.nan
 
 
-def estimate(sample: Array, consecutive: bool = False, level: float = 0.95) -> Estimate:
-    """Student's interval, or a block bootstrap's for consecutive days."""
+def estimate(sample: Array, consecutive: bool = False, level: float = 0.95, fitted: int = 0) -> Estimate:
+    """Student's interval, or a block bootstrap's for consecutive days.
+
+    `fitted` counts the slow waves that were fitted to the sample and taken out, with some of its noise.
+    """
     centre, count = mean(sample), len(sample)
     if count < 2 or not np.isfinite(centre):
         return Estimate(centre, np.nan, np.nan)
-    spread = float(sample.std(ddof=1))
+    spread = float(sample.std(ddof=1 + fitted))
     if consecutive and count >= FEWEST_FOR_BLOCKS and spread > 1e-12 * abs(centre):
-        half = spread * _block_half_width((sample - centre) / spread, level)
+        half = spread * _block_half_width((sample - centre) / spread, level, fitted)
     else:
-        half = spread * float(stdtrit(count - 1, (1 + level) / 2) / np.sqrt(count))
+        half = spread * float(stdtrit(count - 1 - fitted, (1 + level) / 2) / np.sqrt(count))
     return Estimate(centre, centre - half, centre + half)
 
 
@@ -69,7 +103,7 @@ def cvar(sample: Array, level: float = 0.95) -> float:
     return float(border + np.maximum(sample - border, 0).mean() / (1 - level))
 
 
-def _block_half_width(centred: Array, level: float) -> float:
+def _block_half_width(centred: Array, level: float, fitted: int) -> float:
     """A symmetric, studentised, circular block bootstrap."""
     count = len(centred)
     persistence, memory = _dependence(centred)
@@ -80,7 +114,7 @@ def _block_half_width(centred: Array, level: float) -> float:
 
     # Blocks cut the dependence at their ends. Put back what that hides in a first-order autoregression.
     whole, block = _variance_of_mean(persistence, count), _variance_of_mean(persistence, length)
-    error = np.sqrt(np.mean(means**2) * whole / (block - whole))
+    error = np.sqrt(np.mean(means**2) * whole / (block - whole) * (1 + fitted / blocks))
 
     drawn = means[np.random.default_rng(0).integers(count, size=(_RESAMPLES, blocks))]
     errors = drawn.std(axis=1, ddof=1) / np.sqrt(blocks)

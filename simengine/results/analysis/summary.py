@@ -5,8 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from simengine.common.arrays import Array
 from simengine.results.analysis.metrics import Measure
-from simengine.results.analysis.statistics import cvar, estimate, mean
+from simengine.results.analysis.statistics import Days, cvar, mean, totals_of
+
+# A possible saving below this share of the cost, or this much money, is a solver's tolerance.
+_NOTHING = 1e-6
 
 
 def summarise(
@@ -19,9 +23,8 @@ def summarise(
     costs, days = measure.values, measure.days
     rows = {}
     for label, cost in costs.items():
-        daily = days.means(cost)
-        level = estimate(daily, days.consecutive)
-        difference = estimate(days.means(cost - costs[references[label]]), days.consecutive)
+        runs, level = days.means(cost), days.estimate(cost)
+        difference = days.estimate(cost - costs[references[label]])
         row = {
             "mean": level.mean,
             "mean_low": level.low,
@@ -31,8 +34,8 @@ def summarise(
             "difference_high": difference.high,
             "regret": np.nan,
             "regret_share": np.nan,
-            "p95": float(np.quantile(daily, 0.95)) if len(daily) else np.nan,
-            "cvar": cvar(daily),
+            "p95": float(np.quantile(runs, 0.95)) if len(runs) else np.nan,
+            "cvar": cvar(runs),
         }
         # Perfect foresight is a bound on the cost alone.
         if measure.is_cost and (bound := bounds.get(label)) is not None:
@@ -46,5 +49,15 @@ def summarise(
         amounts["emissions"] = table[pollutants].sum(axis=1).where(table["cost"].notna())
         for name, amount in (amounts | {name: table[name] for name in pollutants}).items():
             row[name] = mean(days.means(amount.to_numpy(float)))
-        rows[label] = row | {"runs": len(cost), "days": len(daily), "failed": int(np.isnan(cost).sum())}
+        failed = int(np.isnan(totals_of(cost)).sum())
+        rows[label] = row | {"runs": len(cost), "days": len(runs) * days.per_run, "failed": failed}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+
+def saving_share(cost: Array, idle: Array, perfect: Array, days: Days) -> float:
+    """Of what can be saved, on the runs that all three finished. NaN if nothing can."""
+    finished = np.where(np.isnan(cost + idle + perfect), np.nan, 1.0)
+    saved, possible, size = (
+        mean(days.means(finished * each)) for each in (idle - cost, idle - perfect, abs(idle))
+    )
+    return saved / possible if possible > _NOTHING * (size + 1) else np.nan

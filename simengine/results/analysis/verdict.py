@@ -8,6 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.results.analysis.comparison import Comparison, compare
+from simengine.results.analysis.long_runs import LongRuns
 from simengine.results.analysis.metrics import Measure
 from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, Days, mean
 from simengine.results.digits import listed
@@ -100,14 +101,18 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
     if not measure.is_cost:
         same, cheaper, noun = f"have the same {measure.noun}", "lower", "gap"
     if not found.rivals:
-        return f"There is no winner: {leaders} {same} in every run."
+        return (
+            f"There is no winner: {leaders} {same} {'on every day' if days.per_run > 1 else 'in every run'}."
+        )
     rival = found.closest
     saving, base = abs(rival.difference), mean(days.means(costs[rival.b]))
-    share = f" ({_figure(100 * saving / base, 2)} %)" if base > saving else ""
+    has_share = base > saving and not measure.is_near_zero(rival.b)
+    share = f" ({_figure(100 * saving / base, 2)} %)" if has_share else ""
     gap = f"{_per_run(saving, measure)}{share} below {rival.b}"
     cheapest = lowest(found.leaders, measure)
     if rival.days < 2:
-        return f"On the one day played, {cheapest}, {gap}. One day cannot tell how sure that is."
+        one = "On the one day" if days.noun == "day" else "In the one run"
+        return f"{one} played, {cheapest}, {gap}. {unsure(measure)}"
 
     interval = f"{_figure(-rival.high)} to {_figure(-rival.low)} {measure.unit}".strip()
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""
@@ -118,18 +123,51 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
             "" if measure.is_cost else f" in {measure.noun}"
         )
         needed = max(each.runs_needed or 0 for each in found.unsettled)
-        unit = 10 ** max(0, len(str(needed)) - 2)  # It is rough, so two digits, rounded up.
-        more = f"{math.ceil(needed / unit) * unit:,} {'recorded days' if days.consecutive else 'runs'}"
+        once = _once(costs[rival.a] - costs[rival.b], measure)
         return (
             f"There is no clear winner: {lead}, but the {noun}'s 95 % interval is {interval}{allowing}. "
-            f"About {more} would settle a gap of that size."
+            f"{once or f'About {_size(needed, days)} would settle a gap of that size.'}"
         )
-    won = f"{round(rival.share_won * rival.days):,} of {rival.days:,} days"
-    few = days.consecutive and rival.days < FEWEST_FOR_BLOCKS
-    caution = ", if so few consecutive days can be taken as independent" if few else ""
+    won = f"{round(rival.share_won * rival.days):,} of {rival.days:,} {days.paired_by}s"
     return (
-        f"{cheapest}: {gap}, and {cheaper} on {won}. "
-        f"The {noun} is {interval} with 95 % confidence{allowing}{caution}."
+        f"{cheapest}: {gap}, and {cheaper} {'on' if days.paired_by == 'day' else 'in'} {won}. "
+        f"The {noun} is {interval} with 95 % confidence{allowing}{basis(days)}."
+    )
+
+
+def unsure(measure: Measure) -> str:
+    """For a study of one distinct run that is not split into days."""
+    return f"One {measure.days.noun} cannot tell how sure that is. {measure.unsplit}".strip()
+
+
+def basis(days: Days) -> str:
+    """What the confidence rests on, as the end of a sentence."""
+    by_stretch = isinstance(days, LongRuns) and days.by_stretch
+    within = f"the {'weeks' if by_stretch else 'days'} within the run{'s' * (days.distinct > 1)}"
+    said = f", judged by {within}" if days.per_run > 1 else ""
+    if (days.consecutive or days.distinct == 1) and days.distinct * days.per_run < FEWEST_FOR_BLOCKS:
+        said += f", if so few consecutive {days.paired_by}s can be taken as independent"
+    return said
+
+
+def _size(runs: int, days: Days) -> str:
+    count = runs * days.per_run if days.consecutive else runs
+    unit = 10 ** max(0, len(str(count)) - 2)  # It is rough, so two digits, rounded up.
+    recorded = "recorded days" if days.paired_by == "day" else "recorded episodes"
+    return f"{math.ceil(count / unit) * unit:,} {recorded if days.consecutive else 'runs'}"
+
+
+def _once(apart: Array, measure: Measure) -> str:
+    """Said if most of the doubt is about charges that fell only once."""
+    days = measure.days
+    if not isinstance(days, LongRuns):
+        return ""
+    found, size = days.estimate(apart), days.seen_once(apart)
+    if size <= (found.high - found.mean) / 2:
+        return ""
+    return (
+        f"They differ by {_figure(size)} {measure.unit} in charges that fell only once, for a peak or for "
+        "the stores' last levels, and one such charge cannot tell what the next will be."
     )
 
 

@@ -14,8 +14,8 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.results.analysis.comparison import Comparison, compare
 from simengine.results.analysis.metrics import Measure
-from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, mean
-from simengine.results.analysis.verdict import Ranking, gain, lowest, rank, verdict
+from simengine.results.analysis.statistics import mean
+from simengine.results.analysis.verdict import Ranking, basis, gain, lowest, rank, unsure, verdict
 from simengine.results.digits import listed, some
 from simengine.results.hdf5.study_reader import Reader
 from simengine.results.sweep_grid import Dimension, Grid, point_text
@@ -188,14 +188,12 @@ class Race:
         return f"{change.ahead} overtakes {change.behind} {between}"
 
     def _terms(self) -> str:
-        days, said = len(np.unique(self.measure.days.of_run)), []
-        if self._comparisons and days < 2:
-            said.append("One day cannot tell how sure that is.")
+        days, said = self.measure.days, []
+        if self._comparisons and days.distinct * days.per_run < 2:
+            said.append(unsure(self.measure))
         elif self._comparisons:
-            few = self.measure.days.consecutive and days < FEWEST_FOR_BLOCKS
             allowing = f", allowing for {self._comparisons:,} comparisons" if self._comparisons > 1 else ""
-            caution = ", if so few consecutive days can be taken as independent" if few else ""
-            said.append(f"This holds with 95 % confidence{allowing}{caution}.")
+            said.append(f"This holds with 95 % confidence{allowing}{basis(days)}.")
         if failed := [f"{name} at {point.text}" for point in self.points for name in point.failed]:
             said.append(f"Left out for failed runs: {some(failed)}.")
         return " ".join(said)

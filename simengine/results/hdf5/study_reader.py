@@ -32,6 +32,7 @@ from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
 from simengine.series.spec import Record
+from simengine.tables.clock import DAY
 from simengine.tables.values import whole
 
 
@@ -43,6 +44,7 @@ class SavedStrategy(NamedTuple):
     lower_bound: bool
     folder: str | None
     relative_folder: str | None
+    does_nothing: bool
 
 
 class Reader:
@@ -120,16 +122,21 @@ class Reader:
 
     def bounds(self) -> dict[int, str]:
         """For each variant of the scenario, the label that regret is measured from."""
-        labels = [label for label, saved in self.strategies.items() if saved.lower_bound]
+        return self._first_of_each([label for label, saved in self.strategies.items() if saved.lower_bound])
+
+    def baselines(self) -> dict[int, str]:
+        """For each variant of the scenario, the label that the possible saving is measured from."""
+        return self._first_of_each([label for label, saved in self.strategies.items() if saved.does_nothing])
+
+    def _first_of_each(self, labels: list[str]) -> dict[int, str]:
         return {self.variant_of(label): label for label in reversed(labels)}
 
     def days(self) -> Days:
         """Which day each run played. Runs are days of their own, unless they repeat a recorded one."""
         site = site_of(self.scenario())
         repeats = all(repeats_days(site_of(self.scenario(variant))) for variant in self.grid.variants)
-        return Days(
-            np.arange(self.runs) % (site.time.episodes if repeats else self.runs), consecutive=repeats
-        )
+        of_run = np.arange(self.runs) % (site.time.episodes if repeats else self.runs)
+        return Days(of_run, consecutive=repeats, noun="run" if site.time.length > DAY else "day")
 
     def inputs(self) -> list[Path]:
         """The files that the study was made from. Older files do not say."""
@@ -213,9 +220,8 @@ def _strategy(about: dict[str, Any]) -> SavedStrategy:
     if not all(isinstance(text, str) for text in texts):
         raise TypeError("a strategy's label, spec or folder is not text")
     clairvoyant, lower_bound = (bool(int(about[key])) for key in ("clairvoyant", "lower_bound"))
-    return SavedStrategy(
-        about["spec"], clairvoyant, lower_bound, about.get("folder"), about.get("relative_folder")
-    )
+    folders, does_nothing = (about.get("folder"), about.get("relative_folder")), about.get("does_nothing", 0)
+    return SavedStrategy(about["spec"], clairvoyant, lower_bound, *folders, bool(int(does_nothing)))
 
 
 def _place(about: dict[str, Any]) -> Place:

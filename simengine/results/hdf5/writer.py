@@ -137,13 +137,9 @@ class Writer:
                 self._store(self._file, own, values, track_order=True).make_scale(own)
         self._axes.append({name: axis_of(home, name) for name in axes})
 
-    def add_strategy(
-        self, label: str, spec: str, clairvoyant: bool, lower_bound: bool, folder: Path | None = None
-    ) -> None:
+    def add_strategy(self, label: str, spec: str, folder: Path | None, **claims: bool) -> None:
         group = self._file["strategies"].create_group(escape(label))
-        group.attrs.update(
-            label=label, spec=encodable(spec), clairvoyant=int(clairvoyant), lower_bound=int(lower_bound)
-        )
+        group.attrs.update(label=label, spec=encodable(spec), **{key: int(on) for key, on in claims.items()})
         if self._grid.dimensions:
             place = self._grid.places[label]
             group.attrs.update(contender=place.contender, variant=place.variant, point=to_json(place.point))

@@ -90,6 +90,8 @@ def test_each_point_of_a_sweep_has_its_bills(tmp_path):
     vary = {"market.grid.buy_price": [10, 20]}
     results = sweep(shop.load(tmp_path, FOUR_DAYS), {"a": shop.Idle()}, vary=vary, workers=1)
     assert results.bills()["cost"].unstack().loc[results.labels].to_numpy().tolist() == [[480] * 2, [960] * 2]
+    costs = results.costs(tidy=True).set_index(["contender", *vary, "run"])["cost"]
+    assert costs.to_dict() == {("a", 10, 0): 960, ("a", 20, 0): 1920}
 
 
 def test_a_file_of_the_release_has_bills():
@@ -99,3 +101,11 @@ def test_a_file_of_the_release_has_bills():
     np.testing.assert_allclose(
         results.bills("year")["cost"].groupby("strategy").sum()[expected.index], expected
     )
+
+
+def test_trajectories_by_time_join_the_episodes(tmp_path):
+    results = played(tmp_path, RISING | DAILY, runs=5)
+    assert results.trajectory("a", 1, by_time=True).loc["2025-01-31 12:00", "grid.import"] == 3
+    table = results.trajectories("a", "grid.import", by_time=True)
+    assert table.index.equals(pd.date_range("2025-01-30", periods=8, freq="12h", tz="UTC"))
+    np.testing.assert_equal(table.T.to_numpy(), [RISING["series.demand.forecast"], [1, 1] + [np.nan] * 6])

@@ -1,8 +1,9 @@
 import math
 
+import numpy as np
 import pytest
 
-from simengine import simulate
+from simengine import simulate, sweep
 from tests.study import shop
 
 T_975_2 = 4.302653  # Student's t for two degrees of freedom, from a table.
@@ -60,3 +61,14 @@ def test_curtailed_and_unserved_are_energy(tmp_path):
     overrides = {"time.step": "30min", "time.length": "2h", "market.grid.import_max": 3, "renewable": sun}
     row = simulate(shop.load(tmp_path, overrides), shop.Idle()).summary().loc["Idle"]
     assert row[["curtailed", "unserved"]].tolist() == [2, 0.5]
+
+
+def test_the_share_of_the_possible_saving_is_measured_from_the_built_in_idle(tmp_path):
+    strategies = {"idle": shop.Shift(), "today": "idle", "best": "perfect"}
+    vary = {"storage.battery.capacity": [2, 1, 1e-9]}
+    shares = sweep(shop.load(tmp_path), strategies, vary=vary, workers=1).summary()
+    shares = shares.pivot(index="storage.battery.capacity", columns="contender", values="saving_share")
+    expected = [[3 / 4, 0, 1], [1, 0, 1], [math.nan] * 3]
+    np.testing.assert_allclose(shares.loc[[2, 1, 1e-9], list(strategies)], expected, atol=1e-6)
+    own = simulate(shop.load(tmp_path), {"idle": shop.Idle(), "best": "perfect"}, workers=1)
+    assert own.summary()["saving_share"].isna().all()

@@ -1,0 +1,124 @@
+"""Intervals from the days within a few long runs. docs/statistics.md gives the method and its coverage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from simengine.common.arrays import Array
+from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
+
+# Drawn runs are compared over stretches so long that one says little about the next.
+SHORTEST_STRETCH = 14
+_MOST_STRETCHES = 12
+# A yearly wave is fitted to a record of this many days, if it has enough periods.
+FEWEST_FOR_SEASONS = 270
+_FEWEST_FOR_WAVE = 9
+_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class LongRuns(Days):
+    """Its values are (run, part, day), and add up to the runs' totals.
+
+    Part 0 is what each day costs by itself. Each further part is a charge for a whole period, spread
+    evenly over the period's days. `periods` numbers those, as (charge, distinct run, day).
+    """
+
+    periods: Array
+
+    @property
+    def per_run(self) -> int:
+        return int(self.periods.shape[2])
+
+    @property
+    def paired_by(self) -> str:
+        return "day"
+
+    @property
+    def by_stretch(self) -> bool:
+        """Whether several runs met the same calendar, each with weather of its own."""
+        return not self.consecutive and self.periods.shape[1] > 1
+
+    def daily(self, values: Array) -> Array:
+        return np.asarray(self._distinct(values)[0].sum(axis=1).ravel())
+
+    def estimate(self, values: Array, level: float = 0.95) -> Estimate:
+        (runs, played), centre = self._distinct(values), mean(self.means(values))
+        if not len(runs):
+            return Estimate(centre, np.nan, np.nan)
+        if self.by_stretch and len(runs) > 1:
+            half = _across_runs(runs, self.periods[:, 0], level)
+        else:
+            dates = (played[:, None] * self.per_run + np.arange(self.per_run)).ravel()
+            half = _along_record(runs, self.periods[:, played], dates, level)
+        return Estimate(centre, centre - half, centre + half)
+
+    def seen_once(self, values: Array) -> float:
+        """The size of the charges that fell in a single period."""
+        once = [1 + index for index, own in enumerate(self.periods) if not np.ptp(own)]
+        return float(np.abs(self._distinct(values)[0][:, once]).sum())
+
+    def _distinct(self, values: Array) -> tuple[Array, Array]:
+        """The mean of the finished runs of each episode or draw that has any, and which those are."""
+        known = ~np.isnan(values).any(axis=(1, 2))
+        played = np.unique(self.of_run[known])
+        runs = [values[known & (self.of_run == each)].mean(axis=0) for each in played]
+        return np.reshape(runs, (len(played), *values.shape[1:])), played
+
+
+def _along_record(runs: Array, periods: Array, dates: Array, level: float) -> float:
+    """Half of the interval of a run's mean, where the runs follow one another. `dates` counts days."""
+    half_of_sum = partial(_half_of_sum, seasonal=len(dates) >= FEWEST_FOR_SEASONS, level=level)
+    measured, unmeasured = runs[:, 0].ravel(), 0.0
+    halves = [half_of_sum(measured, dates)]
+    for charge, numbers in zip(runs.swapaxes(0, 1)[1:], periods, strict=True):
+        _, firsts, days = np.unique(numbers, return_index=True, return_counts=True)
+        half = half_of_sum(charge.ravel()[firsts], dates[firsts] + days / 2) * float(
+            np.sqrt(np.mean(days**2))
+        )
+        # One period, or a few that differ widely, cannot tell more than that the charge might not recur.
+        if half < (size := float(np.abs(charge).sum())):
+            measured, halves = measured + charge.ravel(), [*halves, half]
+        else:
+            unmeasured += size * (1 + 1e-9)
+    # The first allows for how few the periods are, and the second for charges that rise with the days' costs.
+    together = half_of_sum(measured, dates) if len(halves) > 1 else 0.0
+    return (max(float(np.linalg.norm(halves)), together) + unmeasured) / len(runs)
+
+
+def _half_of_sum(sample: Array, dates: Array, seasonal: bool, level: float) -> float:
+    """Summer and winter come again in any year, so a record that has both does not take them for chance."""
+    fitted = 2 if seasonal and len(sample) >= _FEWEST_FOR_WAVE else 0
+    if fitted:
+        angles = 2 * np.pi * dates / _YEAR
+        waves = np.column_stack([np.ones(len(sample)), np.sin(angles), np.cos(angles)])
+        sample = sample - waves[:, 1:] @ np.linalg.lstsq(waves, sample, rcond=None)[0][1:]
+    found = estimate(sample, True, level, fitted)
+    return (found.high - found.mean) * len(sample)
+
+
+def _across_runs(runs: Array, periods: Array, level: float) -> float:
+    """The same where each run is drawn anew. Stretch is compared with stretch, so the seasons drop out."""
+    count, share = len(runs), (1 + level) / 2
+    variances = np.var(list(_bills_of_stretches(runs, periods)), axis=0, ddof=1) / count
+    if not variances.any():
+        return 0.0
+    # Welch and Satterthwaite's degrees of freedom.
+    freedom = (count - 1) / np.sum((variances / variances.sum()) ** 2)
+    # An error that lasts for a whole run shows only in how far the runs' totals lie apart.
+    between = runs.sum(axis=(1, 2)).std(ddof=1) / np.sqrt(count)
+    return float(max(stdtrit(freedom, share) * np.sqrt(variances.sum()), ndtri(share) * between))
+
+
+def _bills_of_stretches(runs: Array, periods: Array) -> Iterator[Array]:
+    """For each run. Stretches are billing periods if there are any. A charge is due as its period ends."""
+    days = runs.shape[2]
+    count = int(np.clip(days // SHORTEST_STRETCH, 1, _MOST_STRETCHES))
+    billing = (own - own[0] for own in periods if 0 < np.ptp(own) < days // SHORTEST_STRETCH)
+    stretches = next(billing, np.arange(days) * count // days)
+    due = [stretches, *(stretches[np.searchsorted(own, own, side="right") - 1] for own in periods)]
+    for run in runs:
+        yield np.bincount(np.ravel(due), run.ravel())
