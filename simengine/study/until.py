@@ -21,6 +21,7 @@ from simengine.study.batch import Batch, Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
 from simengine.study.points import Layout
+from simengine.tables.clock import DAY
 
 DEFAULT_CAP = 10_000
 # Times 1, 10, 100 and so on. Fewer runs than the first may well have met no expensive day yet.
@@ -38,6 +39,7 @@ class StoppingRule:
         if not runs and journal.asked != finished:  # A stopped study keeps its cap.
             runs = journal.asked
         self._episodes = max(scenario.time.episodes for scenario in scenarios)
+        self._long = scenarios[0].time.length > DAY
         repeats = all(repeats_days(site_of(scenario)) for scenario in scenarios)
         self._recorded = scenarios[0].time.episodes if repeats else 0
         kinds = {series.kind for scenario in scenarios for series in site_of(scenario).series.values()}
@@ -125,10 +127,11 @@ class StoppingRule:
             )
             return
         if math.isinf(widest):
-            days = "paths" if self._paths else "different days"
+            days = "paths" if self._paths else f"different {'whole runs' if self._long else 'days'}"
             why = f"there are too few {days} that finished, or the cost is zero"
         else:
-            why = f"the interval of {max(widths, key=widths.__getitem__)} is ±{100 * widest:.3g}%; "
+            why = f"the interval of {max(widths, key=widths.__getitem__)} is ±{100 * widest:.3g}%"
+            why += " between whole runs; " if self._long else "; "
             if self._recorded:
                 why += "it takes more recorded days to narrow it"
             else:
