@@ -9,6 +9,7 @@ from pydantic import Field
 from simengine import Plan, Site, Strategy, View, checked, optimize_bilevel
 
 from .memory import check_memory, outlook_bytes, swarm_bytes
+from .optimal import Look, checked_look
 from .swarms import minimise
 from .swarms.search import MOST_PARTICLES
 from .uncertainty.reduction import Count, Seed
@@ -46,6 +47,8 @@ class Bilevel(Strategy):
         iterations: How often each swarm is scored.
         samples: The number of days to sample.
         seed: The seed of those days, and of the swarms.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     batched = True
@@ -62,7 +65,9 @@ class Bilevel(Strategy):
         iterations: int = 200,
         samples: int = 2000,
         seed: int = 0,
+        look_ahead: Look = "24h",
     ) -> None:
+        self.look_ahead = checked_look(look_ahead)
         self.confidence: float = checked("confidence", Confidence, confidence)
         self.follower_confidence: float = checked("follower_confidence", Confidence, follower_confidence)
         self.balance_confidence: float = checked("balance_confidence", Confidence, balance_confidence)
@@ -87,7 +92,7 @@ class Bilevel(Strategy):
 
     def plan(self, view: View) -> Plan:
         return optimize_bilevel(
-            view,
+            view.look_ahead(self.look_ahead),
             self.search,
             confidence=self.confidence,
             follower_confidence=self.follower_confidence,

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from datetime import timedelta
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
@@ -18,12 +19,18 @@ from simengine import (
     optimize,
     plan_once,
 )
+from simengine.devices import Duration
 
 from .memory import check_memory, swarm_bytes
 from .swarms.plans import pick, search_for
 from .swarms.search import SOLVERS, Seed
 
 Gap = Annotated[float, Field(ge=0, lt=1, strict=True)]
+Look: TypeAlias = str | timedelta | None
+
+
+def checked_look(look_ahead: Look) -> timedelta | None:
+    return None if look_ahead is None else checked("look_ahead", Duration, look_ahead)
 
 
 class Optimising(Strategy):
@@ -31,8 +38,15 @@ class Optimising(Strategy):
     # Whether `simengine.plan` adds marginal prices to a plan that is the optimum of one solve.
     has_prices = False
 
-    def __init__(self, idle: Sequence[str] = (), gap: float | None = None, solver: str = "highs") -> None:
+    def __init__(
+        self,
+        idle: Sequence[str] = (),
+        gap: float | None = None,
+        solver: str = "highs",
+        look_ahead: Look = "24h",
+    ) -> None:
         """`idle` names converters and stores to plan at 0; a MILP stops at `gap`, or the scenario's."""
+        self.look_ahead = checked_look(look_ahead)
         self.idle: list[str] = checked("idle", list[str], idle)
         self.gap: float | None = checked("gap", Gap | None, gap)
         self.solver: str = checked("solver", str, solver)
@@ -46,7 +60,7 @@ class Optimising(Strategy):
 
     def solve(self, view: View) -> Plan:
         """The optimum from the `view` on."""
-        return optimize(view, idle=self.idle, gap=self.gap, solver=self.solver)
+        return optimize(view.look_ahead(self.look_ahead), idle=self.idle, gap=self.gap, solver=self.solver)
 
 
 class Deterministic(Optimising):
@@ -60,6 +74,8 @@ class Deterministic(Optimising):
         particles: The size of a swarm; 250 by default.
         iterations: How often a swarm is scored; 250 by default.
         seed: The seed of a swarm.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     has_prices = True
@@ -72,9 +88,10 @@ class Deterministic(Optimising):
         particles: int | None = None,
         iterations: int | None = None,
         seed: int = 0,
+        look_ahead: Look = "24h",
     ) -> None:
         self.search = search_for(solver, particles, iterations)
-        super().__init__(idle, gap, "highs" if self.search else solver)
+        super().__init__(idle, gap, "highs" if self.search else solver, look_ahead)
         self.seed: int = checked("seed", Seed, seed)
 
     def check_scenario(self, scenario: Site) -> None:
@@ -87,6 +104,7 @@ class Deterministic(Optimising):
         if not self.search:
             return self.solve(view)
         search = replace(self.search, idle=tuple(self.idle), gap=self.gap)
+        view = view.look_ahead(self.look_ahead)
         return pick(plan_once(view, (search, self.seed), lambda own: search.plans(own, [self.seed], {})), 0)
 
 
@@ -97,6 +115,8 @@ class Replan(Optimising):
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def revise(self, view: View) -> Plan:
@@ -112,6 +132,8 @@ class Redispatch(Optimising):
         hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
             shed load before the next release.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -120,12 +142,19 @@ class Redispatch(Optimising):
         gap: float | None = None,
         hold_states: bool = True,
         solver: str = "highs",
+        look_ahead: Look = "24h",
     ) -> None:
-        super().__init__(idle, gap, solver)
+        super().__init__(idle, gap, solver, look_ahead)
         self.hold_states: bool = checked("hold_states", bool, hold_states)
 
     def act(self, view: View) -> Plan:
-        best = optimize(view, idle=self.idle, gap=self.gap, hold_states=self.hold_states, solver=self.solver)
+        best = optimize(
+            view.look_ahead(self.look_ahead),
+            idle=self.idle,
+            gap=self.gap,
+            hold_states=self.hold_states,
+            solver=self.solver,
+        )
         return Plan(best.now)
 
 
@@ -138,6 +167,8 @@ class Mpc(Stack):
         hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
             shed load before the next release.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -146,11 +177,12 @@ class Mpc(Stack):
         gap: float | None = None,
         hold_states: bool = True,
         solver: str = "highs",
+        look_ahead: Look = "24h",
     ) -> None:
         super().__init__(
-            Deterministic(idle, gap, solver),
-            Replan(idle, gap, solver),
-            Redispatch(idle, gap, hold_states, solver),
+            Deterministic(idle, gap, solver, look_ahead=look_ahead),
+            Replan(idle, gap, solver, look_ahead),
+            Redispatch(idle, gap, hold_states, solver, look_ahead),
         )
 
 

@@ -43,10 +43,10 @@ class Dice:
 
 
 @st.composite
-def systems(draw, errors=True, steps=(1, 8), linked=False):
+def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)):
     """`linked` makes a random tree of each carrier's bus; if it is "ample", of links that never matter."""
     dice = Dice(draw(seeds), draw(st.integers(*steps)))
-    minutes = draw(st.sampled_from([60, 15, 120]))
+    minutes = draw(st.sampled_from(minutes))
     keys = {
         "time": {
             "step": f"{minutes}min",

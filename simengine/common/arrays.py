@@ -45,3 +45,17 @@ def clip(values: Numbers, low: Numbers, high: Numbers) -> Numbers:
 def repeat_row(arrays: Mapping[str, Array], row: int | slice, count: int) -> dict[str, Array]:
     """One run's part of each array, read-only, for each of `count` runs; or the parts of `count` runs."""
     return {name: np.broadcast_to(values[row], (count, *values.shape[1:])) for name, values in arrays.items()}
+
+
+def last_day_again(values: Array, day: int, steps: int) -> Array:
+    """So many `steps` that repeat the last `day` steps of (run, step)."""
+    rows = values[:1] if values.strides[0] == 0 else values
+    return np.broadcast_to(rows.take(np.arange(steps) % day - day, axis=1), (len(values), steps))
+
+
+def followed_by(values: Array, later: Array) -> Array:
+    """Both along the last axis, which is the steps'. Runs that share their row in both still do."""
+    later = np.broadcast_to(later, (*values.shape[:-1], later.shape[-1]))
+    is_shared = values.ndim > 1 and values.strides[0] == later.strides[0] == 0
+    joined = np.concatenate([values[:1], later[:1]] if is_shared else [values, later], axis=-1)
+    return np.broadcast_to(joined, (*values.shape[:-1], joined.shape[-1]))

@@ -122,6 +122,7 @@ class Reservoir:
         loss: The share that it loses in an hour.
         charge_efficiency: The share of the energy taken that it stores.
         discharge_efficiency: The share of the energy drawn that reaches the bus.
+        discharge_cost: The least that it costs to deliver a unit of energy to the bus.
     """
 
     state: str
@@ -132,6 +133,7 @@ class Reservoir:
     loss: float = 0.0
     charge_efficiency: float = 1.0
     discharge_efficiency: float = 1.0
+    discharge_cost: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

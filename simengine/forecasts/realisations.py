@@ -74,8 +74,9 @@ class Realisations:
     def _released_steps(self, name: str, step: int) -> Array:
         """Past what is known, the last released day repeats."""
         time, known = self.site.time, self.site.series[name].known_steps
+        day = time.steps_per_day
         leads = np.arange(min(time.count(self.site.forecast.day_ahead_horizon), time.steps - step))
-        return step + np.where(leads < known, leads, leads - time.steps_per_day)
+        return step + np.where(leads < known, leads, known + (leads - known) % day - day)
 
     def short_term(self, step: int) -> dict[str, Array]:
         """The release at `step`, for the uncertain series. It reaches no further than the day-ahead one."""

@@ -2,8 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from simengine.common.arrays import Array
+
+
+class Span(NamedTuple):
+    """The steps that a model covers, counted from its day's plan, and how it ends."""
+
+    steps: int
+    # How many of the last steps lie beyond the released forecast. They are never executed, and only show what
+    # stored energy is good for. So their binaries are relaxed, and a longer look makes no MILP harder.
+    assumed: int = 0
+    # Whether the episode goes on after the last step, and nothing is asked of the final state.
+    rolling: bool = False
+
+    @property
+    def released(self) -> int:
+        return self.steps - self.assumed
 
 
 @dataclass(frozen=True)

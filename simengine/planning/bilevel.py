@@ -65,6 +65,7 @@ def optimize_bilevel(
         raise TypeError("a bilevel plan is made a day ahead; call this from `plan`")
     view.scenario.check_planner(bilevel=True)
     site, steps, now = view.scenario, view.horizon, inputs_for(view, {}, {})
+    span = viewpoint_of(view).span
     now = replace(now, committed=0, closed=0, nominated=dict.fromkeys(now.nominated, np.zeros((1, steps))))
 
     def solve(own: ProblemInputs) -> Result:
@@ -82,7 +83,7 @@ def optimize_bilevel(
                 "tolerance",
             )
         allowed = LEEWAY * least if tolerance is None else tolerance
-        problem = Problem(own, days, balance_confidence, allowed)
+        problem = Problem(span, own, days, balance_confidence, allowed)
         settings = Settings(confidence, follower_confidence, allowed, search, follower_search)
         decisions, info = solve_bilevel(problem, forecast, fresh, settings)
         solution = problem.window.solution(decisions[None])
@@ -92,7 +93,7 @@ def optimize_bilevel(
         }
         return setpoints, info | {"smallest_tolerance": least}
 
-    purpose = ("bilevel", view.step, *confidences, tolerance, search, follower_search, samples, seed)
+    purpose = ("bilevel", view.step, span, *confidences, tolerance, search, follower_search, samples, seed)
     results = []
     for run in range(len(viewpoint_of(view).released.runs)):
         own = of_run(now, run)

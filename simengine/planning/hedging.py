@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simengine.common.arrays import Array, clip
+from simengine.common.arrays import Array, clip, followed_by
 from simengine.errors import unknown
 from simengine.model.inputs import ProblemInputs
 from simengine.planning.optimize import compiled_for, inputs_for
@@ -34,7 +34,8 @@ def hedge(
     Args:
         view: The view that the hook was given.
         futures: The values of some series, in their units: (future, step), or if batched (run, future, step).
-            The other series keep their forecast.
+            The other series keep their forecast. With a view from `look_ahead`, so do the steps after
+            the released ones, if the futures end there.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
 
@@ -180,17 +181,20 @@ def _checked(view: View, futures: Mapping[str, Any]) -> dict[str, Array]:
         len(viewpoint_of(view).released.runs[viewpoint_of(view).rows]),
         {},
     )
+    assumed = viewpoint_of(view).span.assumed
     for name, given in futures.items():
         if name not in series:
             raise KeyError(unknown("series", name, series))
         values = np.asarray(given, dtype=float)
         fits = values.ndim >= 2 and values.shape[:-2] in ((), (1,), (runs,)) and values.size
-        if not fits or values.shape[-1] != view.horizon:
+        if not fits or values.shape[-1] not in (view.horizon, view.horizon - assumed):
             wanted = f"({'run, ' if viewpoint_of(view).batched else ''}future, {view.horizon})"
             raise ValueError(f"the futures of {name!r} have the shape {values.shape}; give {wanted}")
         if not np.isfinite(values).all():
             raise ValueError(f"the futures of {name!r} are not finite in every step")
         values = np.broadcast_to(values, (runs, *values.shape[-2:]))
+        if values.shape[-1] < view.horizon:
+            values = followed_by(values, view.forecast[name][..., None, -assumed:])
         paths[name] = np.ascontiguousarray(clip(values, series[name].min, series[name].max))
     if len({values.shape[1] for values in paths.values()}) > 1:
         counts = ", ".join(f"{name!r} has {values.shape[1]}" for name, values in paths.items())

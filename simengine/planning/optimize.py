@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, shared
+from simengine.common.arrays import Array, Numbers, followed_by, last_day_again, shared
 from simengine.errors import InputError, SolveError, unknown
 from simengine.model.compile.fingerprint import fingerprint
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, Span
 from simengine.plant.plant import Plant
 from simengine.runtime.containers import Lookup
 from simengine.runtime.information import ReleasedInformation
@@ -220,11 +220,11 @@ def compiled_for(
     from simengine.model.solve.optimizer import Optimizer
 
     released, model_cache = viewpoint_of(view).released, current_model_cache()
-    steps = viewpoint_of(view).end - released.day_start
-    kept_as = (steps, frozenset(idle), fingerprint(extend, key) if extend else None)
+    span = viewpoint_of(view).span
+    kept_as = (span, frozenset(idle), fingerprint(extend, key) if extend else None)
     if kept_as not in model_cache.optimizers:
         released.site.check_idle(idle)
-        optimizer = Optimizer(released.site, steps, idle, extend, released.opening, _opening(view, steps))
+        optimizer = Optimizer(released.site, span, idle, extend, released.opening, _opening(view, span))
         model_cache.keep(kept_as, optimizer, bool(extend))
     return model_cache.optimizers[kept_as], kept_as
 
@@ -302,13 +302,18 @@ def _adjustable(site: Site) -> list[str]:
     return [name for name, (_, control) in topology_of(site).controls.items() if control.adjust_cost]
 
 
-def _opening(view: View, steps: int) -> ProblemInputs | None:
+def _opening(view: View, span: Span) -> ProblemInputs | None:
     """The scenario's first day-ahead problem, if its forecast is long enough for this model."""
-    released = viewpoint_of(view).released
-    if steps > released.site.time.count(released.site.forecast.day_ahead_horizon):
+    released, time, steps = viewpoint_of(view).released, view.scenario.time, span.steps
+    if span.released > time.count(released.site.forecast.day_ahead_horizon):
         return None
     nothing = dict.fromkeys(released.site.setpoints, np.zeros((1, steps)))
-    values = {name: values[:, :steps] for name, values in released.opening.items()}
+    values = {name: values[:, : span.released] for name, values in released.opening.items()}
+    if span.assumed:
+        values = {
+            name: followed_by(known, last_day_again(known, time.steps_per_day, span.assumed))
+            for name, known in values.items()
+        }
     first = np.zeros(1, dtype=np.int64)
     return ProblemInputs(steps, 0, 0, 0, first, values, Plant(released.site, first).state, nothing, nothing)
 

@@ -14,6 +14,7 @@ from simengine.planning.optimize import inputs_for
 from simengine.planning.shared_plans import as_viewed, remembered
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
+from simengine.scenario.prices import worth_if_kept
 from simengine.scenario.site import Site, topology_of
 
 # The flows that result are themselves the plan and the nominations, so nothing strays from those.
@@ -26,12 +27,12 @@ def plan_once(view: View, key: Hashable, solve: Callable[[View], Plan]) -> Plan:
     `key` must tell apart all else that `solve` depends on. The plan comes back as `view` would give it.
     """
     _check_hook(view)
-    now, released = inputs_for(view, {}, {}), viewpoint_of(view).released
+    now, at = inputs_for(view, {}, {}), viewpoint_of(view)
     states = [values for devices in now.state.values() for values in devices.values()]
-    posed = [np.array([(view.step, view.horizon)]), now.episodes, *now.values.values(), *states]
+    posed = [np.array([(view.step, *at.span)]), now.episodes, *now.values.values(), *states]
     results = []
     for run in range(max(map(len, posed))):
-        own = View(Viewpoint(released, run, viewpoint_of(view).truth)) if viewpoint_of(view).batched else view
+        own = View(Viewpoint(at.released, run, at.truth, look=at.look)) if at.batched else view
         plan = remembered(("once", key), [part[run % len(part)] for part in posed], partial(solve, own))
         results.append((plan, plan.info))
     return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))
@@ -98,7 +99,12 @@ def rehearse(
             released.setpoints | _flows(site, log.columns, released.setpoints, released.actual)
         ).items():
             flows[name][:, lead] = flow
-    if end < site.time.steps:
+    if at.span.rolling:
+        state = released.plant.state
+        for name, declared in site.declared.items():
+            if held := declared.reservoir:
+                ledger["terminal"] -= worth_if_kept(site, declared, values) * state[held.state][name]
+    elif end < site.time.steps:
         ledger["terminal"] += released.plant.terminal_cost()
     return Plan(flows, {"cost": sum(ledger.values()), "ledger": ledger})
 

@@ -207,12 +207,12 @@ def _each_run(
 
     if viewpoint_of(view).released.hook != "plan":
         raise TypeError("a plan of two stages is made a day ahead; call this from `plan`")
-    model_cache, steps = current_model_cache(), view.horizon
-    key = (steps, frozenset(idle), frozenset(deviating))
+    model_cache, steps, span = current_model_cache(), view.horizon, viewpoint_of(view).span
+    key = (span, frozenset(idle), frozenset(deviating))
     if key not in model_cache.stages:
         view.scenario.check_idle(idle)
         model_cache.stages[key] = Stages(
-            view.scenario, steps, viewpoint_of(view).released.opening, idle, deviating
+            view.scenario, span, viewpoint_of(view).released.opening, idle, deviating
         )
     stages, purpose = model_cache.stages[key], (*key, *purpose, tuple(days))
     now = inputs_for(view, {}, {})

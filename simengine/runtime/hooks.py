@@ -86,6 +86,7 @@ class HookRunner:
         """With `asked`, only these parts of the stack are called, each for the runs in its mask."""
         released, failures, began = self._released, self.failures, time.process_time()
         released.hook, released.step, self.info = hook, step, []
+        released.looks.clear()
         for part, view in self._seats[hook]:
             if stops:
                 raise stops[0]
@@ -100,7 +101,7 @@ class HookRunner:
                 released.revising = asked[at.part]
             try:
                 if (answer := getattr(part, hook)(view)) is not None:
-                    self._take(answer, at.row)
+                    self._take(answer, at)
             except (Exception, SystemExit) as error:
                 if stops:
                     raise stops[0] from None
@@ -110,8 +111,8 @@ class HookRunner:
         released.revising = None
         self.seconds[hook] += time.process_time() - began
 
-    def _take(self, answer: Any, row: int | slice) -> None:
-        released = self._released
+    def _take(self, answer: Any, at: Viewpoint) -> None:
+        released, row = self._released, at.row
         if not hasattr(answer, "keys"):
             raise InvalidSetpoint(f"returned {brief(answer)}; return a mapping of set-points, or None")
         one_step = released.hook == "act" and isinstance(row, int)
@@ -127,7 +128,7 @@ class HookRunner:
             if released.hook == "act":
                 self._set_now(name, values, row)
             else:
-                self._set_ahead(name, values, row)
+                self._set_ahead(name, self._released_part(values, at), row)
         if type(answer) is not dict and isinstance(answer, Plan) and answer.info:
             if released.hook == "plan" and has_groups(answer.info):
                 check_groups(answer.info["groups"])
@@ -152,6 +153,13 @@ class HookRunner:
             setpoints[name] = np.zeros(runs) + values
         else:
             raise InvalidSetpoint(f"{name!r} has the shape {values.shape}; a batched `act` returns (run,)")
+
+    def _released_part(self, values: Array, at: Viewpoint) -> Array:
+        """Of a plan for a longer view, only the released steps come into force."""
+        released = self._released
+        if values.ndim and (at.part, released.step + values.shape[-1]) in released.looks:
+            return values[..., : released.horizon_end - released.step]
+        return values
 
     def _set_ahead(self, name: str, values: Array, row: int | slice) -> None:
         released = self._released

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.common.arrays import Array, clip, repeat_row
+from simengine.common.arrays import Array, clip, followed_by, last_day_again, repeat_row
 from simengine.common.random_streams import stream
 from simengine.forecasts.archive import Archive
 from simengine.plant.plant import Plant
@@ -40,6 +40,10 @@ class ReleasedInformation:
         self.day_start = self.day_end = self.horizon_end = 0
         # (run, step), from day_start on. A release replaces an array, so those handed out stay true.
         self.forecast: dict[str, Array] = {}
+        # The same, as first released.
+        self._day_ahead: Mapping[str, Array] = {}
+        # The last answer of `forecast_until`, after the release and the end that it is for.
+        self._longer: tuple[object, int, Mapping[str, Array]] = (None, 0, {})
         # (run, member, step), from day_start on: how far each member of an ensemble lies from the forecast.
         self.ensembles: dict[str, Array] = {}
         # (run,): the latest measurements, and what they make of this step. They differ only under a delay.
@@ -49,6 +53,8 @@ class ReleasedInformation:
         self.measured = 0
         self._unmeasured: deque[dict[str, Array]] = deque()
         self.setpoints: dict[str, Array] = {}
+        # Where the longer views end that were taken in this hook, each with its part of the stack.
+        self.looks: set[tuple[int | None, int]] = set()
         self.notes = Notes()
         # In a revision on request, the runs that asked for it: (run,).
         self.revising: Array | None = None
@@ -89,6 +95,7 @@ class ReleasedInformation:
             repeat_row(self.past_forecast, row, count),
         )
         twin.forecast = {name: np.broadcast_to(v, (count, end - self.step)) for name, v in forecast.items()}
+        twin._day_ahead = twin.forecast
         twin.ensembles = {
             name: apart[..., self.step - self.day_start :]
             for name, apart in repeat_row(self.ensembles, row, count).items()
@@ -100,12 +107,12 @@ class ReleasedInformation:
         self.day_start = step
         self.day_end = min(step + time.steps_per_day, time.steps)
         self.horizon_end = min(step + time.count(self.site.forecast.day_ahead_horizon), time.steps)
-        self.forecast, self.ensembles = dict(forecasts), dict(ensembles)
+        self._day_ahead, self.forecast, self.ensembles = forecasts, dict(forecasts), dict(ensembles)
         for name, values in forecasts.items():
             self.past_forecast[name][:, step : self.day_end] = values[:, : self.day_end - step]
 
     def update(self, step: int, forecasts: Mapping[str, Array]) -> None:
-        first = step - self.day_start
+        first, self.forecast = step - self.day_start, dict(self.forecast)
         for name, values in forecasts.items():
             self.forecast[name] = self.forecast[name].copy()
             self.forecast[name][:, first : first + values.shape[1]] = values
@@ -115,10 +122,23 @@ class ReleasedInformation:
         self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]
     ) -> Iterator[None]:
         """Show the day that begins at `step` ahead of its time."""
-        today = self.day_start, self.day_end, self.horizon_end, self.forecast, self.ensembles
+        today = self.day_start, self.day_end, self.horizon_end, self._day_ahead, self.forecast, self.ensembles
         self.open_day(step, forecasts, ensembles)
         yield
-        self.day_start, self.day_end, self.horizon_end, self.forecast, self.ensembles = today
+        self.day_start, self.day_end, self.horizon_end, self._day_ahead, self.forecast, self.ensembles = today
+
+    def forecast_until(self, end: int) -> Mapping[str, Array]:
+        """The latest forecasts from `day_start` to `end`. After the release, its last 24 h come again."""
+        if end <= self.horizon_end:
+            return self.forecast
+        if self._longer[0] is not self.forecast or self._longer[1] != end:
+            day, steps = self.site.time.steps_per_day, end - self.horizon_end
+            longer = {
+                name: followed_by(latest, last_day_again(self._day_ahead[name], day, steps))
+                for name, latest in self.forecast.items()
+            }
+            self._longer = self.forecast, end, longer
+        return self._longer[2]
 
     def expected(self, step: int) -> dict[str, Array]:
         """The latest forecast of a step of this day: (run,)."""

@@ -1,19 +1,22 @@
 """What a strategy sees."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, read_only
+from simengine.common.arrays import Array, Numbers, followed_by, read_only
 from simengine.errors import unknown
+from simengine.model.inputs import Span
 from simengine.plant.device import Limits, Step
 from simengine.runtime.bus_balance import imbalances
 from simengine.runtime.containers import Lookup, RunGenerators
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.notes import ENGINE_EVENTS, Event, by_run, check_name, checked_codes
 from simengine.scenario.site import Site
+from simengine.tables.values import duration
 
 ALL_RUNS = slice(None)
 
@@ -30,6 +33,8 @@ class Viewpoint:
     # The number of the stack's part that is looking, and whether it has a `revise`. A rehearsal has none.
     part: int | None = None
     revises: bool = False
+    # In a view from `look_ahead`: the steps that it covers at least, after the end of the day.
+    look: int | None = None
 
     @property
     def batched(self) -> bool:
@@ -42,7 +47,20 @@ class Viewpoint:
     @property
     def end(self) -> int:
         """The step after the last that forecasts and plans cover."""
-        return self.released.horizon_end if self.truth is None else self.released.site.time.steps
+        released = self.released
+        if self.truth is not None:
+            return released.site.time.steps
+        if not self.look:
+            return released.horizon_end
+        return max(released.horizon_end, min(released.day_end + self.look, released.site.time.steps))
+
+    @property
+    def span(self) -> Span:
+        """The steps of this day's model."""
+        released, end = self.released, self.end
+        if self.look is None or self.truth is not None:
+            return Span(end - released.day_start)
+        return Span(end - released.day_start, end - released.horizon_end, end < released.site.time.steps)
 
 
 class View:
@@ -69,6 +87,11 @@ class View:
         return self._at.end - self.step
 
     @property
+    def rolling(self) -> bool:
+        """Whether it is from `look_ahead` and ends before the episode does. Then `final` does not count."""
+        return self._at.span.rolling
+
+    @property
     def time(self) -> Any:
         """The start of this step on the local clock, as a pandas Timestamp."""
         starts = self._released.starts
@@ -87,9 +110,27 @@ class View:
     @property
     def forecast(self) -> Mapping[str, Array]:
         """The latest forecast of each series, in its unit, from this step on."""
-        first = self.step - (self._released.day_start if self._at.truth is None else 0)
-        source = self._released.forecast if self._at.truth is None else self._at.truth
+        released, end = self._released, self._at.end
+        first = self.step - (released.day_start if self._at.truth is None else 0)
+        source = released.forecast if self._at.truth is None else self._at.truth
+        if self._at.look and self._at.truth is None:
+            source = released.forecast_until(end)
         return Lookup("series", source, lambda values: self._steps(values, slice(first, None)))
+
+    def look_ahead(self, span: str | timedelta | None = "24h") -> "View":
+        """A view with a rolling horizon, for `optimize`, `hedge` and the other planning functions.
+
+        Its horizon reaches at least a `span` of time beyond the end of this day, but not past the episode.
+        After the released forecast, it assumes the last released 24 h again. Plans for it ask nothing of the
+        stores' last level, unless the episode ends there. A hook may return such a plan whole.
+
+        Args:
+            span: A duration, such as "48h". None gives the plain view, whose plans aim for `final`.
+        """
+        at = replace(self._at, look=None if span is None else -(-duration(span) // self.scenario.time.step))
+        if at.end > self._released.horizon_end and at.truth is None:
+            self._released.looks.add((at.part, at.end))
+        return View(at)
 
     @property
     def actual(self) -> Mapping[str, Numbers]:
@@ -222,7 +263,11 @@ class View:
         """The lowest and highest values that each uncertain series is taken to reach around `forecast`."""
         from simengine.forecasts import sampling
 
-        return sampling.bounds(self.scenario, self.forecast, self._ensembles())
+        ends = sampling.bounds(self.scenario, self._released_forecast(), self._ensembles())
+        return {
+            name: (self._then_assumed(name, low), self._then_assumed(name, high))
+            for name, (low, high) in ends.items()
+        }
 
     def sample(self, count: int, seed: int = 0) -> Mapping[str, Array]:
         """Draw `count` days around `forecast` for each uncertain series: (count, step), in its unit.
@@ -232,7 +277,10 @@ class View:
         """
         from simengine.forecasts import sampling
 
-        return sampling.sample(self.scenario, self.forecast, self.step, count, seed, self._ensembles())
+        days = sampling.sample(
+            self.scenario, self._released_forecast(), self.step, count, seed, self._ensembles()
+        )
+        return {name: self._then_assumed(name, values) for name, values in days.items()}
 
     def limits(self, device: str) -> Limits:
         """The set-points that a `device` or a link can follow in this step."""
@@ -354,12 +402,22 @@ class View:
             }
         return Step(self.scenario, self.step, values, setpoints)
 
+    def _released_forecast(self) -> Mapping[str, Array]:
+        return self.look_ahead(None).forecast
+
+    def _then_assumed(self, name: str, values: Array) -> Array:
+        """Values that vary a series' released forecast, and after them the steps that are only assumed."""
+        if not (steps := self._at.span.assumed):
+            return values
+        assumed = self.forecast[name][..., -steps:]
+        return followed_by(values, assumed if values.ndim == assumed.ndim else assumed[..., None, :])
+
     def _ensembles(self) -> dict[str, Array]:
         """How far each member lies from `forecast`. Only a clairvoyant view reaches beyond the members."""
         found, first = {}, self.step - self._released.day_start
         for name, apart in self._released.ensembles.items():
             found[name] = apart[self._row, :, first:]
-            if beyond := self.horizon - found[name].shape[-1]:
+            if beyond := self.horizon - self._at.span.assumed - found[name].shape[-1]:
                 found[name] = np.concatenate([found[name], np.zeros((*found[name].shape[:-1], beyond))], -1)
         return found
 

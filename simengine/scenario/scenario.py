@@ -124,7 +124,10 @@ class Scenario(System):
         values = sum(use.size(self.time) for use in uses.values())
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
         self._read(stored, kept)
-        outlines = {name: use.outline(self.time, self._contents.records[name]) for name, use in uses.items()}
+        outlines = {
+            name: use.outline(self.time, self.forecast, self._contents.records[name])
+            for name, use in uses.items()
+        }
         mixing(outlines, self.time.step_hours)
         check_counts(outlines)
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}

@@ -17,11 +17,11 @@ from simengine.errors import InputError, located
 from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
 from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read_members, sources_in
-from simengine.series.persistence import repeat_past
+from simengine.series.persistence import repeat_past, steps_known
 from simengine.series.sources import extent_of, is_data, read_source, start_of
 from simengine.series.spec import ErrorModel, Record, Series, SeriesOutline, scale_of
 from simengine.series.updates import Updates, read_updates
-from simengine.tables.clock import DAY, Time
+from simengine.tables.clock import DAY, Forecast, Time
 from simengine.tables.table import as_given, is_stated
 
 RECORDED_AUTOCORRELATION = 0.85
@@ -122,7 +122,7 @@ class SeriesUse:
     def _before(self, time: Time) -> int:
         return HISTORY // time.step if self.has_data else 0
 
-    def outline(self, time: Time, record: Record) -> SeriesOutline:
+    def outline(self, time: Time, releases: Forecast, record: Record) -> SeriesOutline:
         series, error = self.series, self.series.error
         if error and record.sample is not None:
             with located(*self.place, "error"):
@@ -136,12 +136,13 @@ class SeriesUse:
         low, most = self._limits()
         least = max([low, *(each.least for each in self.quantities)])
         with located(*self.place, "known_ahead"):
-            known = self._known_ahead()
+            known = self._known_ahead(releases)
             if known < DAY:
                 raise InputError('must be "24h" or more, as each day is planned from it')
-            if known > DAY and isinstance(series.forecast, str):
-                raise InputError(f'"{series.forecast}" is made a day at a time; remove this key')
             known_steps = time.count(known)
+            if known > DAY and isinstance(series.forecast, str):
+                lag = time.count(releases.gate_closure + releases.measurement_delay)
+                known_steps = steps_known(series.forecast, known_steps, time, record.actual_before, lag)
         is_power, updated = POWER in self.quantities, series.updates is not None
         autocorrelation = error.autocorrelation if error else 0.0
         outline = SeriesOutline(
@@ -155,12 +156,12 @@ class SeriesUse:
         low, high = self.series.min, self.series.max
         return -math.inf if low is None else low, math.inf if high is None else high
 
-    def _known_ahead(self) -> timedelta:
+    def _known_ahead(self, releases: Forecast) -> timedelta:
         if self.series.known_ahead is not None:
             return self.series.known_ahead
         # In many records tomorrow's forecast is today's actual, so data is released a day at a time.
         is_read = self.has_data or first_data(self.series.ensemble)
-        return DAY if is_read or self.series.actual is not None else 2 * DAY
+        return DAY if is_read or self.series.actual is not None else max(2 * DAY, releases.day_ahead_horizon)
 
     def read(self, system: System, folder: Path) -> tuple[Record, Readings]:
         time, wanted, before = system.time, self.wanted(system), self._before(system.time)

@@ -51,3 +51,16 @@ def repeat_past(actual: Array, word: str, time: Time, before: int, lag: int) -> 
     newest = steps - into_day - lag - 1
     seen = np.where(newest >= 0, last_seen[np.maximum(newest, 0)], -1)
     return np.where(np.isnan(forecast) & (seen >= 0), actual[seen], forecast), as_asked
+
+
+def steps_known(word: str, asked: int, time: Time, before: Array | None, lag: int) -> int:
+    """How many of the steps `asked` for repeat values that are measured when a day is planned.
+
+    `before` holds the actual values before the start. Without them, later days would lean on the one before.
+    """
+    period = DAYS_BACK[word] * time.steps_per_day
+    if period == time.steps_per_day:
+        raise InputError(f'"{word}" is made a day at a time; remove this key')
+    if before is None or len(before) < period or np.isnan(before[-period:]).any():
+        raise InputError(f'"{word}" needs the week before the start for this; set a later `time.start`')
+    return min(asked, period - lag)

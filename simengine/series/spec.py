@@ -289,7 +289,8 @@ class Series(Table):
         "How much of the forecast is known when a day is planned. It must be 24 h or more.",
         "duration",
         None,
-        default_text='`"24h"` with an `actual`, or a forecast or ensemble from a file; else `"48h"`',
+        default_text='`"24h"` with an `actual`, or a forecast or ensemble from a file; '
+        'else `"48h"`, or `day_ahead_horizon` if that is longer',
     )
 
     def _complete(self) -> None:

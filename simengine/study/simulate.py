@@ -258,9 +258,9 @@ def first_plan(
 
 def _is_optimum(solve: Solve, timeline: Timeline) -> bool:
     """Whether a hook returned that solve's plan, and no later part has changed it."""
-    in_force = timeline.plant.commitments.plan
+    in_force, steps = timeline.plant.commitments.plan, solve.solver.window.model.released_steps
     return any(entries is solve.optimum.info for _, _, entries in timeline.hooks.info) and all(
-        (in_force[name][:, : solve.now.steps] == values).all() for name, values in solve.optimum.items()
+        (in_force[name][:, :steps] == values[..., :steps]).all() for name, values in solve.optimum.items()
     )
 
 

@@ -24,6 +24,7 @@ from simengine.tables.values import (
 
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+WEEK = 7 * DAY
 # A Monday, for scenarios that are tied to no date.
 NOMINAL_START = datetime(2001, 1, 1)
 _DELAYS = ("gate_closure", "intraday_lead", "measurement_delay")
@@ -233,7 +234,7 @@ class Forecast(Table):
     every: Duration = key("The time between two releases of the short-term forecast.", "duration", 4 * HOUR)
     horizon: Duration = key("How far ahead a short-term forecast reaches.", "duration", 4 * HOUR)
     day_ahead_horizon: Duration = key(
-        "How far ahead the day-ahead forecast and the plans reach, from 24 h to 48 h. "
+        "How far ahead the day-ahead forecast and the plans in force reach, from 24 h to 7 days. "
         "They never reach past the end of the episode.",
         "duration",
         DAY,
@@ -254,8 +255,8 @@ class Forecast(Table):
         for name in _DELAYS:
             if getattr(self, name) > DAY:
                 raise InputError(f'must be "24h" or less, not {duration_text(getattr(self, name))}', name)
-        if not DAY <= self.day_ahead_horizon <= 2 * DAY:
-            cause = f'must be from "24h" to "48h", not {duration_text(self.day_ahead_horizon)}'
+        if not DAY <= self.day_ahead_horizon <= WEEK:
+            cause = f'must be from "24h" to "7d", not {duration_text(self.day_ahead_horizon)}'
             raise InputError(cause, "day_ahead_horizon")
 
 

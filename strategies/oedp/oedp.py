@@ -12,7 +12,7 @@ from pydantic import Field
 from simengine import InputError, Plan, Site, View, checked, optimize, plan_once
 
 from ..memory import PLAN_BYTES, check_memory, plan_values, swarm_bytes
-from ..optimal import Optimising
+from ..optimal import Look, Optimising
 from ..rules.dispatch import Array, having, power_to_gas
 from ..swarms.plans import Search, pick, search_for
 from .intervals import PAPER_EDGES, deviations
@@ -35,6 +35,8 @@ class Oedp(Optimising):
         distance: How far a release is from a group: "euclidean", "cityblock" or "chebyshev". From Python it
             may be a function of both, each a mapping from a series' name to the values that are compared.
         weights: A factor for each of some series, which multiplies its values first.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -49,9 +51,10 @@ class Oedp(Optimising):
         iterations: int | None = None,
         distance: str | Distance = "euclidean",
         weights: Mapping[str, float] | None = None,
+        look_ahead: Look = "24h",
     ) -> None:
         self.search = search_for(solver, particles, iterations)
-        super().__init__(() if idle is None else idle, gap, "highs" if self.search else solver)
+        super().__init__(() if idle is None else idle, gap, "highs" if self.search else solver, look_ahead)
         # By first step: the groups' forecasts and plans, (group, run, step); runs that are alike share a row.
         self.days: dict[int, tuple[dict[str, Array], dict[str, Array]]] = {}
         self.selector = Selector(distance, weights)
@@ -72,7 +75,7 @@ class Oedp(Optimising):
             check_memory(needed, groups=self.groups, particles=search.particles, iterations=search.iterations)
 
     def plan(self, view: View) -> Plan:
-        site = view.scenario
+        site, released, view = view.scenario, view.horizon, view.look_ahead(self.look_ahead)
         idle = [*having(site, "buffer"), *power_to_gas(site)] if self.idle_by_default else self.idle
         forecasts = {name: self._groups(view, name) for name in _uncertain(site)}
         count = self._count(site)
@@ -89,7 +92,8 @@ class Oedp(Optimising):
         # The results keep the groups. Their arrays are (run, group, step).
         groups = {"forecasts": forecasts, "plans": stacked}
         saved = {
-            part: {name: v.swapaxes(0, 1) for name, v in arrays.items()} for part, arrays in groups.items()
+            part: {name: v[..., :released].swapaxes(0, 1) for name, v in arrays.items()}
+            for part, arrays in groups.items()
         }
         return Plan(plans[0], plans[0].info | {"groups": saved})
 
@@ -155,10 +159,11 @@ class Oedp(Optimising):
             return _stack([view.forecast[name], *members]).reshape(count, -1, view.horizon)
         assert error
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode()), view.step])
-        memory = series.autocorrelation**time.step_hours
-        drawn = [deviations(self.edges, view.horizon, memory, rng) for _ in range(count - 1)]
+        memory, released = series.autocorrelation**time.step_hours, view.look_ahead(None).horizon
+        scores = np.zeros((count, 1, view.horizon))
+        for group in scores[1:]:
+            group[0, :released] = deviations(self.edges, released, memory, rng)
         forecast = _stack([view.forecast[name]])
-        scores = np.array([np.zeros(view.horizon), *drawn])[:, None]
         groups: Array = np.clip(error.deviated(forecast, scores), series.min, series.max)
         # The first group is the day-ahead forecast as it was released.
         groups[0] = forecast[0]

@@ -6,6 +6,7 @@ import numpy as np
 
 from simengine import Plan, Site, Strategy, View, hedge
 
+from ..optimal import Look, checked_look
 from .ensemble import fitting_count, thinned
 from .experience import Array, History, similar_origins
 from .posterior import hidden_shares, posterior, shocks
@@ -20,11 +21,17 @@ MAX_SETPOINTS = 20_000
 
 
 class Recommended(Strategy):
-    """Needs no tuning: corrects forecasts from past errors, and hedges each decision over likely futures."""
+    """Needs no tuning: corrects forecasts from past errors, and hedges each decision over likely futures.
+
+    Args:
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
+    """
 
     batched = True
 
-    def __init__(self) -> None:
+    def __init__(self, look_ahead: Look = "24h") -> None:
+        self._look_ahead = checked_look(look_ahead)
         # By a day's first step, as tomorrow may be planned before today is over.
         self._days: dict[int, _Day] = {}
 
@@ -54,7 +61,7 @@ class Recommended(Strategy):
         count = max(min(FUTURES[hook], affordable) // 2 * 2, 1)
         members = max((series.members for series in view.scenario.series.values()), default=0)
         count = fitting_count(count, members)
-        return hedge(view, self._today(view).futures(view, hook, count))
+        return hedge(view.look_ahead(self._look_ahead), self._today(view).futures(view, hook, count))
 
 
 class _Day:

@@ -26,7 +26,7 @@ class Encoding:
     """A point, from −1 to 1 in each dimension, gives each decision an intent in each step, also from −1 to 1.
 
     An intent is the sum of a term for the day, for each price, for a block of steps and for the step, so that
-    one coordinate can move many steps together. Each store also has a coordinate for its last level.
+    one coordinate can move many steps together. Where `final` counts, a store has one for its last level.
     """
 
     def __init__(self, view: View, idle: Collection[str]) -> None:
@@ -36,7 +36,8 @@ class Encoding:
         self.stores = [name for name in having(site, "buffer") if name not in idle]
         self.links = [name for name in site.link if name in site.setpoints]
         self.capped = [name for name in having(site, "curtailable") if _may_lose_money(view, name)]
-        self.reservoirs = {name: held for name in self.stores if (held := site.declared[name].reservoir)}
+        homing = [] if view.rolling else self.stores
+        self.reservoirs = {name: held for name in homing if (held := site.declared[name].reservoir)}
         # The set-points that rules do not move.
         self.fixed = {
             c.setpoint_of(name): c for name, each in having(site, "fixed").items() for c in each.controls

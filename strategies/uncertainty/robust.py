@@ -10,7 +10,7 @@ from pydantic import Field
 from simengine import InputError, Plan, Site, View, checked, optimize, optimize_robust, worst_case
 
 from ..memory import check_memory, sampling_bytes
-from ..optimal import Optimising
+from ..optimal import Look, Optimising
 from ..rules.dispatch import Array
 from .reduction import Count, Seed, interval_bounds, reduced
 
@@ -30,6 +30,8 @@ class TwoStageRobust(Optimising):
         idle: The names of converters and stores to plan at 0.
         iterations: The most master problems to solve.
         nodes: The most nodes in each exact search. By default it follows from the size of the site.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -40,8 +42,9 @@ class TwoStageRobust(Optimising):
         idle: Sequence[str] = (),
         iterations: int = 100,
         nodes: int | None = None,
+        look_ahead: Look = "24h",
     ) -> None:
-        super().__init__(idle, gap)
+        super().__init__(idle, gap, look_ahead=look_ahead)
         self.budget = _checked_budget(budget)
         self.balance_forecast: bool = checked("balance_forecast", bool, balance_forecast)
         self.iterations: int = checked("iterations", Count, iterations)
@@ -54,7 +57,7 @@ class TwoStageRobust(Optimising):
 
     def plan(self, view: View) -> Plan:
         return optimize_robust(
-            view,
+            view.look_ahead(self.look_ahead),
             self.budget,
             balance_forecast=self.balance_forecast,
             idle=self.idle,
@@ -76,6 +79,8 @@ class Robust(Optimising):
         seed: The seed of those days.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -87,8 +92,9 @@ class Robust(Optimising):
         seed: int = 0,
         idle: Sequence[str] = (),
         gap: float | None = None,
+        look_ahead: Look = "24h",
     ) -> None:
-        super().__init__(idle, gap)
+        super().__init__(idle, gap, look_ahead=look_ahead)
         if budget is None and interval is None:
             raise InputError(
                 "needs a `budget` or an `interval`, like robust(budget=8) or robust(interval=0.9)"
@@ -111,6 +117,7 @@ class Robust(Optimising):
 
     def plan(self, view: View) -> Plan:
         budget = view.horizon if self.budget is None else self.budget
+        view = view.look_ahead(self.look_ahead)
         bounds = self._bounds(view, self.interval) if self.interval else None
         worst = worst_case(view, budget, bounds, idle=self.idle)
         plan = optimize(view, worst, idle=self.idle, gap=self.gap)

@@ -8,7 +8,7 @@ from pydantic import Field
 from simengine import Plan, Site, View, checked, optimize_stochastic
 
 from ..memory import SCENARIO_BYTES, check_memory, plan_values, sampling_bytes, uncertain_values
-from ..optimal import Optimising
+from ..optimal import Look, Optimising
 from .reduction import Count, Seed, reduced
 
 
@@ -25,6 +25,8 @@ class Stochastic(Optimising):
         seed: The seed of the days. The study's seed does not change them.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
+        look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
+            with the released forecast, and aims for the stores' `final` there.
     """
 
     def __init__(
@@ -37,8 +39,9 @@ class Stochastic(Optimising):
         seed: int = 0,
         idle: Sequence[str] = (),
         gap: float | None = None,
+        look_ahead: Look = "24h",
     ) -> None:
-        super().__init__(idle, gap)
+        super().__init__(idle, gap, look_ahead=look_ahead)
         self.scenarios: int = checked("scenarios", Count, scenarios)
         self.reduce_to: int | None = checked("reduce_to", Count | None, reduce_to)
         self.cvar_weight: float = checked("cvar_weight", Annotated[float, Field(ge=0, le=1)], cvar_weight)
@@ -68,6 +71,7 @@ class Stochastic(Optimising):
             check_memory(needed, scenarios=self.scenarios, reduce_to=self.reduce_to)
 
     def plan(self, view: View) -> Plan:
+        view = view.look_ahead(self.look_ahead)
         days, weights = view.sample(self._count(view.scenario), self.seed), None
         if self.reduce_to:
             days, weights = reduced(days, self.reduce_to, self.seed)

@@ -90,3 +90,17 @@ def test_a_plan_costs_what_it_said_if_the_forecast_comes_true(scenario):
         for spec in ("deterministic", "deterministic+follow", "deterministic+hold"):
             cost = Played(scenario, spec, 0, model_cache).cost
             assert cost == pytest.approx(bare.info["objective"], rel=1e-6, abs=1e-3), spec
+
+
+@must_compare(10)
+@half
+@given(systems(errors=False, steps=(5, 8), minutes=[720]))
+def test_the_plant_follows_a_rolling_plan_though_its_assumed_steps_are_relaxed(scenario):
+    run = Played(scenario, "deterministic")
+    if is_plain(run):
+        compared()
+        for name in (*scenario.storage, *scenario.converter):
+            assert run[f"{name}.clipped"] == pytest.approx(0, abs=1e-5), name
+        for name in scenario.market:
+            net = run[f"{name}.import"] - run[f"{name}.export"]
+            assert net == pytest.approx(run[f"{name}.day_ahead"], abs=1e-5), name

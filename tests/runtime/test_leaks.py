@@ -36,11 +36,11 @@ def data(seed):
     }
 
 
-def hub(series, episodes=1):
+def hub(series, episodes=1, reach="48h"):
     fees = {"intraday_fee": "5%", "shortfall_fee": "50%", "surplus_fee": "30%"}
     return simengine.Scenario(
         time={"step": f"{STEP_HOURS}h", "length": f"{STEPS * STEP_HOURS // episodes}h", "episodes": episodes},
-        forecast={"every": "6h", "horizon": "12h", "day_ahead_horizon": "48h"},
+        forecast={"every": "6h", "horizon": "12h", "day_ahead_horizon": reach},
         series=series,
         bus={"power": {"carrier": "electricity"}, "warmth": {"carrier": "heat"}, "gas": {"carrier": "gas"}},
         load={"homes": {"bus": "power", "demand": 15}, "rooms": {"bus": "warmth", "demand": "heat"}},
@@ -60,22 +60,22 @@ def hub(series, episodes=1):
 
 
 @cache
-def played(cut):
+def played(cut, reach="48h"):
     """With other actuals from the step `cut` on, and other forecasts from the next day on."""
     series, other = data(0), data(1)
     for name, values in series.items():
         for key, first in (("actual", cut), ("forecast", (cut // DAY + 1) * DAY)):
             values[key][first:] = other[name][key][first:]
     # `perfect` goes first, so that anything it left behind in the shared solver would show.
-    results = simengine.simulate(hub(series), ["perfect", *HONEST], runs=1, workers=1)
+    results = simengine.simulate(hub(series, reach=reach), ["perfect", *HONEST], runs=1, workers=1)
     assert results.failures().empty
     return results
 
 
-@pytest.mark.parametrize("cut", [4, 8])
+@pytest.mark.parametrize(("cut", "reach"), [(4, "48h"), (8, "48h"), (4, "24h")])
 @pytest.mark.parametrize("spec", HONEST)
-def test_changing_the_future_changes_nothing_before_it(spec, cut):
-    one, other = played(STEPS), played(cut)
+def test_changing_the_future_changes_nothing_before_it(spec, cut, reach):
+    one, other = played(STEPS, reach), played(cut, reach)
     assert_frame_equal(one.trajectory(spec)[:cut], other.trajectory(spec)[:cut], check_exact=True)
     assert one.costs()[spec][0] != other.costs()[spec][0]
     for first, second in zip(one.plans(spec), other.plans(spec), strict=True):

@@ -56,7 +56,8 @@ def add_storage(block: Block, store: Storage) -> None:
         _add_sag(model, name, store, leak, most_in)
     if may_sag and starts_low:
         _add_lag(model, name, store, model.parameter(recovered))
-    _add_terminal(model, name, store)
+    if not block.rolling:
+        _add_terminal(model, name, store)
 
 
 def _add_depth(block: Block, state: str, change: PerStep, most: float, price: float) -> None:

@@ -111,6 +111,7 @@ class Storage(Device):
             # How far it has been drawn down, counted up to each depth of its wear curve.
             *map(State, surcharges(self.wear, self.capacity)),
         ]
+        _, wear = next(iter(surcharges(self.wear, self.capacity).values()), (0.0, 0.0))
         reservoir = Reservoir(
             "level",
             min_level=self.min_level,
@@ -119,6 +120,7 @@ class Storage(Device):
             loss=self.loss,
             charge_efficiency=self.charge_efficiency,
             discharge_efficiency=self.discharge_efficiency,
+            discharge_cost=self.discharge_cost + wear / self.discharge_efficiency,
         )
         columns = {"charge": "power", "discharge": "power", "level": "energy"}
         return Declaration(

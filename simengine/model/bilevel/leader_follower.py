@@ -76,7 +76,7 @@ def solve_bilevel(
     leader_prices, follower_prices = problem.objectives(settings.confidence, settings.follower_confidence)
     followers, encoding = (
         Followers(problem, follower_prices),
-        Encoding(forecast, problem.now, problem.ceilings),
+        Encoding(forecast, problem.now, problem.ceilings, problem.span.rolling),
     )
     switched = encoding.min_output > 0
     names = [f"{name}.output" for name in encoding.units]

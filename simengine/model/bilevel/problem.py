@@ -16,7 +16,7 @@ from simengine.model.compile.window import Window
 from simengine.model.formulation.build import build
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import Formulation
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, Span
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
 PIECES = 4
@@ -35,15 +35,15 @@ class Problem:
     """Power is planned for the forecast plus a *margin*, whose range is the chance constraint."""
 
     def __init__(
-        self, now: ProblemInputs, days: Sampled, balance_confidence: float, tolerance: float
+        self, span: Span, now: ProblemInputs, days: Sampled, balance_confidence: float, tolerance: float
     ) -> None:
         site = self.site = days.site
-        self.now, self.days, self.hours = now, days, site.time.step_hours
+        self.span, self.now, self.days, self.hours = span, now, days, site.time.step_hours
         self.overdraft_price = (
             2 * self.hours * max(site.violation_price, *(b.lost_load_price for b in site.bus.values()))
         )
         self.ranges = {root: margins(e, balance_confidence, tolerance) for root, e in days.power.items()}
-        model = build(site, now.steps, now.values, first=self._add_margins)
+        model = build(site, span, now.values, first=self._add_margins)
         compiled, self.ceilings = Compiled(model), Ceilings(model, now)
         self.window = Window(compiled, 0)
         self.forecast = self.window.problems(self.window.parameters(now))

@@ -51,7 +51,8 @@ def _standardised(values: Array) -> Array:
 class Encoding:
     """Positions lie between −1 and 1."""
 
-    def __init__(self, forecast: Outlook, now: ProblemInputs, ceilings: Ceilings) -> None:
+    def __init__(self, forecast: Outlook, now: ProblemInputs, ceilings: Ceilings, rolling: bool) -> None:
+        self.rolling = rolling
         site, values, zero = forecast.site, forecast.values, forecast.zero
         self.units, self.steps, self.hours = leading(site), now.steps, site.time.step_hours
         units, roots = list(self.units.values()), list(forecast.net_load)
@@ -147,7 +148,8 @@ class Encoding:
         charges = np.zeros((len(shares), *self.load.shape))
         for index, (root, store, level) in enumerate(self.stores):
             wishes = wished_levels(store, self.hours, shares[:, index])
-            wishes[:, -1] = store.final
+            if not self.rolling:
+                wishes[:, -1] = store.final
             for t in range(self.steps):
                 level, charge = towards(store, self.hours, level, wishes[:, t])
                 charges[:, root, t] += charge

@@ -1,8 +1,8 @@
 """A Pyomo model read once into arrays of terms, each a number × a decision × a parameter."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import compress, repeat
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class Compiled:
 
     def __init__(self, model: Formulation) -> None:
         self.steps = steps = len(model.steps)
+        self.released_steps = model.span.released
         self.rules = [rule for _, rule in model.parameters]
         self.setpoints, self.switches = model.setpoints, model.switches
         self._parameters = {
@@ -74,10 +75,16 @@ class Compiled:
             raise ValueError("an exclusive group needs at least one member")
         # A pair repeats its second member. Without that, a MILP may stop at another plan within its gap.
         groups = [(*group, group[1]) if len(group) == 2 else group for group in model.exclusive]
+        self._read_groups(groups)
+        if model.span.assumed:
+            is_exact = self.exclusive.any_by_row(np.append(~self._is_assumed, False)[self.exclusive.column])
+            self._read_groups(list(compress(groups, ~self.groups.all(~is_exact))))
+        del self._parameters, self._columns
+
+    def _read_groups(self, groups: Sequence[tuple[Term, ...]]) -> None:
         members = [term for group in groups for term in group]
         self.groups = Groups([len(group) for group in groups])
         self.exclusive = self._read(enumerate(members), len(members))
-        del self._parameters, self._columns
 
     def _read_columns(self, model: Formulation) -> None:
         own = [(d, t) for d in model.decisions.values() for t in d.variable]
@@ -102,7 +109,8 @@ class Compiled:
         self.high_parameter = by_column((parameter(decision.high, t) for decision, t in own), NONE)
         self.low = np.array([-np.inf if v.lb is None else v.lb for v in variables], dtype=float)
         self.high = np.array([np.inf if v.ub is None else v.ub for v in variables], dtype=float)
-        self.integer = np.array([v.is_integer() for v in variables], dtype=bool)
+        self._is_assumed = (self.step >= self.released_steps) & (self.step < self.steps)
+        self.integer = np.array([v.is_integer() for v in variables], dtype=bool) & ~self._is_assumed
         # Each decision's column in step 0; those of later steps follow it.
         self.first = {name: self._columns[id(d.variable[0])] for name, d in model.decisions.items()}
         # The decisions that start from a state: that column, and the rule that gives the state.

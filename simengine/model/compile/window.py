@@ -147,7 +147,7 @@ class Window:
         guess = np.full((max(map(len, states.values())), len(self.columns)), np.nan)
         for name, on in states.items():
             guess[:, self.columns_of(self.model.switches[name])] = on
-        return guess
+        return np.where(self.integer, guess, np.nan)
 
     def problems(self, parameters: Array) -> Problems:
         low, high = self._bounds(parameters)

@@ -49,6 +49,8 @@ class Block:
         site: Its site.
         steps: The range of `t`.
         hours: The length of a step, in hours.
+        rolling: Whether the episode goes on after the last step. Then leave out your terminal cost. The
+            engine values what is left in a declared reservoir.
     """
 
     def __init__(self, model: Formulation, name: str) -> None:
@@ -57,6 +59,7 @@ class Block:
         self.site: Site = model.site
         self.steps: range = model.steps
         self.hours: float = model.hours
+        self.rolling: bool = model.span.rolling
 
     def __getitem__(self, quantity: str) -> PerStep:
         return self._model[f"{self.name}.{quantity}"]

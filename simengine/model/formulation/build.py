@@ -11,12 +11,13 @@ from simengine.model.formulation.formulation import Formulation
 from simengine.model.formulation.link import add_link
 from simengine.model.formulation.market import add_market
 from simengine.model.formulation.network import add_network
+from simengine.model.inputs import Span
 from simengine.scenario.site import Site, topology_of
 
 
 def build(
     site: Site,
-    steps: int,
+    span: Span,
     opening: Mapping[str, Array],
     idle: Collection[str] = (),
     deviating: Collection[str] | None = None,
@@ -25,7 +26,7 @@ def build(
 ) -> Formulation:
     """The model of a horizon. Idle devices are left out, and planned at 0. `first` may add to the buses."""
     site.check_planner(two_stage=deviating is not None)
-    model = Formulation(site, steps, opening, idle, deviating, extended=extend is not None)
+    model = Formulation(site, span, opening, idle, deviating, extended=extend is not None)
     first(model)
     # In this order: markets are bounded by the devices, and buses balance them all.
     for name in site.declared:

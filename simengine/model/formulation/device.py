@@ -14,6 +14,7 @@ from simengine.model.formulation.formulation import Formulation, PerStep, Soluti
 from simengine.model.formulation.last_resort import cap
 from simengine.model.formulation.tie_breaks import weigh_by_role
 from simengine.model.inputs import ProblemInputs
+from simengine.scenario.prices import worth_if_kept
 from simengine.scenario.site import topology_of
 
 
@@ -30,6 +31,11 @@ def add_device(model: Formulation, name: str) -> None:
             _connect(model, name, declared, port)
         for control in declared.controls:
             _add_setpoint(model, name, declared, control)
+        if model.span.rolling and (held := declared.reservoir):
+            worth = model.parameter(
+                lambda now: np.reshape(worth_if_kept(model.site, declared, now.values), (-1, 1))
+            )
+            model.pay(-worth[model.steps[-1]] * flow_of(model, name, {held.state: 1})[model.steps[-1]])
     if name not in model.weighed:
         weigh_by_role(model, name, declared)
 

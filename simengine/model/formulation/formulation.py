@@ -22,7 +22,7 @@ from simengine.model.algebra import pyo
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.preference import RANKING, STRAYING, Weight
 from simengine.model.formulation.ranks import ranks
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, Span
 from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.site import OVERSIZED, Site, topology_of
 
@@ -69,7 +69,7 @@ class Formulation:
     def __init__(
         self,
         site: Site,
-        steps: int,
+        span: Span,
         opening: Mapping[str, Array],
         idle: Collection[str] = (),
         deviating: Collection[str] | None = None,
@@ -83,7 +83,7 @@ class Formulation:
         self._extended = extended
         self.site, self.idle = site, idle
         self.staged, self.deviating = deviating is not None, deviating or ()
-        self.steps = range(steps)
+        self.span, self.steps = span, range(span.steps)
         self.hours = site.time.step_hours
         self.pyomo = pyo.ConcreteModel()
         self.pyomo.rules = pyo.ConstraintList()

@@ -13,7 +13,7 @@ from simengine.model.compile.window import Window
 from simengine.model.formulation.build import build
 from simengine.model.formulation.extension import Model
 from simengine.model.formulation.formulation import Solution
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, Span
 from simengine.model.solve.program import HIGHS
 from simengine.model.solve.solver import Solver
 from simengine.scenario.site import Site
@@ -32,14 +32,14 @@ class Optimizer:
     def __init__(
         self,
         site: Site,
-        steps: int,
+        span: Span,
         idle: Collection[str],
         extend: Callable[[Model], None] | None,
         first_forecast: Mapping[str, Array],
         opening: ProblemInputs | None,
     ) -> None:
         """`opening` is a day-ahead problem that every run may know. Its optima are where all solves start."""
-        self._model = Compiled(build(site, steps, first_forecast, idle, extend=extend))
+        self._model = Compiled(build(site, span, first_forecast, idle, extend=extend))
         self.parameters = self._model.parameter_names
         self._opening = opening
         self._is_large = self._model.integer.any() and len(self._model.integer) > COLD_COLUMNS

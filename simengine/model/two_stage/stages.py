@@ -9,7 +9,7 @@ from simengine.common.arrays import Array, clip, without_noise
 from simengine.model.compile.compiled import Compiled
 from simengine.model.compile.window import Problems, Window
 from simengine.model.formulation.build import build
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, Span
 from simengine.model.solve.program import TOLERANCE, Program, fixed
 from simengine.model.solve.ties import preferred
 from simengine.scenario.site import Site
@@ -30,9 +30,9 @@ class FirstStage:
 
 class Stages:
     def __init__(
-        self, site: Site, steps: int, opening: Days, idle: Collection[str], deviating: Collection[str]
+        self, site: Site, span: Span, opening: Days, idle: Collection[str], deviating: Collection[str]
     ) -> None:
-        model = build(site, steps, opening, idle, deviating)
+        model = build(site, span, opening, idle, deviating)
         compiled = Compiled(model)
         self.site, self.window = site, Window(compiled, 0)
         names = [compiled.names[column] for column in self.window.columns]
@@ -45,11 +45,14 @@ class Stages:
             np.flatnonzero([name.endswith(side) for name in names]) for side in (".above", ".below")
         )
         columns = self.window.solution(np.arange(len(names))[None])
-        pairs = [np.concatenate([columns[forth], columns[back]]).T for forth, back in model.directions]
-        # The columns of each flow's two directions in each step: (pair, 2).
+        pairs = [
+            np.concatenate([columns[forth], columns[back]]).T[: span.released]
+            for forth, back in model.directions
+        ]
+        # The columns of each flow's two directions in each released step: (pair, 2).
         self.directions = np.concatenate([np.empty((0, 2)), *pairs]).astype(int)
         # Where the big-M limits lie among a problem's parameters.
-        self.ceilings = [1 + rule * steps + step for rule in model.ceilings for step in range(steps)]
+        self.ceilings = [1 + rule * span.steps + step for rule in model.ceilings for step in model.steps]
         # The rows that the second stage takes part in.
         rows = self.window.constraints
         self.later = np.bincount(rows.row, ~self.first[rows.column], rows.shape[0]) > 0

@@ -148,6 +148,14 @@ def _releases(site: Site) -> Iterator[ScenarioWarning]:
         yield ScenarioWarning(
             "releases", "forecast.horizon", f"{cause}, {effect}; raise it, or lower `forecast.every`"
         )
+    reach = min(site.forecast.day_ahead_horizon, site.time.length)
+    for name, series in site.series.items() if reach > 2 * DAY else ():
+        if (known := series.known_steps * site.time.step) <= 2 * DAY:
+            cause = f"plans reach {duration_text(reach)}, but it is known for {duration_text(known)}"
+            cure = "if it is really known for longer, set its `known_ahead`"
+            yield ScenarioWarning(
+                "releases", f"series.{name}", f"{cause}, so its last day is repeated; {cure}"
+            )
 
 
 def _shift(forecast: Array, actual: Array, step_hours: float) -> float:

@@ -8,6 +8,7 @@ import pytest
 
 import simengine
 from simengine.model.formulation.build import build
+from simengine.model.inputs import Span
 from simengine.scenario.scenario import site_of
 from tests.scenario.network.networks import chain
 from tests.scripted import Scripted, play
@@ -115,8 +116,12 @@ def test_perfect_sheds_only_what_a_branching_network_cannot_carry():
 def test_a_convex_limit_needs_no_binaries():
     tank = {"bus": "b2", "capacity": 9, "charge_max": 9, "discharge_max": 9, "initial": 5}
     root, pipes = {"pressure": 5, "min_pressure": 3}, [{"weymouth": 2}] * 2
-    model = build(site_of(chain("gas", root, pipes, load=loads(b1=3, b2=9), storage={"tank": tank})), 1, {})
-    plain = build(site_of(chain("gas", {}, [{}, {}], load=loads(b1=3, b2=9), storage={"tank": tank})), 1, {})
+    model = build(
+        site_of(chain("gas", root, pipes, load=loads(b1=3, b2=9), storage={"tank": tank})), Span(1), {}
+    )
+    plain = build(
+        site_of(chain("gas", {}, [{}, {}], load=loads(b1=3, b2=9), storage={"tank": tank})), Span(1), {}
+    )
     assert len(model.exclusive) == len(plain.exclusive)
     assert not any(decision.variable[0].is_integer() for decision in model.decisions.values())
 
