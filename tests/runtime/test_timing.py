@@ -36,7 +36,9 @@ def before_and_after(spec, change_at, **forecast):
     changed = np.where(np.arange(STEPS) >= change_at, 20, demand)
     price = list(site(demand).series["price"].actual[:change_at]) + [400] * (STEPS - change_at)
     scenarios = site(demand, **forecast), site(changed, price, **forecast)
-    return [simengine.simulate(scenario, {"it": spec}, runs=1, workers=1) for scenario in scenarios]
+    # A smaller one would be empty at midnight whatever happened.
+    large = {f"storage.battery.{key}": 300 for key in ("capacity", "initial", "discharge_max")}
+    return [simengine.simulate(each, {"it": spec}, runs=1, workers=1, overrides=large) for each in scenarios]
 
 
 class Spy(simengine.Strategy):
@@ -53,20 +55,23 @@ class Spy(simengine.Strategy):
         view.record("past", view.past["demand"].sum())
 
 
+def second_plans(spec, **forecast):
+    """The second day's nominations and planned cost, without and with a change at noon on the first."""
+    for results in before_and_after(spec, 4, **forecast):
+        plan = [plan for plan in results.plans("it") if plan.info["hook"] == "plan"][1]
+        yield results.trajectory("it")["grid.day_ahead"][8:16].tolist(), plan.info["objective"]
+
+
 @pytest.mark.parametrize("horizon", ["24h", "48h"])
 @pytest.mark.parametrize("spec", BUILT_INS)
 def test_a_day_ahead_plan_knows_nothing_after_its_gate(spec, horizon):
-    def second_day(change_at):
-        studies = before_and_after(spec, change_at, gate_closure="12h", day_ahead_horizon=horizon)
-        return [results.trajectory("it")["grid.day_ahead"][8:16].tolist() for results in studies]
-
-    first, second = second_day(change_at=4)
+    first, second = second_plans(spec, gate_closure="12h", day_ahead_horizon=horizon)
     assert first == second
 
 
 def test_without_a_gate_the_same_change_does_move_the_plan():
-    first, second = (r.trajectory("it")["grid.day_ahead"][8:16] for r in before_and_after("mpc", 4))
-    assert first.tolist() != second.tolist()
+    first, second = second_plans("mpc")
+    assert first != second
 
 
 def test_an_early_plan_sees_the_level_that_the_plan_in_force_leads_to():
