@@ -65,8 +65,8 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
         return file_reader.first_stamp(reference, time, folder)
 
 
-def file_extent(reference: FileReference, time: Time, folder: Path) -> Extent | None:
-    """How far the values reach from the start, if there are any."""
+def file_extent(reference: FileReference, time: Time, folder: Path) -> Extent:
+    """How far the values reach from the start."""
     from simengine.datafiles import file_reader
 
     with located(file=file_label(reference)):

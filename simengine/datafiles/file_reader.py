@@ -253,7 +253,7 @@ def first_stamp(reference: FileReference, time: Time, folder: Path) -> pd.Timest
     return to_timestamp(first, time.timezone)
 
 
-def extent(reference: FileReference, time: Time, folder: Path) -> Extent | None:
+def extent(reference: FileReference, time: Time, folder: Path) -> Extent:
     rows, start = read_rows(reference, time.timezone, folder), time.first
     if not rows.stamped:
         count = len(rows.frame) - bool(reference.cumulative)
@@ -262,9 +262,9 @@ def extent(reference: FileReference, time: Time, folder: Path) -> Extent | None:
         days = (start.tz_localize(None) + pd.DateOffset(years=1) - start.tz_localize(None)).days
         return Extent(timedelta(days=days), stamped=True, typical=True)
     frame = _timed(rows.on_years([start.year, start.year + 1]), reference, time)
-    frame = frame[frame["value"].notna()]
-    if frame.empty:
-        return None
+    # A row that is at fault counts, and so does a column without any value: reading then tells of them.
+    if (is_given := frame["value"].notna() | (frame["fault"] != VALID)).any():
+        frame = frame[is_given]
     ends = frame["end"].to_numpy()
     if rows.typical:  # A part of a year stops where the months that it lacks begin.
         is_last = np.r_[frame["start"].to_numpy()[1:] - ends[:-1] > 27 * DAY, True]

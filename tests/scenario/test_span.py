@@ -90,6 +90,8 @@ def test_a_month_in_which_the_clocks_change(month, hours, days_of_data):
         ({"end": "soon"}, 1, "time.end: must be a date"),
         ({"end": "2023-03-26 02:30", "timezone": "Europe/Berlin"}, hourly(60), "time.end: the clocks change"),
         ({"length": "al"}, 1, "or \"all\", not 'al'"),
+        (ALL, hourly(60) * np.nan, "holds no numbers"),
+        (ALL, hourly(60).where(np.arange(60) < 59, np.inf), "is not a number"),
         (ALL, hourly(60).drop(hourly(60).index[30]), "has no row for"),
     ],
 )
