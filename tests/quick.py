@@ -1,17 +1,29 @@
-"""`pytest --quick`: a sample of every part of the suite, in a time that does not grow with its tests.
+"""`pytest --quick`: a sample of the suite, which nobody has to keep up to date.
 
 It takes the first case of each test function, and leaves a file once that has used its share of CPU time.
 Random searches, and files that start other programs, are left to the whole suite.
 """
 
+import ast
 import re
 import time
 from collections import Counter
+from functools import cache
 
 import pytest
 
-SECONDS_IN_ALL = 45
+SECONDS_IN_ALL = 30
 STARTS_PROGRAMS = re.compile(r"(?m)^\s*(import|from) (subprocess|playwright|distributed)\b")
+
+
+@cache
+def random_searches(path):
+    """The functions that use Hypothesis. Its own marker misses those that wrap the search."""
+    text = path.read_text("utf-8")
+    functions = ast.parse(text).body if "@given" in text else []
+    return {
+        each.name for each in functions if isinstance(each, ast.FunctionDef) and "@given" in ast.unparse(each)
+    }
 
 
 class Quick:
@@ -27,7 +39,7 @@ class Quick:
     def pytest_collection_modifyitems(self, items):
         first = {}
         for item in items:
-            if not item.get_closest_marker("hypothesis") and "browser" not in item.fixturenames:
+            if item.originalname not in random_searches(item.path) and "browser" not in item.fixturenames:
                 first.setdefault((item.path, item.originalname), item)
         items[:] = first.values()
         self.share = SECONDS_IN_ALL / max(len({item.path for item in items}), 1)
