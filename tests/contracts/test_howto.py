@@ -1,4 +1,4 @@
-"""The how-to's commands work on its files, and print what the page shows."""
+"""The tutorial's commands work on its files, and print what the page shows."""
 
 import json
 import re
@@ -46,18 +46,13 @@ def is_like(shown, printed):
 
 def test_the_commands_print_what_is_shown():
     for snippet in snippets("console"):
-        command, *shown = snippet.splitlines()
-        command, _, target = command.partition(" >> ")
-        prompt, program, *arguments = shlex.split(command)
-        assert (prompt, program) == ("$", "simengine")
-        result = invoke(*arguments, *["--workers=1"] * (arguments[0] == "run"))
-        if target:
-            # The page has the reader append the fit, and then delete the `actual` lines.
-            text = Path(target).read_text("utf-8") + result.stdout
-            Path(target).write_text(re.sub(r"(?m)^actual = .*\n", "", text), "utf-8")
-        for line in shown:
-            if line.strip("─… "):
-                assert any(is_like(line, printed) for printed in result.output.splitlines()), line
+        for entry in snippet.split("$ simengine ")[1:]:
+            command, *shown = entry.splitlines()
+            arguments = shlex.split(command)
+            printed = invoke(*arguments, *["--workers=1"] * (arguments[0] == "run")).output.splitlines()
+            for line in shown:
+                if line.strip("─… "):
+                    assert any(is_like(line, each) for each in printed), line
 
 
 def test_the_page_quotes_the_scenario_file():
@@ -65,11 +60,10 @@ def test_the_page_quotes_the_scenario_file():
 
 
 def test_the_meter_is_read_to_its_own_total():
-    # To the end of the fourteenth day: 14 × 96 rows, less the three that are missing.
-    rows = [line.split(";") for line in Path("meter.csv").read_text("cp1252").splitlines()[5:]]
-    metered = sum(float(row[2].replace(",", ".")) for row in rows[: 14 * 96 - 3])
+    total = Path("meter.csv").read_text("cp1252").splitlines()[-1].split(";")[2]
+    metered = float(total.replace(".", "").replace(",", "."))
     found = json.loads(invoke("check", "site.toml", "--json").stdout)
     demand = found["series"]["demand"]
     assert (found["warnings"], demand["read"]["actual"]["filled"]) == ([], 3)
     # Three filled quarter-hours, each of 10 to 60 kWh.
-    assert 30 < demand["mean"] * 14 * 24 - metered < 180
+    assert 30 < demand["mean"] * 8760 - metered < 180
