@@ -31,7 +31,7 @@ def test_the_site(tmp_path, request):
     made = text_of([site / "reference/command-line.html", *site.glob("reference/python/*.html")])
     names = set(re.findall(r"(?m)^    (?:-\w, )?(--[\w-]+|[a-z]\w*)", "\n".join(surface())))
     assert names - set(re.findall(r"--[\w-]+|\w+", made)) == set(), "name these in a docstring"
-    assert re.findall(r"pydantic|model_(?:config|fields)|simengine\.\w+\.\w+\.\w+ object", made) == []
+    assert re.findall(r"BaseModel|FieldInfo|Pydantic|model_(?:config|dump|fields)| at 0x", made) == []
 
     page = request.getfixturevalue("browser").new_page(offline=True)
     for term in ("state of charge", "unit commitment", "Monte Carlo"):
