@@ -1,5 +1,6 @@
 """Intervals from the days within a few long runs. docs/statistics.md gives the method and its coverage."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -73,20 +74,24 @@ def _along_record(runs: Array, periods: Array, dates: Array, level: float) -> fl
     """Half of the interval of a run's mean, where the runs follow one another. `dates` counts days."""
     half_of_sum = partial(_half_of_sum, seasonal=len(dates) >= FEWEST_FOR_SEASONS, level=level)
     measured, unmeasured = runs[:, 0].ravel(), 0.0
-    halves = [half_of_sum(measured, dates)]
+    half = half_of_sum(measured, dates)
     for charge, numbers in zip(runs.swapaxes(0, 1)[1:], periods, strict=True):
         _, firsts, days = np.unique(numbers, return_index=True, return_counts=True)
-        half = half_of_sum(charge.ravel()[firsts], dates[firsts] + days / 2) * float(
-            np.sqrt(np.mean(days**2))
-        )
+        rates = charge.ravel()[firsts]
+        own = half_of_sum(rates, dates[firsts] + days / 2) * float(np.sqrt(np.mean(days**2)))
         # One period, or a few that differ widely, cannot tell more than that the charge might not recur.
-        if half < (size := float(np.abs(charge).sum())):
-            measured, halves = measured + charge.ravel(), [*halves, half]
+        if own < (size := float(np.abs(charge).sum())):
+            alike = _positive_correlation(rates, np.add.reduceat(measured, firsts) / days)
+            half, measured = math.sqrt(half**2 + own**2 + 2 * alike * half * own), measured + charge.ravel()
         else:
             unmeasured += size * (1 + 1e-9)
-    # The first allows for how few the periods are, and the second for charges that rise with the days' costs.
-    together = half_of_sum(measured, dates) if len(halves) > 1 else 0.0
-    return (max(float(np.linalg.norm(halves)), together) + unmeasured) / len(runs)
+    return (half + unmeasured) / len(runs)
+
+
+def _positive_correlation(a: Array, b: Array) -> float:
+    """A few periods are too weak a ground to let two errors cancel."""
+    spread = a.std() * b.std()
+    return max(float(np.mean((a - a.mean()) * (b - b.mean())) / spread), 0.0) if spread else 0.0
 
 
 def _half_of_sum(sample: Array, dates: Array, seasonal: bool, level: float) -> float:

@@ -77,7 +77,7 @@ def gain(measure: Measure, grid: Grid) -> str:
     against = (
         point_text(grid.dimensions, own.point) if own.contender == grid.places[best].contender else first
     )
-    interval = f" ({_figure(-pair.high)} to {_figure(-pair.low)}, on the same terms)" if pair.days > 1 else ""
+    interval = f" ({_ends(pair)}, on the same terms)" if pair.days > 1 else ""
     saves = "saves" if measure.is_cost else "is lower by"
     return f"Against {against}, {best} {saves} {_per_run(-pair.difference, measure)}{interval}."
 
@@ -114,7 +114,7 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
         one = "On the one day" if days.noun == "day" else "In the one run"
         return f"{one} played, {cheapest}, {gap}. {unsure(measure)}"
 
-    interval = f"{_figure(-rival.high)} to {_figure(-rival.low)} {measure.unit}".strip()
+    interval = f"{_ends(rival)} {measure.unit}".strip()
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""
     if found.unsettled:
         if rival.runs_needed is None:
@@ -169,6 +169,12 @@ def _once(apart: Array, measure: Measure) -> str:
         f"They differ by {_figure(size)} {measure.unit} in charges that fell only once, for a peak or for "
         "the stores' last levels, and one such charge cannot tell what the next will be."
     )
+
+
+def _ends(pair: Comparison) -> str:
+    """Of the saving's interval. An end that is 0 but for rounding is shown as 0."""
+    ends = (-end * (abs(end) > 1e-6 * (pair.high - pair.low)) for end in (pair.high, pair.low))
+    return " to ".join(map(_figure, ends))
 
 
 def _figure(value: float, digits: int = 3) -> str:

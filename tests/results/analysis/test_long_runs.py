@@ -64,9 +64,8 @@ def test_a_peak_charge_counts_by_its_months_whichever_day_it_is_booked_on(tmp_pa
         row = results.summary("cost.peak").iloc[0]
         halves.append(row["mean_high"] - 990)
     # Student's interval of three months, which cost 10, 11 and 12 USD for each of their days.
-    least = stats.t.ppf(0.975, 2) * np.sqrt(31**2 + 28**2 + 31**2)
-    assert least <= halves[0] < 1.2 * least
-    assert halves[1] == pytest.approx(halves[0])
+    half = stats.t.ppf(0.975, 2) * np.sqrt(31**2 + 28**2 + 31**2)
+    assert halves == pytest.approx([half, half])
 
 
 def test_one_months_peak_alone_makes_no_winner(tmp_path):
@@ -76,6 +75,7 @@ def test_one_months_peak_alone_makes_no_winner(tmp_path):
     assert (found.difference, found.low, found.share_won, found.settled) == pytest.approx(
         (-100, -200, 1, False)
     )
+    assert "interval is 0 to 200 USD" in results.verdict()
     assert "100 USD in charges that fell only once" in results.verdict()
 
 
