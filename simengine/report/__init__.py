@@ -1,5 +1,6 @@
 """A study as one HTML page, and the page's figures for notebooks and papers."""
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from simengine.report import catalogue as _catalogue
 from simengine.report import diagram as _diagram
 from simengine.report import fans as _fans
 from simengine.report import page as _page
+from simengine.report import paper as _paper
 from simengine.report import reading as _reading
 from simengine.report import saving as _saving
 from simengine.report import style as _style
@@ -17,7 +19,15 @@ from simengine.results.results import Results, reader_of
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-__all__ = ["day_figures", "fan_figure", "flow_figure", "strategy_figures", "study_figures", "write"]
+__all__ = [
+    "day_figures",
+    "fan_figure",
+    "flow_figure",
+    "strategy_figures",
+    "study_figures",
+    "write",
+    "write_figures",
+]
 
 
 def write(results: Results, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
@@ -33,6 +43,34 @@ def write(results: Results, out: str | PathLike[str] | None = None, *, force: bo
         html = _page.render(study, _saving.stamp(results.path, page))
     _saving.save(page, html)
     return page
+
+
+def write_figures(
+    results: Results,
+    out: str | PathLike[str] | None = None,
+    *,
+    format: str = "pdf",
+    labels: str | Iterable[str] = (),
+    day: str | int = "typical",
+    charts: str | Iterable[str] = (),
+    width: float = 160,
+    force: bool = False,
+) -> list[Path]:
+    """Save the report's charts as files for a paper, and return their paths. It needs Kaleido and Chrome.
+
+    Args:
+        results: The study.
+        out: The folder. By default it is beside the results file, and its name ends in "-figures".
+        format: "pdf", "svg" or "png".
+        labels: The strategies whose own charts are drawn. By default, the one that the report opens on.
+        day: The day of those charts, as for `day_figures`.
+        charts: The keys of the charts to save, like "saving" or "bus.*". By default, all.
+        width: The width of each figure, in millimetres.
+        force: Whether to overwrite existing files.
+    """
+    labels, charts = ([each] if isinstance(each, str) else list(each) for each in (labels, charts))
+    with _reading.opened(results) as study:
+        return _paper.write(study, _paper.Selection(labels, day, charts), out, format, width, force)
 
 
 def study_figures(results: Results) -> "dict[str, Figure]":

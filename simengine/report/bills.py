@@ -107,6 +107,12 @@ class Bills:
             add(f"{line}\n{self.currency}", values, values.sum(), min(money, 2))
         # The space keeps it apart from a plug-in's line of this name.
         add(f"total \n{self.currency}", months["cost"], months["cost"].sum(), min(money, 2))
+        if (baseline := self.study.baseline(label)) != label and baseline in self.months:
+            other = self.months[baseline]
+            # Where runs failed, the two bills are not for the same days.
+            saved = (other["cost"] - months["cost"]).where(other["days"] == months["days"])
+            total = saved.sum(min_count=months["cost"].count())
+            add(f"saving \n{self.currency}", saved, total, min(money, 2))
         for market in list(site.market)[:MOST_MARKETS] if self.study.results.kept else ():
             for key, words in (("imported", "import"), ("exported", "export")):
                 values = months[f"{market}.{key}"]
@@ -115,7 +121,8 @@ class Bills:
                     add(f"{market} {words}\n{self.study.energy_unit}", values, total, decimals_for(values, 3))
             peaks = months[f"{market}.peak_import"]
             add(f"{market} peak\n{site.power_unit}", peaks, peaks.max(), decimals_for(peaks, 3))
-        return markup.table(columns, kind="summed")
+        compared = f"The saving is against {baseline}." if f"saving \n{self.currency}" in columns else ""
+        return markup.table(columns, kind="summed") + markup.note(compared)
 
 
 def _periods(months: pd.DataFrame) -> pd.PeriodIndex:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from simengine.errors import InputError, located, unknown
+from simengine.errors import InputError, unknown
 from simengine.report import long_run, overview, sweep
 from simengine.report.bills import Bills
 from simengine.report.chosen_days import DAYS, ChosenDays
@@ -11,8 +11,10 @@ from simengine.report.reading import Study
 from simengine.report.style import Chart
 
 
-def of_study(study: Study) -> Iterator[Chart]:
-    yield from (sweep.charts(study) | overview.charts(study)).values()
+def of_study(study: Study, distributions: bool = True) -> Iterator[Chart]:
+    yield from sweep.charts(study).values()
+    yield from overview.distributions(study).values() if distributions else ()
+    yield from (overview.ledgers(study, overview.ledger_lines(study)) | overview.amounts(study)).values()
     yield from Bills(study).compared()
     yield from long_run.saving(study)
     yield from long_run.durations(study)
@@ -23,12 +25,16 @@ def of_strategy(study: Study, label: str) -> Iterator[Chart]:
     yield from long_run.maps(study, label, most=None)
 
 
+def check_day(study: Study, day: str | int) -> None:
+    if not isinstance(day, str):
+        study.reader.check_kept(day)
+    elif day not in DAYS:
+        raise InputError(unknown("day", day, DAYS), "day")
+
+
 def of_day(study: Study, label: str, day: str | int) -> Iterator[Chart]:
-    if isinstance(day, str):
-        if day not in DAYS:
-            with located("day"):
-                raise InputError(unknown("day", day, DAYS))
-        study.reader.check_kept(0)
+    check_day(study, day)
+    study.reader.check_kept(0)
     span = ChosenDays(study).span(label, day) if isinstance(day, str) else study.whole_run(day)
     for charts in Day(study, label, span, most=None).topics().values():
         yield from charts()

@@ -58,7 +58,8 @@ def diagram(study: Study, label: str, part: list[str] | None = None) -> Chart:
 
     def name(node: Node) -> str:
         twice = node._replace(side="in") in nodes and node._replace(side="out") in nodes
-        remarks = [word for word, applies in (("back", node.back), (node.side, twice)) if applies]
+        side = {"in": "export", "out": "import"}.get(node.side) if node.kind == "market" else node.side
+        remarks = [word for word, applies in (("back", node.back), (side, twice)) if word and applies]
         return f"{text(node.name)} ({', '.join(remarks)})" if remarks else text(node.name)
 
     trace = {

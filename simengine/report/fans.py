@@ -71,7 +71,7 @@ def section(study: Study) -> str:
         return ""
 
     def views_of(label: str) -> dict[str, str]:
-        charts = list(_of_site(study.of(label), label))
+        charts = list(of_site(study.of(label), label))
         return {"": markup.view({"": charts}, "" if charts else "This point has no store and no market.")}
 
     views = by_strategy(study, views_of, PAGE_BYTES)
@@ -90,7 +90,7 @@ def _stride(study: Study) -> int:
     return -(-study.site.time.steps // MOST_POINTS)
 
 
-def _of_site(study: Study, label: str) -> Iterator[Chart]:
+def of_site(study: Study, label: str) -> Iterator[Chart]:
     columns = datasets(study.reader.group(study.file, label), "trajectories")
     shown: list[tuple[str, str, WeightedSum, float | None]] = [
         (name, state.name, state.charted or {state.name: 1}, state.initial)

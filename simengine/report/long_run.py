@@ -107,6 +107,8 @@ def durations(study: Study) -> Iterator[Chart]:
             x, y = (ranks + 1) * hours / flows.size, np.sort(flows, axis=None)[::-1][ranks]
             trace: Json = _line(study, label) | {"x": numbers(x), "y": numbers(y)}
             trace["name"] += f" (peak {figure(y[0], decimals_for(y[:1], 3))} {study.site.power_unit})"
+            # Curves often coincide, and the first would lie hidden under the others.
+            trace["line"]["width"] = 2 if traces or len(labels) == 1 else 4.5
             traces.append(trace)
         x_axis = axis("hours at or above this power", showgrid=False, ticks="outside", tickcolor=MUTED)
         x_axis |= {"range": [-0.01 * hours, 1.01 * hours], "zeroline": False, "tickformat": ",.6~r"}

@@ -155,9 +155,5 @@ def amounts(study: Study) -> dict[str, Chart]:
     return made
 
 
-def charts(study: Study) -> dict[str, Chart]:
-    return distributions(study) | ledgers(study, ledger_lines(study)) | amounts(study)
-
-
 def _bars(values: pd.Series) -> Json:
     return {"type": "bar", "orientation": "h", "x": numbers(values), "y": list(range(len(values)))}

@@ -1,4 +1,4 @@
-"""Where a page goes, and what it may replace."""
+"""Where a page or a figure goes, and what it may replace."""
 
 import contextlib
 import hashlib
@@ -27,9 +27,12 @@ def place(
     out: str | os.PathLike[str] | None,
     force: bool,
     inputs: Iterable[Path] = (),
-    own: str = "this study's report",
+    own: str | None = "this study's report",
 ) -> Path:
-    """The page's path, once it is clear that nothing would be lost by writing there."""
+    """The page's path, once it is clear that nothing would be lost by writing there.
+
+    `own` names the one kind of file that is replaced without `force`, if there is one.
+    """
     if out is not None:
         page = Path(out)
     elif source is not None and source.name:
@@ -39,21 +42,30 @@ def place(
     refuse_input(page, [source] if source else [], "the results file itself")
     try:
         if page.is_dir():
-            raise InputError("is a folder; name a file, like report.html", file=str(page))
+            raise InputError(
+                f"is a folder; {'name a file, like report.html' if own else 'move it away'}", file=str(page)
+            )
         # Neither file need be there yet.
         if source and os.path.realpath(page) == os.path.realpath(source):
             raise InputError("is the results file itself; give the two different names", file=str(page))
         found = Path(os.path.realpath(page))
-        is_other = found.exists() and not _is_report_of(source, found)
+        is_other = found.exists() and not (own and _is_report_of(source, found))
         if is_other:
             refuse_input(page, inputs, "an input of the study")
         refuse_read_only(page)
         if is_other and not force:
             cure = "choose another name, or overwrite it with --force (in Python, force=True)"
-            raise InputError(f"already exists, and is not {own}; {cure}", file=str(page))
+            cause = f"already exists, and is not {own}" if own else "already exists"
+            raise InputError(f"{cause}; {cure}", file=str(page))
     except OSError as error:
         raise _unwritable(page, error) from None
     return page
+
+
+def check_folder(folder: Path) -> None:
+    """It need not be there yet."""
+    if os.path.isfile(folder):  # noqa: PTH113 (Path.is_file may raise)
+        raise InputError("is a file; name a folder, like figures", file=str(folder))
 
 
 def _is_report_of(source: Path | None, page: Path) -> bool:
@@ -63,14 +75,14 @@ def _is_report_of(source: Path | None, page: Path) -> bool:
         return stamp(source, page).encode() in file.read(500)
 
 
-def save(page: Path, html: str) -> None:
+def save(page: Path, content: str | bytes) -> None:
     """The page gets its name only once it is whole."""
     draft = page.with_name(f"{secrets.token_hex(4)}.partial")
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         copy_access(page, draft)
-        draft.write_text(html, "utf-8", errors="replace")
+        draft.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
         draft.replace(page)
     except OSError as error:
         raise _unwritable(page, error) from None

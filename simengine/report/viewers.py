@@ -33,7 +33,11 @@ def by_strategy(study: Study, views_of: Callable[[str], Mapping[str, str]], most
 
 
 def strategy_select(study: Study, labels: list[str]) -> str:
-    """It opens on the method of Liu et al. 2021, or else on the cheapest that could be used in earnest."""
+    return markup.select("strategy", labels, labels.index(featured(study, labels)))
+
+
+def featured(study: Study, labels: list[str]) -> str:
+    """The method of Liu et al. 2021, or else the cheapest that could be used in earnest."""
     rows, recorded = study.summary.loc[labels], [study.recorded(label) for label in labels]
     joins = ["oedp.group" in columns for columns in recorded]
     reacts = [
@@ -42,5 +46,4 @@ def strategy_select(study: Study, labels: list[str]) -> str:
     ]
     rows = rows.assign(joins=joins, reacts=reacts)
     order = {"clairvoyant": True, "failed": True, "reacts": False, "joins": False, "mean": True}
-    best = rows.sort_values(list(order), ascending=list(order.values()), kind="stable").index[0]
-    return markup.select("strategy", labels, labels.index(best))
+    return str(rows.sort_values(list(order), ascending=list(order.values()), kind="stable").index[0])

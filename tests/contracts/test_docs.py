@@ -15,6 +15,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -24,6 +25,7 @@ import simengine
 from simengine.cli import app
 from simengine.runtime.specs import registered
 from tests.contracts.manual import DOCS, NOTEBOOKS, PAGES, ROOT, page_id
+from tests.report.conftest import BROWSER
 
 FENCED = re.compile(r"^```([^\n`]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=page_id)
@@ -54,6 +56,8 @@ def install(folder):
 def run_commands(text):
     for line in text.splitlines():
         program, *arguments = shlex.split(line, comments=True) or [""]
+        if arguments[:1] == ["figures"] and not (BROWSER and find_spec("kaleido")):
+            continue  # The report's own tests say what is missing.
         if program == "simengine":
             # The last --runs counts, and two show as much as hundreds.
             few = ["--runs", "2", "--workers", "1"] if arguments[0] == "run" else []

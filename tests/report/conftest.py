@@ -5,6 +5,7 @@ import pytest
 import simengine
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
+BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
 QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
@@ -17,10 +18,11 @@ def winter(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not path:
+    if not BROWSER:
         pytest.skip("the report was NOT tested in a browser, as there is no chromium on PATH; install it")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=[f"--disable-{part}" for part in QUIET])
+        yield playwright.chromium.launch(
+            executable_path=BROWSER, args=[f"--disable-{part}" for part in QUIET]
+        )

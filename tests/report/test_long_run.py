@@ -174,6 +174,8 @@ def test_the_page_of_one_long_run(browser, peaked, tmp_path):
         numbers = [float(cell.replace(",", "")) for cell in cells[1:]]
         imported = DEMAND[CLOCK.month == 4].sum()
         assert numbers == pytest.approx([energy, peak, energy + peak, imported, 9], abs=0.06)
+        choose(page, "#bills select", "shift")
+        assert float(page.locator("#bills tbody tr").nth(1).inner_text().split("\t")[4]) == 4 * 20
         assert drawn(page, "peaks.grid")[0]["y"] == [2, 9]
         page.select_option("#days [name=strategy]", label="rest")
         choose(page, "#days [name=day]", "The peak day: 3 April 2024")
