@@ -5,7 +5,6 @@ from itertools import cycle
 
 import pandas as pd
 
-from simengine.errors import InputError
 from simengine.report import markup
 from simengine.report.long_run import MOST_LINES, left_out
 from simengine.report.overview import LINE_COLOURS, ledger_lines, shown
@@ -13,7 +12,7 @@ from simengine.report.reading import Study
 from simengine.report.record import Record, main_market
 from simengine.report.style import INK, MUTED, Chart, Json, axis, frame, numbers, sentences, text
 from simengine.report.viewers import by_strategy
-from simengine.results.analysis.bills import caveat
+from simengine.results.analysis.bills import bills, can_bill, caveat
 from simengine.results.digits import decimals_for, figure
 
 PAGE_BYTES = 500_000
@@ -28,14 +27,9 @@ class Bills:
     def __init__(self, study: Study) -> None:
         self.study, self.currency = study, study.site.currency
         self.months: dict[str, pd.DataFrame] = {}
-        if not Record(study).is_long:
+        if not Record(study).is_long or not can_bill(study.reader, "month"):
             return
-        try:
-            table = study.results.bills("month")
-        except InputError:
-            if study.results.kept:
-                raise
-            return
+        table = bills(study.reader, "month")
         found = {label: table.loc[label] for label in shown(study)}
         self.months = {label: own for label, own in found.items() if own["cost"].notna().any()}
         # In the colours of the ledger's chart.

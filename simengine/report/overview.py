@@ -7,6 +7,7 @@ import pandas as pd
 
 from simengine.report.reading import Study
 from simengine.report.style import INK, Chart, Json, axis, faded, frame, numbers, text
+from simengine.results.analysis.bills import billed_lines
 
 MOST_STRATEGIES = 60
 # Paul Tol's light scheme, then his dark one, so that a line is not taken for a strategy.
@@ -101,17 +102,8 @@ def distributions(study: Study) -> dict[str, Chart]:
 
 def ledger_lines(study: Study) -> pd.DataFrame:
     """Each strategy's mean of each line that is ever billed. Days count as they do in the summary."""
-    days = study.reader.days()
-    rows = {
-        label: {
-            name.removeprefix("cost."): days.means(values[()]).mean()
-            for name, values in study.group(label, "totals").items()
-            if name.startswith("cost.")
-        }
-        for label in shown(study)
-    }
-    lines = pd.DataFrame.from_dict(rows, orient="index")
-    return lines.loc[:, lines.abs().max() > 1e-9 * lines.abs().max().max()]
+    lines = study.ledger.loc[shown(study)]
+    return lines[billed_lines(lines)].rename(columns=lambda name: name.removeprefix("cost."))
 
 
 def _ledger(study: Study, lines: pd.DataFrame, relative: bool) -> Chart:

@@ -13,6 +13,7 @@ from simengine.report.markup import note, tag
 from simengine.report.parts import left_out, parts
 from simengine.report.reading import Span, Study
 from simengine.report.record import Record
+from simengine.report.style import date_text
 from simengine.report.viewers import by_strategy, strategy_select
 from simengine.results import wording
 from simengine.results.analysis.summary_cautions import cautions
@@ -29,7 +30,8 @@ MOST_ROWS = 200
 def _table(study: Study) -> str:
     summary = study.summary.iloc[:MOST_ROWS]
     colours = [study.colours[label] for label in summary.index]
-    notes = ["Means per run.", *wording.notes(study.results, study.summary)]
+    notes = ["Means per run."] if study.per_run else []
+    notes += wording.notes(study.results, study.summary)
     if wording.has_tail(study.results):
         notes.append("p95 is the cost that one run in twenty exceeds, and CVaR the mean of those runs.")
     if summary["regret"].notna().any():
@@ -195,12 +197,18 @@ SECTIONS: list[tuple[str, str, Callable[[Study], str]]] = [
 ]
 
 
+def _dates(record: Record) -> str:
+    if not (record.is_long and record.time.start):
+        return ""
+    return f"From {date_text(record.clock[0])} to {date_text(record.clock[-2])}. "
+
+
 def render(study: Study, stamp: str) -> str:
     results = study.results
     sections = [(key, title, body) for key, title, section in SECTIONS if (body := section(study))]
     header = [
         tag("h1", contents_of(results.scenario).name),
         tag("p", results.verdict(), "verdict"),
-        note(f"{wording.extent(results)}. {results.scenario.description}"),
+        note(f"{wording.extent(results)}. {_dates(Record(study))}{results.scenario.description}"),
     ]
     return markup.document(f"{contents_of(results.scenario).name}: simengine report", stamp, header, sections)

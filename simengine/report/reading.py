@@ -13,6 +13,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.devices.declaration import State
 from simengine.report.style import colours, device_colours
+from simengine.results.analysis.bills import mean_ledger
 from simengine.results.hdf5.layout import escape, unescape
 from simengine.results.results import Results, reader_of
 from simengine.results.run_story import RunStory, names_of_codes
@@ -59,6 +60,10 @@ class Study:
     @cached_property
     def costs(self) -> pd.DataFrame:
         return self.results.costs()
+
+    @cached_property
+    def ledger(self) -> pd.DataFrame:
+        return mean_ledger(self.reader)
 
     def marked(self, label: str) -> str:
         """The label, with a star if the strategy is clairvoyant."""
@@ -116,11 +121,7 @@ class Study:
 
     def baseline(self, label: str) -> str:
         """What its saving is measured from: `idle` on the same site, or else its reference in the table."""
-        specs, variant = self.results.specs, self.reader.variant_of(label)
-        idle = (
-            other for other in specs if specs[other] == "idle" and self.reader.variant_of(other) == variant
-        )
-        return next(idle, self.reader.grid.references[label])
+        return self.reader.baselines().get(self.reader.variant_of(label), self.reader.grid.references[label])
 
 
 @contextlib.contextmanager
