@@ -6,7 +6,7 @@ from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
-GLOSSARY = "reference/glossary"
+GLOSSARY = "glossary"
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:

@@ -28,7 +28,7 @@ def test_the_site(tmp_path, request):
     files = [*site.rglob("*.html"), *site.rglob("*.css")]
     assert [found for file in files for found in REMOTE.findall(file.read_text("utf-8"))] == []
 
-    made = text_of([site / "reference/command-line.html", *site.glob("reference/python/*.html")])
+    made = text_of([site / "command-line.html", *site.glob("python/*.html")])
     names = set(re.findall(r"(?m)^    (?:-\w, )?(--[\w-]+|[a-z]\w*)", "\n".join(surface())))
     assert names - set(re.findall(r"--[\w-]+|\w+", made)) == set(), "name these in a docstring"
     assert re.findall(r"BaseModel|FieldInfo|Pydantic|model_(?:config|dump|fields)| at 0x", made) == []
