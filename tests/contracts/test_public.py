@@ -16,7 +16,7 @@ import typer.main
 from simengine.cli import app
 from simengine.gym.episodes import Episodes
 from simengine.runtime.specs import registered
-from tests.contracts.manual import ROOT, page_named
+from tests.contracts.manual import PAGES, ROOT
 
 PINNED = Path(__file__).parents[1] / "public.txt"
 MODULES = [
@@ -125,9 +125,10 @@ def test_the_public_surface_is_as_pinned():
     )
 
 
-def test_the_index_has_every_public_name():
-    index = set(re.findall(r"`(\w+)", page_named("api.md").read_text("utf-8")))
-    assert {name for module in MODULES for name in import_module(module).__all__} - index == set()
+def test_the_reference_has_every_public_module():
+    """The directive shows each name of its module, with the docstring."""
+    pages = "".join(page.read_text("utf-8") for page in PAGES)
+    assert sorted(re.findall(r"(?m)^\.\. public-names:: (\S+)$", pages)) == sorted(MODULES)
 
 
 if __name__ == "__main__":
