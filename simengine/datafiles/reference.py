@@ -98,9 +98,9 @@ _WHERE = WrittenAs(dict[str, _Entry | list[_Entry]])
 
 
 class FileReference(Table):
-    """One series, read from a file as its publisher hands it out, or from a pandas Series.
+    """One time series, read from a data file or from a pandas Series.
 
-    It may stand wherever a scenario takes a source. `simengine inspect FILE` writes one for you, and
+    Use it wherever a scenario takes a source. `simengine inspect FILE` writes one for you, and
     docs/files.md describes the layouts that are read.
 
     Args:
@@ -130,18 +130,20 @@ class FileReference(Table):
     """
 
     file: Annotated[Any, PlainValidator(_file), WrittenAs(str)] = key(
-        "The path of the file, from the scenario file (in Python, from the working folder), "
-        "or a pattern whose files are joined."
+        "The path of the file, relative to the scenario file (in Python, to the working folder). A "
+        'pattern such as `"meter-*.csv"` joins several files.'
     )
     column: Annotated[Any, PlainValidator(_column), _NAMES] = key(
-        'The name of the column, in any case and spacing, or its position, such as `"#3"`. '
-        "The columns of a list are added up. Leave it out only for a file with a row for each day.",
+        'The name of the column, or its position such as `"#3"`. Case and spaces do not matter. The '
+        "columns of a list are added up. Leave it out for a file with a row for each day.",
         default=None,
     )
     sheet: Name | None = key(
         "The sheet of a workbook.", default=None, default_text="the one that has the column"
     )
-    scale: Number = key("A factor that multiplies the values, on top of `unit`.", default=1.0)
+    scale: Number = key(
+        "A factor that multiplies the values, in addition to the conversion of `unit`.", default=1.0
+    )
     time: Annotated[tuple[str, ...], BeforeValidator(_names), _NAMES] | None = key(
         'The column of time stamps, or a list of columns such as `["Date", "Hour"]`. '
         "An empty list reads the rows by position.",
@@ -149,79 +151,86 @@ class FileReference(Table):
         default_text="found in the file",
     )
     timezone: Zone | None = key(
-        "The time zone of stamps that have no offset.",
+        "The time zone of time stamps that have no UTC offset.",
         default=None,
         default_text="what the file states, else the scenario's",
     )
     stamps: Literal["start", "middle", "end"] | None = key(
-        'What a stamp marks: the `"start"`, `"middle"` or `"end"` of its interval.',
+        'Whether a time stamp marks the `"start"`, `"middle"` or `"end"` of its interval.',
         default=None,
         default_text='`"start"`; `"end"` if the name of the time column says so',
     )
-    issued: Name | None = key("The column of issue times. It is for recorded updates only.", default=None)
+    issued: Name | None = key(
+        "The column with the time at which each forecast was issued. Only `updates` use it.", default=None
+    )
     unit: str | None = key(
         'The unit of the values in the file, such as `"kW"`, `"kWh"`, `"m3/h"`, `"EUR/MWh"` or `"%"`.',
         default=None,
         default_text="the scenario's",
     )
     heating_value: Positive | None = key(
-        "The energy in a volume of gas.", "kWh per cubic metre", None, default_text="the bus's"
+        "The heating value, which converts a volume of gas to energy.",
+        "kWh/m³",
+        None,
+        default_text="the bus's",
     )
     where: Annotated[Any, PlainValidator(_where), _WHERE] = key(
-        "A table that gives, for each column it names, the entry that a row must have. "
-        "The rows of a list of entries are added up.",
+        'A filter for the rows, such as `{ PriceArea = "DK1" }`. If you give a list of entries, their '
+        "rows are added up.",
         default={},
         default_text="all rows",
     )
     fill: Duration | None = key(
-        "The longest gap to interpolate linearly. `simengine check` counts the filled values.",
+        "The longest gap to fill by linear interpolation. `simengine check` counts the filled values.",
         "duration",
         None,
     )
     cumulative: StrictBool | None = key(
-        "Set it to true for a meter's register, which only rises, "
-        "and to false for values that only look like one.",
+        "Set it to true for cumulative meter readings (a register). Set it to false for values that only "
+        "look like them.",
         default=None,
     )
     # These settle what a file leaves open.
     encoding: str | None = key(
-        'The Python codec of a text file, such as `"cp1253"`. Set it if names come out garbled.',
+        'The encoding of a text file, as a Python codec such as `"cp1253"`. Set it if names show wrong '
+        "characters.",
         default=None,
         default_text="found in the file",
     )
     separator: str | None = key(
-        "The one character between cells. Set it if it is misjudged, "
-        "or is not a comma, semicolon, tab, bar or space.",
+        "The character between the cells (the delimiter). Set it if it is detected wrongly, or is not a "
+        "comma, semicolon, tab, bar or space.",
         default=None,
         default_text="found in the file",
     )
     header: Annotated[int, BeforeValidator(lambda value: whole(value)), WrittenAs(Count)] | None = key(
-        "The number of the header's row, from 1. Set it if the header is misjudged, or lies below row 200.",
+        "The number of the row with the column names, counted from 1. Set it if the wrong row is "
+        "detected, or if the names are below row 200.",
         default=None,
         default_text="found in the file",
     )
     decimal: Literal[".", ","] | None = key(
-        'The decimal mark, `"."` or `","`. Set it if nothing in the file shows whether 1.234 is about one '
-        "or over a thousand.",
+        'The decimal mark, `"."` or `","`. Set it if the file does not show whether 1.234 is about one or '
+        "over a thousand.",
         default=None,
         default_text="found in the file",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = key(
-        'The order of day, month and year: `"dmy"`, `"mdy"` or `"ymd"`. Set it if a date such as 03/04/2021 '
-        "fits several orders, and no single one gives consecutive days.",
+        'The order of day, month and year: `"dmy"`, `"mdy"` or `"ymd"`. Set it if the file does not show '
+        "what a date such as 03/04/2021 means.",
         default=None,
         default_text="found in the file",
     )
     interval: Duration | None = key(
-        "How long each row lasts. Set it if the rows are unevenly spaced, or if they have no stamps "
-        "and are not one step long or are more than needed.",
+        "How long each row lasts. Set it if the rows are unevenly spaced. In a file without time stamps, "
+        "set it if a row is not one step long, or if there are more rows than needed.",
         "duration",
         None,
         default_text="the spacing of the stamps, or one step",
     )
     duplicates: Literal["first", "last", "mean", "sum"] | None = key(
-        'What to take where two rows for one time differ: `"first"`, `"last"`, `"mean"` or `"sum"`. '
-        "Without it, they are refused, and rows that agree count once.",
+        'Which value to take if two rows for the same time differ: `"first"`, `"last"`, `"mean"` or '
+        '`"sum"`. Without this key, such rows are an error, and equal rows count once.',
         default=None,
     )
 

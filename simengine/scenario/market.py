@@ -36,31 +36,37 @@ class Market(Table):
     share of the absolute buy price, like "50%".
     """
 
-    bus: BusName = key("The bus that it serves. A bus has one market at most.")
-    buy_price: VaryingPrice = key("What imports cost. It may be negative.", "price")
-    sell_price: VaryingPrice | None = key(
-        "What exports earn. Without it, nothing is exported.", "price", None
+    bus: BusName = key("The bus that is connected to the market. A bus has at most one market.")
+    buy_price: VaryingPrice = key(
+        "The price of imported energy, such as a tariff or a spot price. It may be negative.", "price"
     )
-    import_max: Limit = key("The most that can be imported.", "power", math.inf)
-    export_max: Limit = key("The most that can be exported.", "power", math.inf)
-    intraday_fee: Fee = key("The fee on each change to a nomination, up or down.", _FEE, 0.0)
-    shortfall_fee: Fee = key("The fee on net import above the last nomination.", _FEE, 0.0)
-    surplus_fee: Fee = key("The fee on net import below the last nomination.", _FEE, 0.0)
+    sell_price: VaryingPrice | None = key(
+        "The price of exported energy, such as a feed-in tariff. Without it, nothing is exported.",
+        "price",
+        None,
+    )
+    import_max: Limit = key("The highest import power.", "power", math.inf)
+    export_max: Limit = key("The highest export power (the feed-in limit).", "power", math.inf)
+    intraday_fee: Fee = key("The fee for changing a nomination during the day, up or down.", _FEE, 0.0)
+    shortfall_fee: Fee = key("The imbalance fee on net import above the last nomination.", _FEE, 0.0)
+    surplus_fee: Fee = key("The imbalance fee on net import below the last nomination.", _FEE, 0.0)
     emissions: Emissions = key(
-        "A table of pollutants, each with its mass per unit imported. "
-        "A number or a series by itself is `co2`.",
+        "The emission factor of each pollutant, per unit of imported energy. A single number or series "
+        "means `co2`.",
         "mass per energy",
         {},
     )
     peak_price: NonNegative = key(
-        "The demand charge on the highest import of a period, so far as it exceeds `paid_peak`.",
+        "The demand charge. It is paid on the part of a period's highest import that exceeds `paid_peak`.",
         "money per power",
         0.0,
     )
-    paid_peak: NonNegative = key("The peak that is paid for already.", "power", 0.0)
+    paid_peak: NonNegative = key(
+        "The import power that is already paid for, such as a contracted capacity.", "power", 0.0
+    )
     peak_period: Literal["episode", "month"] = key(
-        'The period that has one peak. With `"month"`, each month of the local calendar has its own, '
-        "and pays for the share of its hours that the episode covers.",
+        'The billing period of the demand charge: `"episode"` or `"month"`. Months follow the local '
+        "calendar. If an episode covers a part of a month, it pays that share of the charge.",
         default="episode",
     )
 

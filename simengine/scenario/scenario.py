@@ -89,13 +89,15 @@ class Scenario(System):
     Data files that it names are read at once, from the working folder. Under `kinds` it takes classes.
     """
 
-    format: int = key("The version of the file format, which is `1`. A file must state it.", default=FORMAT)
-    series: Named[Series] = key("The series, by name.", default={})
+    format: int = key("The version of the file format. Every file must state `format = 1`.", default=FORMAT)
+    series: Named[Series] = key("The time series and their forecasts, by name.", default={})
     strategies: Named[str] = key(
-        "A table of labels, each with a spec. They are compared when none is named.", default={}
+        "The strategies to compare if the command names none. Each has a label and a spec, such as `{ "
+        'rule = "self-consumption" }`.',
+        default={},
     )
     kinds: Named[Annotated[Any, WrittenAs(str)]] = key(
-        'A table of further kinds of device, each with its file and class, like `"appliance.py:Appliance"`.',
+        'Your own kinds of device. Each has a name, and a file and class such as `"appliance.py:Appliance"`.',
         default={},
     )
 

@@ -25,30 +25,52 @@ class System(Table):
     # The tables of plug-in kinds are pydantic's extra fields.
     model_config = ConfigDict(extra="allow")
 
-    description: str = key("Free text.", default="")
-    power_unit: Literal["MW", "kW"] = key("The unit of all power. Energy is that times hours.", default="MW")
-    currency: str = key("A label for money. Nothing is converted.", default="USD")
-    mass_unit: str = key("A label for emissions.", default="", default_text='`"t"` with MW, `"kg"` with kW')
-    time: Time = key("The steps and episodes.", default=Time())
-    forecast: Forecast = key("When forecasts are released, and how far they reach.", default=Forecast())
+    description: str = key("Free text that describes the scenario.", default="")
+    power_unit: Literal["MW", "kW"] = key(
+        'The unit of all power, `"MW"` or `"kW"`. Energy is then in MWh or kWh.', default="MW"
+    )
+    currency: str = key(
+        "The name of the currency. It is only a label, so no amount is converted.", default="USD"
+    )
+    mass_unit: str = key(
+        "The unit of emissions. It is only a label, so no amount is converted.",
+        default="",
+        default_text='`"t"` with MW, `"kg"` with kW',
+    )
+    time: Time = key("The time steps, and the period to simulate.", default=Time())
+    forecast: Forecast = key(
+        "When new forecasts arrive, how far they reach, and when decisions are due.", default=Forecast()
+    )
     emission_price: Named[NonNegative] = key(
-        "A table of pollutants, each with its price. Other pollutants are counted, but free.",
+        "The price of each pollutant, such as a carbon price: `{ co2 = 80 }`. A pollutant without a price "
+        "is counted, but costs nothing.",
         "money per mass",
         {},
     )
     violation_price: NonNegative = key(
-        "What a trip costs, or a breach of a network's limits.", "price", 0.0, default_text="chosen"
+        "The penalty for breaking a limit: a converter trips, or a voltage, pressure or temperature "
+        "leaves its range.",
+        "price",
+        0.0,
+        default_text="chosen",
     )
     gap: Fraction = key(
-        "The relative gap at which planners stop a MILP, unless a strategy has its own.", "fraction", 1e-4
+        "The relative optimality gap (MIP gap) at which the solver stops a mixed-integer problem. A "
+        "strategy may set its own.",
+        "fraction",
+        1e-4,
     )
-    bus: Named[Bus] = key("The buses, by name.")
-    load: Named[Load] = key("The loads, by name.", default={})
-    renewable: Named[Renewable] = key("The renewables, by name.", default={})
-    converter: Named[Converter] = key("The converters, by name.", default={})
-    storage: Named[Storage] = key("The stores, by name.", default={})
-    market: Named[Market] = key("The markets, by name.", default={})
-    link: Named[Link] = key("The links, by name.", default={})
+    bus: Named[Bus] = key("The buses (nodes), by name. Each balances one energy carrier.")
+    load: Named[Load] = key("The loads (demands), by name.", default={})
+    renewable: Named[Renewable] = key(
+        "The renewable generators, such as PV and wind turbines, by name.", default={}
+    )
+    converter: Named[Converter] = key(
+        "The generators, CHP units, boilers, heat pumps and other converters, by name.", default={}
+    )
+    storage: Named[Storage] = key("The batteries, heat tanks and other stores, by name.", default={})
+    market: Named[Market] = key("The grid connections and other markets, by name.", default={})
+    link: Named[Link] = key("The lines and pipes between buses, by name.", default={})
 
     _plug_ins: Kinds = PrivateAttr(default_factory=dict)
 

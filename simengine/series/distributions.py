@@ -25,9 +25,9 @@ EDGE = 1e-6
 class PowerCurve(Table):
     """A turbine's output rises with the cube of the wind speed from `cut_in` to `rated`."""
 
-    cut_in: NonNegative = key("The wind speed at which the output begins to rise.", "m/s", 3.0)
-    rated: Positive = key("The wind speed at which the output reaches the capacity.", "m/s", 12.0)
-    cut_out: Positive = key("The wind speed at which the turbine stops.", "m/s", 25.0)
+    cut_in: NonNegative = key("The cut-in wind speed, at which the output begins to rise.", "m/s", 3.0)
+    rated: Positive = key("The rated wind speed, at which the output reaches the capacity.", "m/s", 12.0)
+    cut_out: Positive = key("The cut-out wind speed, at which the turbine stops.", "m/s", 25.0)
 
     def _complete(self) -> None:
         for lower, higher in (("cut_in", "rated"), ("rated", "cut_out")):

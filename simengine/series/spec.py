@@ -31,7 +31,7 @@ _ONLY_FOR = {
 }
 _SHAPE_RANGE = (1.0, 200.0)
 _RELATIVE = "fraction of the forecast"
-_OWN_UNIT = "that of the series"
+_OWN_UNIT = "the series' unit"
 
 
 def _weibull_sigma(shape: float) -> float:
@@ -48,38 +48,53 @@ class ErrorModel(Table):
     """
 
     sigma: NonNegative = key(
-        "The standard deviation of the day-ahead error. Normal errors need this or `absolute` to be drawn.",
+        "The standard deviation of the day-ahead forecast error. A normal error needs this key or "
+        "`absolute`.",
         _RELATIVE,
         0.0,
     )
     absolute: NonNegative = key(
-        "A further standard deviation that does not depend on the forecast, for wind and sun near zero.",
+        "A second standard deviation, which does not depend on the forecast. It suits wind and sun, whose "
+        "forecast may be near zero.",
         _OWN_UNIT,
         0.0,
     )
-    bias: Number = key("Actual values are drawn around forecast × (1 + `bias`).", _RELATIVE, 0.0)
+    bias: Number = key(
+        "The mean error. Actual values are drawn around forecast × (1 + `bias`).", _RELATIVE, 0.0
+    )
     short_sigma: NonNegative = key(
-        "The standard deviation of the error in the first step of a short-term forecast.",
+        "The standard deviation of the error in the first step of a short-term forecast. If `sigma` is 0, "
+        "it is in the unit of `absolute`.",
         _RELATIVE,
         0.0,
         default_text="0.3 × `sigma`",
     )
     autocorrelation: Fraction = key(
-        "The correlation of errors that are an hour apart, whatever the step.",
+        "The correlation of two errors that are one hour apart, for any length of step.",
         default=0.0,
         default_text="0; 0.85 if the series has an `actual`, or `paths` and no spread",
     )
-    bound: Positive | None = key("Errors are clipped to plus or minus this.", _RELATIVE, None)
+    bound: Positive | None = key(
+        "The largest error, up or down. Larger errors are clipped to it. If `sigma` is 0, it is in the "
+        "unit of `absolute`.",
+        _RELATIVE,
+        None,
+    )
     distribution: Literal["normal", "uniform", "student", "weibull", "beta"] = key(
-        'The distribution of the error. `"uniform"` spreads errors evenly over ±`bound`, which then sets '
-        '`sigma`. `"student"` has heavy tails. `"weibull"` is for wind, and `"beta"` for sun.',
+        'The probability distribution of the error. `"uniform"` spreads errors evenly over ±`bound`, or '
+        'without it over ±√3 × `absolute`. `"student"` has heavy tails. `"weibull"` is for wind, and '
+        '`"beta"` is for sun.',
         default="normal",
     )
     dof: Positive | None = key(
-        "The degrees of freedom of a Student error, above 2. The fewer, the heavier its tails.", default=None
+        "The degrees of freedom of Student's t-distribution, above 2. Fewer give heavier tails.", default=None
     )
     sample: SampleSource | None = key(
-        "Errors to draw from: a list, a column of a file or an array.", _RELATIVE, None
+        "An empirical distribution: the errors to draw from, as a list, a column of a file or an array. "
+        "If you also set `sigma`, they are stretched about their mean to that standard deviation. `bound` "
+        "counts from their mean too.",
+        _RELATIVE,
+        None,
     )
     capacity: NonNegative | None = key(
         "The installed power, for a Weibull or beta error.", "power", None, default_text="the series' `max`"
@@ -95,7 +110,7 @@ class ErrorModel(Table):
         default_text="`{ cut_in = 3, rated = 12, cut_out = 25 }`",
     )
     correlation: Named[Number] = key(
-        "A table that gives, for other series by name, the correlation of their error with this one.",
+        "The correlation of this error with the errors of other series, such as `{ wind = -0.3 }`.",
         default={},
     )
 
@@ -257,36 +272,42 @@ class Series(Table):
     """
 
     forecast: ForecastSource = key(
-        'The source of the day-ahead forecast. `"yesterday"` or `"last week"` copies `actual` from then.',
+        'The day-ahead forecast. `"yesterday"` and `"last week"` are persistence forecasts, which repeat '
+        "`actual`.",
         _OWN_UNIT,
     )
-    actual: Source | None = key("The source of the values that really happened.", _OWN_UNIT, None)
+    actual: Source | None = key("The measured values: what really happened.", _OWN_UNIT, None)
     paths: Members | None = key(
-        "Whole episodes of actual values, one for each run, in place of `actual`: a list of sources, "
-        "a file with a column for each, or an array (path, step).",
+        "Your own Monte Carlo samples of the actual values, one for each run, in place of `actual`. Give "
+        "a list of sources, a file with a column for each path, or an array (path, step).",
         _OWN_UNIT,
         None,
     )
     ensemble: Members | None = key(
-        "The members of the day-ahead forecast, given as `paths` are. Planners use them in place of `error`.",
+        "The members of an ensemble forecast, in the same forms as `paths`. Planners use them in place of "
+        "`error`.",
         _OWN_UNIT,
         None,
     )
     updates: UpdatesSource | None = key(
-        "Recorded short-term forecasts: a file reference with `issued`, or a source for each lead time. "
+        "Recorded intraday forecasts: a file reference with `issued`, or a source for each lead time. "
         "They need `actual`.",
         _OWN_UNIT,
         None,
     )
-    error: ErrorModel | None = key("A table that says how far the forecasts are off.", default=None)
+    error: ErrorModel | None = key("The model of the forecast error.", default=None)
     min: Bound | None = key(
-        "Lower forecasts and actual values are raised to this. Drawn power never falls below 0 in any case.",
+        "The lowest value. Lower forecasts and actual values are raised to it. A power that is drawn at "
+        "random is never below 0.",
         _OWN_UNIT,
         None,
     )
-    max: Bound | None = key("Higher forecasts and actual values are lowered to this.", _OWN_UNIT, None)
+    max: Bound | None = key(
+        "The highest value. Higher forecasts and actual values are lowered to it.", _OWN_UNIT, None
+    )
     known_ahead: Duration | None = key(
-        "How much of the forecast is known when a day is planned. It must be 24 h or more.",
+        'How far ahead the forecast is known when a day is planned, 24 h or more. `"last week"` allows up '
+        "to 7 days, less the gate closure and the measurement delay.",
         "duration",
         None,
         default_text='`"24h"` with an `actual`, or a forecast or ensemble from a file; '

@@ -91,18 +91,24 @@ class Time(Table):
         default_text="the first time that all files with time stamps cover, else 2001-01-01",
     )
     timezone: Zone = key('The local time zone, by its IANA name, such as `"Europe/Berlin"`.', default="UTC")
-    step: Duration = key("The length of a time step. It must divide a day.", "duration", HOUR)
+    step: Duration = key(
+        "The length of a time step (the time resolution). A day must have a whole number of steps.",
+        "duration",
+        HOUR,
+    )
     length: Length = key(
-        "The length of an episode, in absolute time. State carries over between its days. "
-        '`"all"` makes one episode of all that the data cover.',
+        'The length of one episode. `"24h"` is always 24 h, also when the clocks change. `"all"` makes '
+        "one episode of all the data.",
         "duration",
         DAY,
     )
     episodes: Episodes = key(
-        'The number of consecutive episodes. `"all"` takes as many as the data cover.', default=1
+        'The number of episodes, which follow each other in time. `"all"` takes as many as the data cover.',
+        default=1,
     )
     end: End | None = key(
-        "The last date, which is included. With a time of day, the moment at which the last episode stops.",
+        "The last date to simulate, which is included. With a time of day, the simulation stops then, or "
+        "at the end of the step that is under way.",
         default=None,
     )
 
@@ -231,22 +237,26 @@ def _round_up(span: timedelta, step: timedelta) -> timedelta:
 class Forecast(Table):
     """The `[forecast]` table: when strategies learn and decide. Takes the keys below as keywords."""
 
-    every: Duration = key("The time between two releases of the short-term forecast.", "duration", 4 * HOUR)
+    every: Duration = key("The time between two short-term (intraday) forecasts.", "duration", 4 * HOUR)
     horizon: Duration = key("How far ahead a short-term forecast reaches.", "duration", 4 * HOUR)
     day_ahead_horizon: Duration = key(
-        "How far ahead the day-ahead forecast and the plans in force reach, from 24 h to 7 days. "
-        "They never reach past the end of the episode.",
+        "How far ahead the day-ahead forecast and its plan reach, from 24 h to 7 days. They never reach "
+        "past the end of the episode.",
         "duration",
         DAY,
     )
     gate_closure: Duration = key(
-        "The day-ahead plan is made this long before its day begins.", "duration", timedelta(0)
+        "The day-ahead gate closure: the plan for a day is made this long before the day begins.",
+        "duration",
+        timedelta(0),
     )
     intraday_lead: Duration = key(
-        "A nomination closes this long before its step begins.", "duration", timedelta(0)
+        "The intraday gate closure: the nomination for a step is fixed this long before the step begins.",
+        "duration",
+        timedelta(0),
     )
     measurement_delay: Duration = key(
-        "Strategies see actual values, and the state of the devices, this much later.",
+        "The delay with which strategies see the actual values and the state of the devices.",
         "duration",
         timedelta(0),
     )

@@ -30,47 +30,68 @@ HIGHEST_COP, HIGHEST_FUEL_COP = 20, 2
 
 
 class Converter(Device):
-    """Turns the flow on one bus into flows on others: `[converter.NAME]`.
+    """A generator, CHP unit, boiler, heat pump or other converter of energy: `[converter.NAME]`.
 
     Its set-point, limits and prices refer to its rated flow, which is the flow on the bus `rated_on`.
     """
 
     outputs: Annotated[Named[Annotated[Varying, EFFICIENCY]], NamesBus()] = key(
-        "A table of the buses that it feeds, each with its output per unit of input.", "ratio"
+        "Each bus that the converter feeds, with its efficiency or coefficient of performance (COP): the "
+        "output per unit of input.",
+        "ratio",
     )
     capacity: Annotated[VaryingLimit, POWER] = key(
-        "The highest rated flow. A fall in it overrides `ramp` and `min_up`.", "power"
+        "The highest rated flow. If it falls, as in an outage, the unit follows at once, despite `ramp` "
+        "and `min_up`.",
+        "power",
     )
-    input: BusName | None = key("The bus that it draws on. Leave it out for a plain generator.", default=None)
+    input: BusName | None = key(
+        "The bus that supplies the fuel or power. Leave it out for a generator whose fuel is part of `cost`.",
+        default=None,
+    )
     rated_on: BusName = key(
-        "Its input or one of its outputs. It is required with several outputs.",
+        "The bus whose flow is the rated flow: the input or one of the outputs. It is required if there "
+        "are several outputs.",
         default="",
         default_text="the only output",
     )
-    cost: Number = key("What the rated flow costs, besides the input.", "price", 0.0)
-    ramp: Limit = key("How fast the rated flow can rise or fall.", "power per hour", math.inf)
-    emissions: Named[Number] = key(
-        "A table of pollutants, each with its mass per unit of input.", "mass per energy", {}
+    cost: Number = key(
+        "The variable cost per unit of rated flow, without the cost of the input.", "price", 0.0
     )
-    adjust_cost: NonNegative = key("What the distance from the day-ahead plan costs.", "price", 0.0)
+    ramp: Limit = key("The ramp rate: how fast the rated flow can rise or fall.", "power per hour", math.inf)
+    emissions: Named[Number] = key(
+        "The emission factor of each pollutant, per unit of input, such as `{ co2 = 0.2 }`.",
+        "mass per energy",
+        {},
+    )
+    adjust_cost: NonNegative = key(
+        "The redispatch cost: it is paid on the deviation from the day-ahead plan, up or down.", "price", 0.0
+    )
     initial_output: NonNegative | None = key(
-        "The rated flow before the first step. Without it, that step is free of ramp and start cost.",
+        "The rated flow before the first step. Without it, the first step has no ramp limit and no "
+        "start-up cost.",
         "power",
         None,
     )
     min_output: NonNegative = key(
-        "The lowest rated flow while it runs. Above 0 it makes an on/off unit, for unit commitment. "
-        "The costs of starting, stopping and running need that, and so do the minimum times.",
+        "The minimum stable load: the lowest rated flow while the unit is on. A value above 0 makes an "
+        "on/off unit, for unit commitment.",
         "power",
         0.0,
     )
-    start_cost: NonNegative = key("What each start costs.", "money", 0.0)
-    stop_cost: NonNegative = key("What each stop costs.", "money", 0.0)
-    running_cost: NonNegative = key("What it costs to be on.", "money per hour", 0.0)
-    min_up: Duration = key("How long it must run after a start, in whole steps.", "duration", timedelta(0))
-    min_down: Duration = key("How long it must rest after a stop, in whole steps.", "duration", timedelta(0))
+    start_cost: NonNegative = key("The start-up cost of an on/off unit.", "money", 0.0)
+    stop_cost: NonNegative = key("The shut-down cost of an on/off unit.", "money", 0.0)
+    running_cost: NonNegative = key(
+        "The no-load cost of an on/off unit. It is paid while the unit is on.", "money per hour", 0.0
+    )
+    min_up: Duration = key(
+        "The minimum up time of an on/off unit after a start, in whole steps.", "duration", timedelta(0)
+    )
+    min_down: Duration = key(
+        "The minimum down time of an on/off unit after a stop, in whole steps.", "duration", timedelta(0)
+    )
     initial_time: Duration | None = key(
-        "How long it has been on or off. It needs `initial_output`.",
+        "How long an on/off unit has been on or off before the first step. It needs `initial_output`.",
         "duration",
         None,
         default_text="long enough",

@@ -23,10 +23,12 @@ class Flexibility(Table):
     """Demand response: how far a load may be moved in a step, and what that costs."""
 
     max: LimitOrShare = key(
-        "The most in one step; for `shift`, either way. It may be a share of the step's demand.", "power"
+        "The most power that is shifted (up or down) or interrupted in a step. It may be a share of the "
+        'step\'s demand, such as `"20%"`.',
+        "power",
     )
     price: NonNegative = key(
-        "What each unit costs that is lowered or cut. It is booked on the `flexibility` line.",
+        "The cost of the energy by which the load is lowered or interrupted.",
         "price",
         0.0,
         default_text="0 for `shift`; required for `interrupt`",
@@ -40,13 +42,13 @@ class Flexibility(Table):
 class Load(Device):
     """A demand on one bus, which may be shifted or interrupted: `[load.NAME]`."""
 
-    bus: BusName = key("The bus that serves it.")
-    demand: VaryingPower = key("What it needs.", "power")
+    bus: BusName = key("The bus that supplies the load.")
+    demand: VaryingPower = key("The power that the load needs.", "power")
     shift: Flexibility | None = key(
-        "A table that lets the load rise or fall, and make that up within the day.", default=None
+        "Load shifting: the load may rise or fall, and must make up for that within the day.", default=None
     )
     interrupt: Flexibility | None = key(
-        "A table that lets the load be cut, with nothing to make up later.", default=None
+        "Interruptible load: the load may be cut, and does not make up for that later.", default=None
     )
 
     def _complete(self) -> None:

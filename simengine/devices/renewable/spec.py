@@ -19,14 +19,19 @@ if TYPE_CHECKING:
 class Renewable(Device):
     """Wind, sun or any source that delivers what is available, unless it is curtailed: `[renewable.NAME]`."""
 
-    bus: BusName = key("The bus that it feeds.")
-    available: VaryingPower = key("The most that it can deliver.", "power")
+    bus: BusName = key("The bus that the generator feeds.")
+    available: VaryingPower = key(
+        "The power that the wind or sun makes available, before curtailment.", "power"
+    )
     cost: Number = key(
-        "What its output costs. It is negative for a subsidy, which curtailed energy does not earn.",
+        "The variable cost of the output. A subsidy is a negative cost, and curtailed energy does not "
+        "earn it.",
         "price",
         0.0,
     )
-    curtail_cost: NonNegative = key("What the energy costs that it does not deliver.", "price", 0.0)
+    curtail_cost: NonNegative = key(
+        "The cost of curtailment: of energy that is available but not delivered.", "price", 0.0
+    )
 
     def declare(self, site: Site) -> Declaration:
         return Declaration(

@@ -22,42 +22,62 @@ _LEVEL = "energy, or % of `capacity`"
 
 
 class Storage(Device):
-    """A battery, a tank or any other store: `[storage.NAME]`.
+    """A battery, a heat tank or any other energy store: `[storage.NAME]`.
 
     Its level, or state of charge, is energy. A key may give a level as a share of the capacity, like "20%".
     """
 
-    bus: BusName = key("The bus that it charges from and discharges to.")
-    capacity: Limit = key("The most energy that it can hold.", "energy")
-    charge_max: Limit = key("The most that it takes, measured at the bus.", "power")
-    discharge_max: Limit = key("The most that it gives, measured at the bus.", "power")
+    bus: BusName = key("The bus that the store is connected to.")
+    capacity: Limit = key(
+        "The energy capacity. If it is `inf`, the power limits must be finite, and levels cannot be shares.",
+        "energy",
+    )
+    charge_max: Limit = key("The highest charging power, measured at the bus.", "power")
+    discharge_max: Limit = key("The highest discharging power, measured at the bus.", "power")
     initial: Level = key(
-        "The state of charge at the start of each episode. If it is below `min_level`, the store is first "
-        "charged back.",
+        "The state of charge (SoC) at the start of each episode. If it is below `min_level`, the store "
+        "first charges up to that level.",
         _LEVEL,
     )
-    charge_efficiency: Fraction = key("The share of the energy taken that is stored.", "fraction", 1.0)
+    charge_efficiency: Fraction = key("The share of the charging energy that is stored.", "fraction", 1.0)
     discharge_efficiency: Fraction = key(
-        "The share of the energy drawn that reaches the bus.", "fraction", 1.0
+        "The share of the energy taken out of the store that reaches the bus. The round-trip efficiency "
+        "is the product of both efficiencies.",
+        "fraction",
+        1.0,
     )
-    loss: Fraction = key("The share of its level that it loses by itself.", "fraction per hour", 0.0)
-    min_level: Level = key("The lowest level to which it is discharged.", _LEVEL, 0.0)
-    max_level: LevelLimit = key(
-        "The highest level to which it is charged.", _LEVEL, 0.0, default_text="`capacity`"
+    loss: Fraction = key(
+        "The self-discharge (standing loss): the share of the stored energy that is lost in an hour.",
+        "fraction per hour",
+        0.0,
     )
+    min_level: Level = key("The minimum state of charge.", _LEVEL, 0.0)
+    max_level: LevelLimit = key("The maximum state of charge.", _LEVEL, 0.0, default_text="`capacity`")
     final: Level = key(
-        "The target at the episode's end. It is priced, not enforced.", _LEVEL, 0.0, default_text="`initial`"
+        "The target state of charge at the end of the episode. It is not a constraint: missing it costs "
+        "`refill_price`.",
+        _LEVEL,
+        0.0,
+        default_text="`initial`",
     )
     refill_price: Number | None = key(
-        "What is charged for ending below `final`.", "price", None, default_text="chosen"
+        "The cost of the energy by which the store ends below `final`.", "price", None, default_text="chosen"
     )
     leftover_price: Number = key(
-        "What is credited for ending above `final`. It is at most `refill_price`.", "price", 0.0
+        "The credit for the energy by which the store ends above `final`. It is at most `refill_price`.",
+        "price",
+        0.0,
     )
-    charge_cost: NonNegative = key("What charging costs, besides the energy.", "price", 0.0)
-    discharge_cost: NonNegative = key("What discharging costs.", "price", 0.0)
-    wear: Wear | None = key("A cost that grows with the depth of discharge.", default=None)
-    adjust_cost: NonNegative = key("What the distance from the day-ahead plan costs.", "price", 0.0)
+    charge_cost: NonNegative = key(
+        "The variable cost of charging, without the price of the energy.", "price", 0.0
+    )
+    discharge_cost: NonNegative = key("The variable cost of discharging.", "price", 0.0)
+    wear: Wear | None = key(
+        "Battery degradation (cycle ageing): a cost that grows with the depth of discharge.", default=None
+    )
+    adjust_cost: NonNegative = key(
+        "The redispatch cost: it is paid on the deviation from the day-ahead plan, up or down.", "price", 0.0
+    )
 
     def _complete(self) -> None:
         if self.capacity == math.inf:

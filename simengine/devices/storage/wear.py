@@ -38,9 +38,11 @@ CycleLife = Annotated[
 class Wear(Table):
     """A cycle to one of the depths costs `replacement_cost` / its cycles; between them the cost is linear."""
 
-    replacement_cost: NonNegative = key("What it costs to replace the whole store.", "money")
+    replacement_cost: NonNegative = key("The cost of replacing the whole store.", "money")
     cycle_life: CycleLife = key(
-        "Up to 50 depths, as shares of `capacity`, each with the cycles that the store lasts at it.", "pairs"
+        "Up to 50 pairs. Each has a depth of discharge, as a share of `capacity`, and the number of such "
+        "cycles that the store lasts.",
+        "pairs",
     )
 
     def _complete(self) -> None:

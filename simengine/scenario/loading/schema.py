@@ -22,13 +22,13 @@ class FileKeys(Table):
     """The top-level keys that only a file has. The loader reads them itself."""
 
     extend: str | None = key(
-        "The scenario to start from: a file or its folder, relative to this file, or else a bundled name. "
+        "The scenario to start from: a path relative to this file, or the name of a bundled scenario. "
         f"Up to {MOST_EXTENDED} files may form a chain.",
         default=None,
     )
     remove: list[str] | None = key(
-        "The dotted keys to drop from the extended scenario first. "
-        '`*` stands for any text in a name, as in `"load.*.shift"`.',
+        "The keys to remove from the extended scenario, before this file is applied. `*` stands for any "
+        'text in a name, as in `"load.*.shift"`.',
         default=None,
     )
     group: Named[Annotated[Any, WrittenAs({"$ref": "#/definitions/group"})]] = key(
@@ -40,8 +40,8 @@ class FileKeys(Table):
 class CopyKeys(Table):
     """The keys with which a part or a group in a file copies another. The loader reads them itself."""
 
-    like: str | None = key("The name of another of its kind, of which it starts as a copy.", default=None)
-    remove: list[str] | None = key("The dotted keys to drop from the copy. It needs `like`.", default=None)
+    like: str | None = key("The name of the part to copy. It must be of the same kind.", default=None)
+    remove: list[str] | None = key("The keys to remove from the copy. It needs `like`.", default=None)
 
 
 # The tables of a kind that only `[kinds]` names: their keys are not known without running its code.

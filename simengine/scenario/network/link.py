@@ -21,10 +21,12 @@ class Link(LinkPhysics):
     As `from` is a keyword, Python calls that key `from_`.
     """
 
-    from_: BusName = key("One of its buses. In Python this key is `from_`.", alias="from")
-    to: BusName = key("Its other bus. A flow towards this one is positive.")
-    capacity: Annotated[VaryingLimit, POWER] = key("The most that is sent, either way.", "power")
-    efficiency: Fraction = key("The share of what is sent that arrives.", "fraction", 1.0)
+    from_: BusName = key("The bus at one end. In Python this key is `from_`.", alias="from")
+    to: BusName = key("The bus at the other end. A flow towards this bus is positive.")
+    capacity: Annotated[VaryingLimit, POWER] = key(
+        "The highest power that can be sent, in either direction.", "power"
+    )
+    efficiency: Fraction = key("The share of the power sent that arrives.", "fraction", 1.0)
 
     def __init__(self, /, **keys: Any) -> None:
         if "from_" in keys and "from" not in keys:

@@ -32,7 +32,7 @@ BUS_KEYS = {
     GAS_PIPE: ("pressure", "min_pressure", "max_pressure", "relative_density"),
 }
 MOST_SEGMENTS = 200
-_SHARED = "It holds for the whole network, and may be on any of its buses."
+_SHARED = "Set it on any one bus. It applies to the whole network."
 
 
 class Physical(Table):
@@ -45,7 +45,10 @@ class Physical(Table):
 
 class BusPhysics(Physical):
     voltage: Positive | None = key(
-        "The voltage that this bus holds, as the slack bus of its network.", "p.u.", None, default_text="1"
+        "The fixed voltage of this bus. Setting it makes this the slack bus of its network.",
+        "p.u.",
+        None,
+        default_text="1",
     )
     min_voltage: NonNegative | None = key("The lowest voltage that is allowed.", "p.u.", None)
     max_voltage: PositiveLimit | None = key("The highest voltage that is allowed.", "p.u.", None)
@@ -54,11 +57,11 @@ class BusPhysics(Physical):
         f"The base power of per-unit impedances. {_SHARED}", "MVA or kVA", None, default_text="1 MVA"
     )
     pressure: Positive | None = key(
-        "The pressure that this bus holds. One bus of each gas network must have it.", "bar absolute", None
+        "The fixed pressure of this bus. One bus of each gas network must have it.", "bar absolute", None
     )
     min_pressure: NonNegative | None = key(
-        "The lowest pressure that is allowed. A network that cannot carry its flow logs 0 bar, "
-        "and is in breach.",
+        "The lowest pressure that is allowed. If the pipes cannot carry the flow at all, the results show "
+        "0 bar and a violation.",
         "bar absolute",
         None,
         default_text="0",
@@ -80,7 +83,7 @@ class BusPhysics(Physical):
 
 class LinkPhysics(Physical):
     length: Positive = key(
-        "The length of the line or pipe. Leave it out to give the impedance of a whole line. "
+        "The length of the line or pipe. If you leave it out, the impedances are those of the whole line. "
         "A gas pipe with a `diameter` needs it, and so does a heat pipe with a loss.",
         "km",
         1.0,
@@ -94,10 +97,12 @@ class LinkPhysics(Physical):
         "The line's reactance on the network's `base_power`, in place of `reactance`.", "p.u./km", 0.0
     )
     power_factor: Fraction = key(
-        "The power factor of the line's flow. Reactive power goes the same way as active power.", default=1.0
+        "The power factor (cos φ) of the line's flow. Reactive power flows in the same direction as "
+        "active power.",
+        default=1.0,
     )
     max_apparent_power: Limit | None = key(
-        "The line's rating. It lowers `capacity` to this × `power_factor`.", "MVA or kVA", None
+        "The line's thermal rating. The power sent is at most this × `power_factor`.", "MVA or kVA", None
     )
     weymouth: Positive | None = key(
         "Weymouth's coefficient C of the whole pipe, in place of `diameter`, `length` and `friction_factor`.",
@@ -116,10 +121,12 @@ class LinkPhysics(Physical):
         default_text="Weymouth's: 0.009407 / ∛(diameter in m)",
     )
     segments: Count = key(
-        "How finely planners approximate the gas pipe's drop in pressure, in linear segments.", default=16
+        "The number of linear segments with which planners approximate the pressure drop. More segments "
+        "are more exact.",
+        default=16,
     )
     mass_flow: Positive | None = key(
-        "The flow of water while the pipe runs. A heat pipe needs it.", "kg/s", None
+        "The mass flow of water while the pipe is in use. A heat pipe needs it.", "kg/s", None
     )
     heat_loss: NonNegative = key(
         "The heat that a metre of pipe loses for each kelvin above `ambient_temperature`.", "W/(m K)", 0.0
