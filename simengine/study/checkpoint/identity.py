@@ -27,6 +27,8 @@ _SCENARIO, _CODE = "the scenario's ", "the code of "
 _DATA_FILE, _CONSTANT = "the content of ", "the value of "
 # Tables that are only looked up in.
 _UNORDERED = (f"{_SCENARIO}emission_price.", ".error.correlation.")
+# The first release noted these as if they were keys, though they follow from the keys.
+_DERIVED = (f"{_SCENARIO}pollutants", f"{_SCENARIO}setpoints.")
 # What playing has changed in this process, and so is no constant.
 _variables: set[str] = set()
 
@@ -82,8 +84,9 @@ def changes(old: Identity, new: Identity) -> list[str]:
 def _comparable(old: Identity, new: Identity) -> tuple[Identity, Identity]:
     """Another engine has other code and notes other things, but it knows an older scenario's keys."""
     shared = {name for name in old.keys() & new.keys() if name != ENGINE and not name.startswith(_CODE)}
+    keys = {name for name in old if name.startswith(_SCENARIO) and not name.startswith(_DERIVED)}
     return (
-        {name: text for name, text in old.items() if name in shared or name.startswith(_SCENARIO)},
+        {name: text for name, text in old.items() if name in shared or name in keys},
         {name: text for name, text in new.items() if name in shared},
     )
 

@@ -203,7 +203,8 @@ def age(path):
 
     def older(found):
         found = {key: "#other" if key.startswith("the code of") else text for key, text in found.items()}
-        return found | {identity.ENGINE: "0.1.0"}
+        derived = {"the scenario's pollutants": "[]", "the scenario's setpoints.grid": "0.0"}
+        return found | derived | {identity.ENGINE: "0.1.0"}
 
     if (note := Path(f"{path}.partial/study.json")).exists():
         saved = json.loads(note.read_text())
