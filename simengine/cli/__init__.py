@@ -21,7 +21,10 @@ from simengine.common.importing import safe_helpers
 from simengine.errors import InputError, RunError
 
 app = typer.Typer(
-    help="What a dispatch strategy would really cost, given only what it could have known.",
+    help="Simulate an energy site, and compare what its dispatch strategies really cost.\n\n"
+    "Each strategy decides with only the forecasts and measurements that it would have at that time. "
+    "`simengine COMMAND --help` explains a command.\n\n"
+    "Example: `simengine run home-battery`",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -56,7 +59,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, help="Print the version of simengine."
+    ),
 ) -> None:
     pass
 

@@ -10,14 +10,25 @@ from simengine.cli.output import decimals_for, figure, print_json, print_table, 
 from simengine.errors import InputError
 
 AllowCode = Annotated[
-    bool, typer.Option("--allow-code", help="Run the Python files that the results file names.")
+    bool,
+    typer.Option(
+        "--allow-code",
+        help=(
+            "Allow the Python files that the results file names to run. Use it only for files that you trust."
+        ),
+    ),
 ]
 
 
 def audit(
     file: options.ResultsArgument, as_json: options.AsJson = False, allow_code: AllowCode = False
 ) -> None:
-    """Check a study's physics and ledger, from its file alone."""
+    """Check the energy balances, limits and costs of a saved study.
+
+    The audit computes them again from the results file. If it finds a fault, the exit status is 1.
+
+    Example: `simengine audit study.h5`
+    """
     from dataclasses import astuple
 
     from simengine import audit_results
@@ -42,14 +53,15 @@ def audit(
         )
     if any(runs.totals_only for runs in found.covered.values()):
         say(
-            "Totals only: these runs lie beyond --keep, so only their totals were checked against each other."
+            "Totals only: --keep saved no time steps of these runs, "
+            "so only their totals were checked against each other."
         )
     if any(runs.failed for runs in found.covered.values()):
         say("Failed: the strategy failed in these runs. Those that were kept are checked up to that step.")
     if found.unchecked:
         say(
             f"Not checked: the physics and the costs of {', '.join(found.unchecked)}. Only their flows were. "
-            "Their kind has no audit, or its code is not at hand: install its package, or add --allow-code."
+            "Their kind has no audit, or its code is not available: install its package, or add --allow-code."
         )
     raise typer.Exit(not found.ok)
 
@@ -62,20 +74,34 @@ def replay(
             "--strategy",
             "-s",
             metavar="LABEL|[LABEL=]SPEC",
-            help="A strategy of the study, or one to play in its place. Default: your own, or the first.",
+            help=(
+                "The label of a strategy in the study, or another strategy to simulate in its place. "
+                "Default: the strategy that you wrote, or else the first."
+            ),
         ),
     ] = None,
     run: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Default: the first failed run, or else the most expensive."),
+        typer.Option(
+            metavar="N",
+            help=(
+                "The run to repeat, counted from 0. "
+                "Default: the first failed run, or else the most expensive."
+            ),
+        ),
     ] = None,
     debug: Annotated[
-        bool, typer.Option("--pdb", help="Open the debugger where the strategy raises.")
+        bool, typer.Option("--pdb", help="Open the Python debugger where the strategy raises an exception.")
     ] = False,
     allow_code: AllowCode = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Play one run of a study again, for debugging, and compare it with the file."""
+    """Simulate one run of a saved study again, for debugging.
+
+    The result is compared with the file. If it differs, or if the run fails, the exit status is 1.
+
+    Example: `simengine replay study.h5 -s mpc --run 1`
+    """
     from bdb import BdbQuit
 
     import simengine

@@ -30,14 +30,35 @@ def check(
     allow_code: options.AllowCode = False,
     as_json: options.AsJson = False,
     report: Annotated[
-        bool, typer.Option("--report", help="Also write a page that shows each series.")
+        bool, typer.Option("--report", help="Also write an HTML page with charts of each time series.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="PAGE", help="Where that page goes. Default: NAME-check.html.")
+        Path | None,
+        typer.Option(
+            metavar="PAGE",
+            help=(
+                "The HTML page to write. It implies --report. "
+                "Default: NAME-check.html in the current folder, where NAME is the scenario's name."
+            ),
+        ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that is not its page.")] = False,
+    force: Annotated[
+        bool,
+        typer.Option(
+            "--force",
+            help=(
+                "Overwrite the file even if it is not an earlier page of this scenario. "
+                "An input is never overwritten."
+            ),
+        ),
+    ] = False,
 ) -> None:
-    """Show what was understood of a scenario, and what looks wrong."""
+    """Check a scenario and its data files, without simulating.
+
+    The command shows how each series was read, and warns of values that are probably mistakes.
+
+    Example: `simengine check home-battery --report`
+    """
     from simengine import load_scenario
     from simengine.datafiles.reference import gaps_allowed
     from simengine.scenario.validation.digest import overview
@@ -110,7 +131,13 @@ def calibrate(
     as_json: options.AsJson = False,
     allow_code: options.AllowCode = False,
 ) -> None:
-    """Fit the error model to recorded series, and print it as TOML."""
+    """Fit a model of the forecast errors to measured data.
+
+    Each series that has a `forecast` and an `actual` gets an `error` table. The output is TOML, which you can
+    add to the scenario.
+
+    Example: `simengine calibrate site.toml`
+    """
     import simengine
     from simengine.forecasts.calibration import BAND, FOLDS
 

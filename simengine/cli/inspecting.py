@@ -11,14 +11,31 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 
 
 def inspect(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A data file, or a pattern in quotes.")],
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", help="A data file, or a pattern in quotes for several files, like 'meter-*.csv'."
+        ),
+    ],
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A key of the file reference, like column=Load."),
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help=(
+                "Set a key of the file reference, like column=Load or where.Area=DE. "
+                "Repeat the option for more keys."
+            ),
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show what a data file holds, and a file reference that reads it."""
+    """Show the columns, units, times and gaps of a data file.
+
+    The last line is a file reference, which you can paste into a scenario.
+
+    Example: `simengine inspect meter.csv`
+    """
     from simengine.datafiles.inspection.survey import survey
     from simengine.datafiles.reference import as_toml
 

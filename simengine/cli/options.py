@@ -15,13 +15,24 @@ from simengine.errors import InputError
 ScenarioArgument = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A scenario file, its folder or a bundled name.", callback=announce
+        metavar="SCENARIO",
+        help="A scenario file, a folder with a scenario.toml, or a name from `simengine list`.",
+        callback=announce,
     ),
 ]
-ResultsArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A results file.")]
+ResultsArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="A results file (.h5) that `run` or `sweep` wrote.")
+]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, like storage.battery.capacity=80."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help=(
+            "Change a key of the scenario, like storage.battery.capacity=80. The value is read as TOML, "
+            "or else as text. A * in the key matches every name. Repeat the option for more keys."
+        ),
+    ),
 ]
 Specs = Annotated[
     list[str] | None,
@@ -29,40 +40,101 @@ Specs = Annotated[
         "--strategy",
         "-s",
         metavar="[LABEL=]SPEC",
-        help="A strategy, like oedp+ras or my.py:MyClass. Repeat it to compare several.",
+        help=(
+            "A strategy, like mpc, deterministic+hold or mine=my.py:MyClass. "
+            "Repeat the option to compare others with the first. "
+            "Default: the scenario's [strategies], or else deterministic+hold, mpc and perfect."
+        ),
     ),
 ]
-Seed = Annotated[int, typer.Option(metavar="S", help="Picks the weather of the runs.")]
+Seed = Annotated[
+    int,
+    typer.Option(
+        metavar="S", help="The seed of the random numbers. The same seed gives the same forecast errors."
+    ),
+]
 Runs = Annotated[
-    int | None, typer.Option(metavar="N", help="Default: each episode or path once; 100 if series are drawn.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        help=(
+            "The number of runs. A run simulates one episode, by default 24 h. Default: one for each path, "
+            "if the scenario has paths. "
+            "Otherwise one for each episode, and at least 100 if a series is drawn at random."
+        ),
+    ),
 ]
 Until = Annotated[
     str | None,
     typer.Option(
         metavar="SHARE",
-        help="Add runs until the differences are known to this share of the cost, like 0.1%. "
-        "--runs is the cap; by default 10,000.",
+        help=(
+            "Add runs until the 95 % confidence intervals of the cost differences are within this share of "
+            "the cost, like 0.1%. --runs is then the upper limit, by default 10,000."
+        ),
     ),
 ]
-Workers = Annotated[int | None, typer.Option(metavar="W", help="Default: all cores.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="W",
+        help=(
+            "The number of processes that simulate in parallel. The results do not depend on it. "
+            "Default: one for each CPU core."
+        ),
+    ),
+]
 Cluster = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Play on the workers of this Dask scheduler.")
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Simulate on the Dask cluster at this address, like tcp://host:8786."
+    ),
 ]
-Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Default: a new file in runs/.")]
-Keep = Annotated[int | None, typer.Option(metavar="N", help="Keep trajectories of the first N runs only.")]
-Report = Annotated[bool, typer.Option("--report", help="Also write the HTML page, beside the file.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The results file to write. Default: a new file in the folder runs/."),
+]
+Keep = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help=(
+            "Save the values of every time step for the first N runs only, to make the file smaller. "
+            "The totals of all runs are always saved. Default: all runs."
+        ),
+    ),
+]
+Report = Annotated[
+    bool, typer.Option("--report", help="Also write the HTML report, beside the results file.")
+]
 Resume = Annotated[
-    bool, typer.Option("--resume", help="Go on with a stopped study, or add runs to a finished one.")
+    bool, typer.Option("--resume", help="Continue a study that was stopped, or add runs to a finished study.")
 ]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite the output file.")]
+Force = Annotated[
+    bool,
+    typer.Option(
+        "--force", help="Overwrite the results file, and discard the runs that a stopped study has saved."
+    ),
+]
 AllowCode = Annotated[
-    bool, typer.Option("--allow-code", help="Run the Python files that the scenario names.")
+    bool,
+    typer.Option(
+        "--allow-code",
+        help=(
+            "Allow the Python files that the scenario names under [strategies] and [kinds] to run. "
+            "Use it only for files that you trust."
+        ),
+    ),
 ]
-Ledger = Annotated[bool, typer.Option("--ledger", help="Also show the cost by ledger line.")]
+Ledger = Annotated[
+    bool,
+    typer.Option("--ledger", help="Also show the mean cost of a run for each kind of cost (ledger line)."),
+]
 By = Annotated[
-    str | None, typer.Option(metavar="PERIOD", help="Give the bills by day, week, month or year instead.")
+    str | None,
+    typer.Option(metavar="PERIOD", help="Show only each strategy's bills, by day, week, month or year."),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the output as JSON, for scripts.")]
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:

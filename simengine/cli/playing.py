@@ -32,8 +32,11 @@ def sweep(
         list[str],
         typer.Option(
             metavar="KEY=A,B,…",
-            help="A scenario key or a strategy's argument, and its values, like "
-            "storage.battery.capacity=40,80 or oedp.groups=5,20. Repeat it for a grid.",
+            help=(
+                "A scenario key or a strategy's argument, and the values to try, "
+                "like storage.battery.capacity=40,80 or oedp.groups=5,20. "
+                "Repeat the option to try all combinations of several keys."
+            ),
         ),
     ],
     specs: options.Specs = None,
@@ -52,7 +55,12 @@ def sweep(
     ledger: options.Ledger = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Play the same days over a grid of scenario keys and strategy arguments."""
+    """Repeat a study for several values of a key or an argument.
+
+    This is a sensitivity analysis. Every value is simulated on the same days.
+
+    Example: `simengine sweep home-battery --vary storage.battery.capacity=4,8`
+    """
     from simengine.cli.summary_table import show
     from simengine.scenario.scenario import contents_of
     from simengine.study.checkpoint.input_files import inputs_of
@@ -94,7 +102,12 @@ def sweep(
 
 
 def run(**flags: Any) -> None:
-    """Play the same days under each strategy, and compare their costs."""
+    """Simulate strategies on the same days, and compare their costs.
+
+    The command prints a table of the costs, and saves the study in a results file.
+
+    Example: `simengine run home-battery -s idle -s mpc --runs 20 --out study.h5`
+    """
     sweep(vary=[], **flags)
 
 
@@ -128,20 +141,34 @@ def _only_results_on_stdout() -> Iterator[None]:
 def plan(
     scenario: options.ScenarioArgument,
     spec: Annotated[
-        str, typer.Option("--strategy", "-s", metavar="SPEC", help="The planner.")
+        str, typer.Option("--strategy", "-s", metavar="SPEC", help="The strategy that makes the plan.")
     ] = "deterministic",
-    run: Annotated[int, typer.Option(metavar="N", help="The run, which picks the episode.")] = 0,
+    run: Annotated[
+        int, typer.Option(metavar="N", help="The run to plan, counted from 0. It selects the episode.")
+    ] = 0,
     seed: options.Seed = 0,
     settings: options.Settings = None,
-    prices: Annotated[bool, typer.Option("--prices", help="Also show each bus's marginal price.")] = False,
+    prices: Annotated[
+        bool,
+        typer.Option(
+            "--prices", help="Also show the marginal price (shadow price) of each bus, per kWh or MWh."
+        ),
+    ] = False,
     write: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the model as an .lp or .mps file.")
+        Path | None, typer.Option(metavar="FILE", help="Save the optimisation model as an .lp or .mps file.")
     ] = None,
-    force: options.Force = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Overwrite the file of --write, unless it is an input.")
+    ] = False,
     allow_code: options.AllowCode = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the day-ahead plan that a strategy makes."""
+    """Show the day-ahead plan that a strategy makes.
+
+    The table has the set-points of each time step, in the scenario's power unit.
+
+    Example: `simengine plan home-battery --prices`
+    """
     import numpy as np
 
     import simengine
@@ -174,7 +201,8 @@ def plan(
         print_json(found | ({"prices": made.prices} if prices else {}))
         return
     say(
-        f"{contents_of(system).name}: the plan of {spec}, in {system.power_unit}. Renewables show their caps."
+        f"{contents_of(system).name}: the plan of {spec}, in {system.power_unit}. "
+        "Renewables show their upper limits."
     )
     print()
     clock = times.strftime("%d %b %H:%M" if len(times) > system.time.steps_per_day else "%H:%M")
@@ -203,7 +231,9 @@ def _check_model_file(path: Path, inputs: Iterable[Path], force: bool) -> None:
 
     refuse_input(path, inputs)
     if path.suffix.lower() not in (".lp", ".mps"):
-        raise InputError("the ending picks the format; end the name with .lp or .mps", file=str(path))
+        raise InputError(
+            "the file's ending selects the format; end the name with .lp or .mps", file=str(path)
+        )
     try:
         if path.is_dir():
             raise InputError("is a folder; name a file, like model.lp", file=str(path))

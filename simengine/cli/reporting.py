@@ -12,12 +12,23 @@ from simengine.cli.output import print_json, printable
 def report(
     file: options.ResultsArgument,
     out: Annotated[
-        Path | None, typer.Option(metavar="PAGE", help="Default: beside FILE, ending in .html.")
+        Path | None,
+        typer.Option(
+            metavar="PAGE", help="The HTML page to write. Default: the name of FILE, ending in .html."
+        ),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite a page that is not its report.")] = False,
+    force: Annotated[
+        bool,
+        typer.Option("--force", help="Overwrite the page even if it is not an earlier report of this study."),
+    ] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write a study's verdict and charts as one HTML page."""
+    """Write the report of a saved study as one HTML page.
+
+    The page compares the strategies in words, tables and charts. It works offline.
+
+    Example: `simengine report study.h5`
+    """
     from simengine import load_results
     from simengine.report import write
 
@@ -32,35 +43,62 @@ def report(
 def figures(
     file: options.ResultsArgument,
     out: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Default: beside FILE, ending in -figures.")
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="The folder for the figures. Default: the name of FILE, ending in -figures.",
+        ),
     ] = None,
-    kind: Annotated[str, typer.Option("--format", metavar="FORMAT", help="pdf, svg or png.")] = "pdf",
+    kind: Annotated[
+        str, typer.Option("--format", metavar="FORMAT", help="The file format: pdf, svg or png.")
+    ] = "pdf",
     labels: Annotated[
         list[str] | None,
         typer.Option(
             "--strategy",
             "-s",
             metavar="LABEL",
-            help="Draw this strategy's own charts. Repeat it for more. Default: the one the report opens on.",
+            help=(
+                "The strategy to draw in the charts that show a single strategy. "
+                "Repeat the option for more. Default: the strategy that the report shows first."
+            ),
         ),
     ] = None,
     day: Annotated[
         str,
         typer.Option(
-            "--day", metavar="DAY", help="typical, best, worst, own-worst, peak, own-peak, or a run's number."
+            "--day",
+            metavar="DAY",
+            help=(
+                "The day to draw: typical, best, worst, peak, or the number of a run. "
+                "These are the same for all strategies. "
+                "With own-worst or own-peak, each strategy shows its own day."
+            ),
         ),
     ] = "typical",
     charts: Annotated[
         list[str] | None,
         typer.Option(
-            "--chart", metavar="KEY", help="Only this chart, like saving or 'bus.*'. Repeat it for more."
+            "--chart",
+            metavar="KEY",
+            help=(
+                "Save only this chart, like saving or 'bus.*'. Repeat the option for more. "
+                "Default: all charts."
+            ),
         ),
     ] = None,
-    width: Annotated[float, typer.Option(metavar="MM", help="The width in millimetres.")] = 160,
+    width: Annotated[
+        float, typer.Option(metavar="MM", help="The width of each figure, in millimetres.")
+    ] = 160,
     force: Annotated[bool, typer.Option("--force", help="Overwrite existing files.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Save the report's charts as PDF, SVG or PNG files for a paper."""
+    """Save the report's charts as PDF, SVG or PNG files.
+
+    The figures are made for papers. The command needs the package Kaleido, and Chrome.
+
+    Example: `simengine figures study.h5 --format svg --width 90`
+    """
     from simengine import load_results
     from simengine.report import write_figures
 

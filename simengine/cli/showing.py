@@ -13,20 +13,41 @@ from simengine.errors import InputError, unknown
 def summary(
     file: options.ResultsArgument,
     metric: Annotated[
-        str, typer.Option(metavar="TOTAL", help="What to compare, like unserved or emissions.co2.")
+        str,
+        typer.Option(
+            metavar="TOTAL",
+            help="The total by which to compare the strategies, like unserved or emissions.co2.",
+        ),
     ] = "cost",
-    risk: Annotated[bool, typer.Option("--risk", help="Also show the cost's tail, and lost load.")] = False,
+    risk: Annotated[
+        bool,
+        typer.Option(
+            "--risk",
+            help=(
+                "Also show the value at risk (VaR) and conditional value at risk (CVaR) of the cost, "
+                "and the lost load."
+            ),
+        ),
+    ] = False,
     level: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="Of VaR and CVaR; implies --risk. Default: 0.95.")
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="The confidence level of VaR and CVaR, between 0 and 1. It implies --risk. Default: 0.95.",
+        ),
     ] = None,
     seconds: Annotated[
-        bool, typer.Option("--seconds", help="Show the CPU time of decisions instead.")
+        bool,
+        typer.Option("--seconds", help="Show only the CPU time that each strategy needs for its decisions."),
     ] = False,
     by: options.By = None,
     ledger: options.Ledger = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show the table of a finished study."""
+    """Print the table of costs of a saved study.
+
+    Example: `simengine summary study.h5 --risk`
+    """
     from simengine import load_results
     from simengine.cli import bill_table
     from simengine.cli.summary_table import show, show_seconds
@@ -51,30 +72,69 @@ def export(
     file: options.ResultsArgument,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="A .csv, .parquet or .xlsx file. Default: beside FILE."),
+        typer.Option(
+            metavar="FILE",
+            help=(
+                "The file to write. Its ending selects the format: .csv, .parquet or .xlsx. "
+                "Default: a file beside the results file."
+            ),
+        ),
     ] = None,
     kind: Annotated[
-        str | None, typer.Option("--format", metavar="FORMAT", help="csv (the default), parquet or xlsx.")
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="The file format: csv, parquet or xlsx. Default: the ending of --out, or else csv.",
+        ),
     ] = None,
     table: Annotated[
         str | None,
         typer.Option(
             metavar="NAME",
-            help="trajectories (the default), totals, summary, failures or bills. A workbook gets all.",
+            help=(
+                "The table to write: trajectories, totals, summary, failures or bills. "
+                "Default: trajectories, or totals if the time steps were not saved. "
+                "An Excel workbook gets a sheet for each table."
+            ),
         ),
     ] = None,
     labels: Annotated[
         list[str] | None,
-        typer.Option("--strategy", "-s", metavar="LABEL", help="Only this strategy. Repeat it for more."),
+        typer.Option(
+            "--strategy",
+            "-s",
+            metavar="LABEL",
+            help="Write only this strategy. Repeat the option for more. Default: all strategies.",
+        ),
     ] = None,
-    run: Annotated[int | None, typer.Option(metavar="N", help="Only this run.")] = None,
+    run: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help=(
+                "Write only this run, counted from 0. The summary and the bills still cover all runs. "
+                "Default: all runs."
+            ),
+        ),
+    ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="PERIOD", help="Write the bills by day, week, month or year.")
+        str | None,
+        typer.Option(
+            metavar="PERIOD",
+            help=(
+                "The period of the bills: day, week, month or year. "
+                "For CSV and Parquet, it implies --table bills. Default: month."
+            ),
+        ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Write a study as CSV, Parquet or an Excel workbook."""
+    """Write a saved study as CSV, Parquet or an Excel workbook.
+
+    Example: `simengine export study.h5 --out study.xlsx`
+    """
     from simengine import load_results
     from simengine.results import export as exporting
 
@@ -94,7 +154,10 @@ def export(
 
 
 def list_all(as_json: options.AsJson = False) -> None:
-    """List the bundled scenarios and the installed strategies."""
+    """List the bundled scenarios and the installed strategies.
+
+    Example: `simengine list`
+    """
     import tomllib
 
     from simengine.runtime.specs import describe, registered

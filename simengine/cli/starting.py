@@ -20,22 +20,35 @@ from simengine import Strategy
 
 
 class Mine(Strategy):
-    """Stores spare sun, and spends it when power is dear."""
+    """Charges with surplus PV power, and discharges when the price is high."""
 
     def act(self, view):
+        # This is called in every time step. Power is in kW, and the price is in EUR/kWh.
         shortage = view.actual["demand"] - view.actual["pv"]
         if shortage > 0 and view.actual["price"] < 0.30:
             return {"battery": 0.0}
-        # Positive discharges, and negative charges. The plant keeps the battery within its limits.
+        # A positive set-point discharges the battery, and a negative one charges it.
+        # The simulator keeps the battery within its limits.
         return {"battery": shortage}
 '''
 
 
 def new(
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write; made if it is missing.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FOLDER", help="The folder for the new files. It is created if it does not exist."
+        ),
+    ],
     as_json: options.AsJson = False,
 ) -> None:
-    """Start a project: a home with PV and a battery, and a strategy to change."""
+    """Start a project with an example scenario and strategy.
+
+    The command writes scenario.toml for a home with PV and a battery, its data, a schema for your editor, and
+    strategy.py. It never overwrites a file.
+
+    Example: `simengine new my-site`
+    """
     from simengine.scenario.loading.load import bundled
 
     source = bundled()["home-battery"]
@@ -56,7 +69,12 @@ def new(
 
 
 def schema() -> None:
-    """Print the JSON Schema of scenario files, for editors."""
+    """Print the JSON Schema of scenario files, for editors.
+
+    With the schema, an editor can complete the keys of a scenario and mark mistakes.
+
+    Example: `simengine schema > scenario.schema.json`
+    """
     print(_schema_text())
 
 

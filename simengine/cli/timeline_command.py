@@ -12,14 +12,27 @@ from simengine.errors import InputError
 def timeline(
     file: options.ResultsArgument,
     label: Annotated[
-        str | None, typer.Option("--strategy", "-s", metavar="LABEL", help="Default: the first.")
+        str | None,
+        typer.Option(
+            "--strategy", "-s", metavar="LABEL", help="The strategy to show. Default: the first of the study."
+        ),
     ] = None,
     run: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: the worst of the runs that were kept.")
+        int | None,
+        typer.Option(
+            metavar="N",
+            help=(
+                "The run to show, counted from 0. Default: a failed run, or else the most expensive, "
+                "among the runs whose time steps were saved."
+            ),
+        ),
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """List all that happened in one run, in order."""
+    """List the events of one run of a saved study, in order.
+
+    Example: `simengine timeline study.h5 -s mpc --run 1`
+    """
     import pandas as pd
 
     from simengine import load_results
