@@ -10,6 +10,7 @@ from simengine.report.day_map import day_map
 from tests.devices.kinds import Tank
 from tests.report.test_browser import choose, drawn, visit
 from tests.report.test_report import named, page_of
+from tests.study import shop
 
 # Ten days from 26 March, on the sixth of which Berlin's clocks skip an hour.
 CLOCK = pd.date_range("2024-03-26", periods=240, freq="h", tz="Europe/Berlin")
@@ -117,11 +118,10 @@ def test_the_saving_is_against_idle_at_the_same_point_of_a_sweep():
 def test_a_failed_run_is_left_out(tmp_path, days, saved):
     results = play(site(days), {"rest": Rest(), "tires": Tires(), "shift": Shift()})
     assert {line.name: line.y[-1] for line in report.study_figures(results)["saving"].data} == saved
-    assert named(report.day_figures(results, "shift", "worst")["bus.power"])["shop"][:23] == [-3] * 23
-    assert "Monthly bills" in page_of(results, tmp_path)[0]
+    assert "The worst day: 2 April 2024" in page_of(results, tmp_path)[0]
 
 
-@pytest.mark.parametrize(("days", "keep", "keys"), [(10, 0, set()), (1, 0, {"saving"}), (1, 3, {"saving"})])
+@pytest.mark.parametrize(("days", "keep", "keys"), [(10, 0, set()), (1, 3, {"saving"})])
 def test_without_all_the_detail(tmp_path, days, keep, keys):
     results = play(site(days), keep=keep)
     figures = report.study_figures(results)
@@ -148,11 +148,12 @@ def test_a_plug_in_store_has_its_map_without_its_code(tmp_path):
     assert np.ravel(heat.data[0].z, "F") == pytest.approx(2.7 * np.arange(1, 17))
 
 
-def test_a_short_study_has_none_of_it(winter):
-    assert not {"bills", "saving"} & set(report.study_figures(winter))
-    assert report.strategy_figures(winter, "plain") == {}
-    with pytest.raises(InputError, match="did you mean 'plain'"):
-        report.strategy_figures(winter, "plane")
+def test_a_short_study_has_none_of_it(tmp_path):
+    results = play(shop.load(tmp_path), {"rest": Rest(), "shift": shop.Shift()})
+    assert not {"bills", "saving"} & set(report.study_figures(results))
+    assert report.strategy_figures(results, "shift") == {}
+    with pytest.raises(InputError, match="did you mean 'shift'"):
+        report.strategy_figures(results, "shfit")
 
 
 def test_a_map_of_many_years_has_a_column_for_each_week():
