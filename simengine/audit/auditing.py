@@ -49,10 +49,13 @@ class Coverage:
 
 @dataclass(frozen=True)
 class Audit:
-    """The first fault of the weather and of each strategy, earliest first, and what was checked by label.
+    """The result of an audit.
 
-    `unchecked` names the devices whose own physics and costs were not checked, as their kind has no audit or
-    was not at hand. Their flows still had to balance.
+    Attributes:
+        faults: The first fault of the series and of each strategy, earliest first.
+        covered: For each strategy's label, how many runs were checked in each way.
+        unchecked: The devices whose own physics and costs were not checked, because their kind has no audit
+            or its code was not available. Their flows still had to balance.
     """
 
     faults: tuple[Fault, ...]
@@ -69,11 +72,30 @@ class Audit:
 
 
 def audit_results(results: Results | str | PathLike[str], *, allow_code: bool = False) -> Audit:
-    """Check a study from its file alone: the physics, the ledger and the totals.
+    """Check the physics, the costs and the totals of a study, from its results file alone.
+
+    Each fault names one of these checks:
+
+    - `file`, `numbers`: all datasets are there, in the right shape, with no NaN or infinity before a failure.
+    - `series`: each run's series agree with the scenario's data.
+    - `limit`, `direction`: flows and levels are within limits. No market or store flows both ways at once.
+    - `level`, `efficiency`: each level follows from the last one. A converter's input fits its output.
+    - `ramp`, `minimum time`, `on/off`: ramps, minimum output, `min_up` and `min_down` hold.
+    - `set-point`, `trip`: flows follow their clipped set-points. A converter or a link delivers less only if
+      its input is lacking, and trips are logged.
+    - `nomination`: nominations follow from the plans, the revisions and their deadlines.
+    - `owed`: the energy that a load owes follows from its shifts, and is settled every 24 h.
+    - `balance`: the flows of each bus sum to 0, including its links.
+    - `physics`: voltages, pressures and temperatures follow from the links' flows.
+    - `ledger`: each cost in each step follows from the flows, plans and prices.
+    - `totals`: totals equal the sums of their trajectories, and fit each other and the prices.
+
+    A difference counts as rounding if it is below 1e-7 plus a billionth of the amounts involved. Default
+    prices and the calendar of peak periods are taken from the scenario without a check.
 
     Args:
         results: The study, or its file.
-        allow_code: Run the Python files that its scenario named under `[kinds]`, for their own audits.
+        allow_code: Run the Python files that the scenario names under `[kinds]`, to audit those devices.
     """
     results = results if isinstance(results, Results) else load_results(results)
     reader = reader_of(results)

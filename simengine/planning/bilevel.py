@@ -37,21 +37,40 @@ def optimize_bilevel(
     samples: int = 2000,
     seed: int = 0,
 ) -> Plan:
-    """The day-ahead plan of a leader who sets the conversions, and of subnets that mind their own costs.
+    """Find a day-ahead plan in which a leader sets the conversions, and each subnet minimises its own cost.
+
+    Call it from `plan`. A converter's costs belong to the subnet of its `rated_on` bus.
 
     Args:
         view: The view that the hook was given.
-        search: The leader's search. `search(score, low, high)` minimises a score of (particle, dimension)
-            positions, and returns the `best` position, its `value`, a `curve` and its `evaluations`. Runs
-            share a plan if their searches are equal.
+        search: The leader's search. It is called as `search(score, low, high)`, and takes and returns the
+            same as `simengine.strategies.swarms.minimise`. Runs share a plan if their searches are equal.
         confidence: The leader minimises this quantile of the total cost. Each confidence is between 0 and 1.
         follower_confidence: Each subnet minimises this quantile of its own cost.
         balance_confidence: The chance, in each step, that power is within `tolerance` of balance.
         tolerance: The imbalance that is allowed, as power. By default it is 1.25 times the smallest that can
             be met.
-        follower_search: A search for the subnets. By default they are solved exactly.
+        follower_search: A search for the levels of each subnet's stores. By default the subnets are solved
+            exactly.
         samples: The number of days to sample.
         seed: The seed of those days.
+
+    Returns:
+        A plan, with these keys in `info`. Quantiles do not add up, so the parts of the cost sum to a little
+        more than `objective`.
+
+        - `objective`: the `confidence` quantile of the total cost over the sampled days.
+        - `power_cost`, `thermal_cost`, `gas_cost`: each subnet's `follower_confidence` quantile. Any other
+          carrier is a subnet with its own name.
+        - `loss_cost`: the `confidence` quantile of the energy lost in conversion, at its input's price.
+        - `reference`: the leader's optimum if one planner decided everything. The search never sees it.
+        - `gap`: the share by which `objective` exceeds `reference`.
+        - `curve`: the best cost after each iteration. Like `reference`, it uses the linear stand-in for the
+          quantile, shifted to equal `objective` at the final plan.
+        - `evaluations`: the number of candidates that were scored.
+        - `tolerance`, `smallest_tolerance`: the tolerance used, and the smallest that can be met.
+        - `confidence_reached`, `follower_confidence_reached`, `balance_confidence_reached`: the share of
+          newly sampled days that stay within each limit, for the worst subnet and the worst step.
     """
     from simengine.model.bilevel.chances import least_tolerance
     from simengine.model.bilevel.leader_follower import Settings, solve_bilevel

@@ -24,23 +24,31 @@ if TYPE_CHECKING:
 def hedge(
     view: View, futures: Mapping[str, Any], *, idle: Collection[str] = (), gap: float | None = None
 ) -> Plan:
-    """What the present hook should return for the least mean cost over equally likely futures.
+    """Find the decisions with the lowest mean cost over equally likely futures. Any hook may return them.
 
-    All futures share what cannot wait: in `plan` the nominations and the plans that have an `adjust_cost`, in
-    `revise` the nominations that close before the next release, and in `act` this step's set-points. Later
-    nominations are left standing, and may change in each future for their fee. On/off states are those of the
-    mean future.
+    Decisions that cannot wait are the same in all futures:
+
+    - In `plan`: the nominations, and the plan of each device that has an `adjust_cost`.
+    - In `revise`: the nominations that close before the next release. Later ones stay as they are.
+    - In `act`: this step's set-points. Under a measurement delay, only those of converters and stores.
+
+    All other decisions may differ between futures. Unlike `optimize`, it knows in `act` that nominations
+    after the next release can still be changed for their fee. This also holds if `futures` is empty.
+
+    On/off states come from the mean future, so the problem over all futures is a linear program. In it, a
+    store or a market can flow in both directions at once. If most futures do that in the steps being decided,
+    or if there is no optimum, the result is the plan and the objective of the mean future.
 
     Args:
         view: The view that the hook was given.
         futures: The values of some series, in their units: (future, step), or if batched (run, future, step).
-            The other series keep their forecast. With a view from `look_ahead`, so do the steps after
-            the released ones, if the futures end there.
+            The other series keep their forecast. With a view from `look_ahead`, the futures may end with the
+            released steps. The later steps then keep their forecast too.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
 
     Returns:
-        Set-points, as power. `info` has the `objective`, in money.
+        Set-points, as power. `info["objective"]` is the mean cost, in the scenario's currency.
     """
     paths = _checked(view, futures)
     optimizer, hook = compiled_for(view, idle)[0], viewpoint_of(view).released.hook

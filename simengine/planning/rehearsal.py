@@ -22,9 +22,15 @@ UNCHARGED = ("fees", "adjustment")
 
 
 def plan_once(view: View, key: Hashable, solve: Callable[[View], Plan]) -> Plan:
-    """Call `solve` with one run's view, once for all the runs of a study that have its state and forecast.
+    """Make a plan only once for all the runs of a study that have the same state and forecast.
 
-    `key` must tell apart all else that `solve` depends on. The plan comes back as `view` would give it.
+    Args:
+        view: The view that `plan` was given. Other hooks cannot use this function.
+        key: A value that identifies everything else that the plan depends on, such as your parameters.
+        solve: A function that takes the view of one run, and returns its plan.
+
+    Returns:
+        The plan. If `view` is batched, it has a row for each run.
     """
     _check_hook(view)
     now, at = inputs_for(view, {}, {}), viewpoint_of(view)
@@ -46,19 +52,22 @@ def rehearse(
     rule: Callable[[View], Mapping[str, Numbers] | None] | None = None,
     steps: int | None = None,
 ) -> Plan:
-    """Play candidate plans from a run's present state to its horizon, as if the forecast came true.
+    """Simulate candidate plans on a copy of the plant, as if the forecast came true. Call it from `plan`.
+
+    Each candidate starts from the run's present state, and goes to the end of the view's horizon.
 
     Args:
         view: The view of one run, which a batched strategy gets from `plan_once`. In a batched view,
             each run is one candidate.
         candidates: Set-points by name, as power: (candidate, step).
         forecast: Values that replace the view's forecast for some series, for all candidates or for each.
-        rule: It is called in every step like a batched `act`, with the candidates as its runs.
-        steps: Stop after so many steps, before the horizon.
+        rule: A function that is called in every step like a batched `act`, with the candidates as its runs.
+        steps: The number of steps to simulate. By default, the whole horizon.
 
     Returns:
-        The flows that resulted, as set-points and nominations: (candidate, step). `info` has the `cost` of
-        each as a day-ahead plan, and its `ledger` by line, with `terminal` at the horizon's end.
+        The resulting flows, as set-points and nominations: (candidate, step). `info` has each candidate's
+        `cost`, and its `ledger` by line. The flows count as the plan, so there are no fees or adjustment
+        costs. The line `terminal` values what the stores hold at the end of the horizon.
     """
     _check_hook(view)
     site, at = view.scenario, viewpoint_of(view)

@@ -40,21 +40,40 @@ def optimize_robust(
     iterations: int = 100,
     nodes: int | None = None,
 ) -> Plan:
-    """The day-ahead plan whose worst case is cheapest, if all but its first stage may adapt to the day.
+    """Find the day-ahead plan whose worst day is cheapest, by two-stage robust optimisation.
 
-    A warning tells if `iterations` or `nodes` leave the gap open.
+    The first stage is the nominations, the on/off states and the plans of devices with an `adjust_cost`. All
+    other decisions may adapt to the day. The plan gives them as they would be if the forecast came true.
+    Of equally cheap first stages, it takes the one whose second stages the usual tie-breaks prefer, and then
+    the one nearest to the deterministic plan.
+
+    If `iterations` or `nodes` stop the search early, it returns its best plan with a warning. The bounds are
+    logged at the level `INFO` as they close.
 
     Args:
         view: The view that the hook was given.
         budget: In how many steps a series may be at one of its bounds: one number for all series, or a number
             for each by name.
         bounds: The lowest and highest values of some series, in their units. By default `view.bounds`.
-        balance_forecast: Whether the first stage must also balance on the forecast.
+        balance_forecast: Whether the first stage must also balance on the forecast. It may then shed load,
+            pay for spill or drain stores no more than the deterministic optimum does.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap between the lower and upper bound at which it stops. By default it is 0.001, or
             the scenario's if that is larger.
         iterations: The most master problems to solve.
-        nodes: The most nodes in each exact search. By default it follows from the size of the site.
+        nodes: The most nodes in each exact search. By default, thousands on a small site and 10 on a large
+            one.
+
+    Returns:
+        A plan, with these keys in `info`. Costs cover the view's whole horizon.
+
+        - `objective`: a proven upper bound on the cost of the plan's worst day.
+        - `bound`: a lower bound on that cost, for any plan.
+        - `gap`: the relative gap between these two.
+        - `lower_bounds`, `upper_bounds`: the bounds at each iteration. They start again whenever the
+          direction of a store or a market joins the first stage.
+        - `worst_case`: each series on the worst day found. A results file has keys like `worst_case.wind`.
+        - `iterations`, `nodes`: the work that was done.
     """
     from simengine.model.two_stage.min_max import Limits, best_at_worst
 
@@ -93,9 +112,11 @@ def _progress() -> Callable[[int, float, float], None]:
 def worst_case(
     view: View, budget: Budget, bounds: Bounds | None = None, *, idle: Collection[str] = ()
 ) -> Mapping[str, Array]:
-    """The forecast, within the budget and the bounds, whose own optimum costs most. It suits `optimize`.
+    """Find the day, within the budget and the bounds, whose own optimum is most expensive.
 
-    On/off states are held as they are best on the view's forecast.
+    During the search, on/off states stay as they are best for the view's forecast. Of equally expensive days,
+    it takes the one with the fewest and earliest deviations. On a large site the search stops at a limit of
+    nodes, so a worse day may exist.
 
     Args:
         view: The view that the hook was given.
@@ -103,6 +124,9 @@ def worst_case(
             for each by name.
         bounds: The lowest and highest values of some series, in their units. By default `view.bounds`.
         idle: The names of converters and stores to plan at 0.
+
+    Returns:
+        The values of the series on that day. Pass them to `optimize` as its forecast.
     """
     from simengine.model.two_stage.min_max import Limits, worst_vertex
 
@@ -123,7 +147,9 @@ def optimize_stochastic(
     idle: Collection[str] = (),
     gap: float | None = None,
 ) -> Plan:
-    """The day-ahead plan that is cheapest on average over some days, if all but its first stage may adapt.
+    """Find the day-ahead plan with the lowest mean cost over some days, by two-stage stochastic programming.
+
+    The two stages are those of `optimize_robust`.
 
     Args:
         view: The view that the hook was given.
@@ -132,9 +158,13 @@ def optimize_stochastic(
         cvar_weight: The share of the objective, from 0 to 1, that is the mean cost of the most expensive days
             (the CVaR). The rest is the mean cost of all days.
         cvar_level: The quantile of the cost above which a day counts for the CVaR.
-        balance_forecast: Whether the first stage must also balance on the forecast.
+        balance_forecast: Whether the first stage must also balance on the forecast. It may then shed load,
+            pay for spill or drain stores no more than the deterministic optimum does.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
+
+    Returns:
+        A plan. In its `info`, `objective` is the mean cost of the days, and `cvar` is their CVaR.
     """
     from simengine.model.two_stage.sample_average import best_on_average
 

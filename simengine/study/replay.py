@@ -60,7 +60,10 @@ def replay(
     allow_code: bool = False,
     raise_errors: bool = True,
 ) -> Replay:
-    """Play one run of a study again, here, so that breakpoints work.
+    """Simulate one run of a study again, and compare it with the file.
+
+    It runs in the calling process, so breakpoints work. A strategy that was given to `simulate` as an
+    instance must be passed again as `strategy`, because the file holds no code.
 
     Args:
         results: A study, or its file.
@@ -71,7 +74,7 @@ def replay(
         raise_errors: Raise a strategy's exception as it is, for a debugger. If false, it is the `failure`.
 
     Returns:
-        The run as it is now, and how it differs from the file.
+        The run's new results, and their first difference from the file.
     """
     results = results if isinstance(results, Results) else load_results(results)
     reader = reader_of(results)

@@ -54,16 +54,20 @@ def minimise(
     iterations: int = 200,
     seed: int = 0,
 ) -> Found:
-    """Search a box for the point with the lowest score.
+    """Use a swarm to search for the point with the lowest score, between lower and upper bounds.
 
     Args:
-        score: It maps (particle, dimension) to (particle,), once an iteration. NaN counts as the worst.
-        low: The lower end of the box in each dimension.
-        high: The upper end.
+        score: A function that takes all points as (particle, dimension), and returns a score for each. It is
+            called once in each iteration. NaN counts as the worst score.
+        low: The lower bound of each dimension.
+        high: The upper bound of each dimension.
         solver: "pso", "ipso", "firefly" or "improved-firefly".
         particles: The number of points that are scored together.
         iterations: How often they are scored.
         seed: The seed of the swarm's random numbers.
+
+    Returns:
+        The best point that was found, with its score.
     """
     found = minimise_each(score, low, high, solver, particles=particles, iterations=iterations, seeds=[seed])
     return found[0]

@@ -1,4 +1,8 @@
-"""The first stage whose worst case is best, by column-and-constraint generation."""
+"""The first stage whose worst case is best, by column-and-constraint generation.
+
+With integers, the master is solved as an LP for their last values until no worse day turns up. Before the
+exact search branches, it tries the first stage that makes its relaxation lowest, which often closes the gap.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

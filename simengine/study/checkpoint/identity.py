@@ -1,4 +1,10 @@
-"""All that decides a study's numbers, as named texts, so that a resumed study can say what has changed."""
+"""All that decides a study's numbers, as named texts, so that a resumed study can say what has changed.
+
+That is the scenario's keys (but not `description` or `[strategies]`) and the order of its parts, the series'
+values, the options, and each strategy's attributes, code and constants. A `Path` counts by its file's
+content. These are no constants: a value that playing changes, a container that is empty at either time, a
+random generator, and an object of a library other than NumPy, SciPy or pandas.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,9 @@
-"""Playing batches on a Dask cluster."""
+"""Playing batches on a Dask cluster.
+
+Dask plays a lost worker's batch again. A batch that kills more workers than
+`distributed.scheduler.allowed-failures` ends the study. Threads are safe, as each has its own models and
+solver, but they share Python's lock, so processes are faster.
+"""
 
 import logging
 import pickle
