@@ -25,7 +25,7 @@ RUNS, KEEP, DAYS, STATIONS = 100_000, 100, 15, 5
 MOST_MEGABYTES, MOST_GROWTH = 1000, 2
 LONG_SPECS = ("deterministic+ras", "mpc", "perfect")
 STATION_RUNS = {"deterministic": 100, "deterministic+hold": 1, "mpc": 1}
-GROWTH = ("Time", "At ten times", "Grows by", "Peak memory", "At ten times")
+GROWTH = ("CPU time", "At 10× the size", "Growth", "Peak memory", "At 10× the size")
 
 
 class Use(NamedTuple):
@@ -56,8 +56,8 @@ def runs(size: float) -> tuple[str, bool]:
         for count in (KEEP, usual, 10 * usual):
             uses.append(command("run", SCENARIO, "--runs", count, *options))
             rows.append(cells(f"`run`, {count:,} days", uses[-1], file))
-        rows.append(cells("`summary` of the last", command("summary", file)))
-        rows.append(cells("`report` of the last", command("report", file), file.with_suffix(".html")))
+        rows.append(cells("`summary` of the million days", command("summary", file)))
+        rows.append(cells("`report` of the million days", command("report", file), file.with_suffix(".html")))
     base, few, many = uses
     time, memory = (
         (many.seconds - base.seconds) / (few.seconds - base.seconds),
@@ -65,8 +65,9 @@ def runs(size: float) -> tuple[str, bool]:
     )
     met = many.megabytes < MOST_MEGABYTES and memory < MOST_GROWTH
     verdict = (
-        f"Ten times the days take {time:.1f}× the time, start-up aside, and {memory:.2f}× the memory.\n"
-        f"The target, under {MOST_MEGABYTES:,} MB and under {MOST_GROWTH}×, is {'met' if met else 'missed'}."
+        f"Ten times the days take {time:.1f}× the time (without start-up), and {memory:.2f}× the memory.\n"
+        f"The memory target, under {MOST_MEGABYTES:,} MB and under {MOST_GROWTH}×, "
+        f"is {'met' if met else 'missed'}."
     )
     return f"{table(['Command', 'Time', 'Peak memory', 'File'], rows)}\n\n{verdict}\n{machine()}", met
 

@@ -121,28 +121,46 @@ def rules(size: float) -> Iterator[Row]:
     days = scaled(YEAR, size)
     theirs = days / MICROGRID.ask(control="rules", days=days, solver=None)["seconds"]
     ours = rate("oedp+ras", scaled(RULE_DAYS, size))
-    yield Row("`oedp+ras`", "python-microgrid's rules, on its smaller system", ours, theirs, 200)
+    yield Row(
+        f"`oedp+ras`, {scaled(RULE_DAYS, size):,} days in batches",
+        "python-microgrid's rules, one run of its smaller site",
+        ours,
+        theirs,
+        200,
+    )
 
 
 def pypsa(size: float) -> Iterator[Row]:
+    """Optima are compared and not bills, as optima tie and PyPSA has no order of ties.
+
+    Our time also covers the plant and six intraday re-plans a day, which PyPSA is spared.
+    """
     site, day = posing.hourly_windows(SCENARIO)
     windows = day[:: max(round(1 / size), 1)]
     answer = PYPSA.ask(site=site, windows=windows)
     ours, theirs = rate("mpc", scaled(MPC_DAYS, size)), len(windows) / len(day) / answer["seconds"]
     difference = apart([window["optimum"] for window in windows], answer["costs"])
-    yield Row("`mpc`", "PyPSA, one `optimize` a window", ours, theirs, 1000, difference)
+    yield Row(
+        f"`mpc`, {scaled(MPC_DAYS, size):,} days in batches",
+        "PyPSA, a single day with one solve per hour",
+        ours,
+        theirs,
+        1000,
+        difference,
+    )
 
 
 def microgrid(size: float) -> Iterator[Row]:
+    """Its faster solver counts. Bills are compared up to the last hour in which its battery is empty."""
     days, year = scaled(MONTH, size), scaled(YEAR, size)
     answers = [MICROGRID.ask(control="mpc", days=days, solver=solver) for solver in ("HIGHS", None)]
     best = min(answers, key=lambda answer: answer["seconds"])
     theirs, bill = days / best["seconds"], best["costs"]
-    against = f"its MPC, with {'HiGHS' if best is answers[0] else 'its default solver'}"
+    against = f"its MPC, one run with {'HiGHS' if best is answers[0] else 'its default solver'}"
     rate("mpc", 1)
     for work, length, runs, least in (
-        ("`mpc` on python-microgrid's system", year, year, 3),
-        ("the same, as one unbroken run", days, 1, None),
+        (f"`mpc` on python-microgrid's site, {year} days in batches", year, year, 3),
+        (f"`mpc` on that site, one unbroken run of {days} days", days, 1, None),
     ):
         scenario = posing.microgrid(best["system"], length, joined=runs == 1)
         seconds, _, costs = play(scenario, "mpc", runs, read=step_costs)
@@ -154,8 +172,10 @@ def floor(size: float) -> Iterator[Row]:
     days = scaled(MPC_DAYS, size)
     ours = rate("mpc", days)
     seconds, *optima = bare.replay(lambda: play(SCENARIO, "mpc", days))
-    against = f"a bare highspy loop over its {len(optima[0]):,} LPs"
-    yield Row("`mpc`, all included", against, ours, days / seconds, 1 / 1.5, apart(*optima))
+    against = f"a bare HiGHS loop over its {len(optima[0]):,} LPs"
+    yield Row(
+        f"`mpc`, the same {days:,} days as above", against, ours, days / seconds, 1 / 1.5, apart(*optima)
+    )
 
 
 def plug_in(size: float) -> Iterator[Row]:
@@ -163,14 +183,23 @@ def plug_in(size: float) -> Iterator[Row]:
     plain, batched = (planner + rule for rule in (Plain(), Batched()))
     play(SCENARIO, plain, 1)
     (ours, _, costs), (theirs, _, same) = (play(SCENARIO, stack, days) for stack in (plain, batched))
-    yield Row("a plain plug-in", "the same, batched", days / ours, days / theirs, None, apart(costs, same))
+    yield Row(
+        "a user's rule, called for each run",
+        "the same rule, with `batched = True`",
+        days / ours,
+        days / theirs,
+        None,
+        apart(costs, same),
+    )
 
 
 def workers(size: float) -> Iterator[Row]:
     days = scaled(round(STUDY_SECONDS * rate("mpc", scaled(MPC_DAYS, size))), size)
     (_, one, costs), (_, two, same) = (play(SCENARIO, "mpc", days, count) for count in (1, 2))
     against = f"one worker, which takes {one:.0f} s"
-    yield Row("`mpc` on two workers", against, days / two, days / one, 1.7, apart(costs, same), 0)
+    yield Row(
+        "a longer `mpc` study on two workers", against, days / two, days / one, 1.7, apart(costs, same), 0
+    )
 
 
 def respond(command: str) -> tuple[float, float]:
@@ -204,7 +233,15 @@ ROWS: dict[str, Callable[[float], Iterator[Row]]] = {
     "workers": workers,
     "plug-in": plug_in,
 }
-HEADER = ("Work", "Against", "Our days a second", "Theirs", "Ratio", "At least", "Costs differ by")
+HEADER = (
+    "simengine",
+    "Against",
+    "Ours, days/s",
+    "Theirs, days/s",
+    "Ratio",
+    "Target",
+    "Relative cost difference",
+)
 
 
 def main() -> None:

@@ -60,9 +60,9 @@ def _extreme(plain: Plan, robust: Plan) -> str:
         "Paper: deviation": [total - ahead for ahead, total in papers],
         "Paper: total": [total for _, total in papers],
         "Day-ahead purchases": [ahead for ahead, _, _ in ours],
-        "Whole day: the rest": [total - ahead for ahead, total, _ in ours],
+        "Whole day: other costs": [total - ahead for ahead, total, _ in ours],
         "Whole day: total": [total for _, total, _ in ours],
-        "`redispatch`: the rest": [total - ahead for ahead, _, total in ours],
+        "`redispatch`: other costs": [total - ahead for ahead, _, total in ours],
         "`redispatch`: total": [total for _, _, total in ours],
     }
     rows = [[name, whole(old), whole(new), _share(new, old)] for name, (old, new) in lines.items()]
@@ -77,7 +77,9 @@ def _plans(plans: Plans) -> str:
         costs = [f"{whole(ours)} ({whole(theirs)})" for ours, theirs in pairs]
         search = [whole(info["objective"]), f"{100 * info['gap']:z.2f} %", str(info["iterations"])]
         rows.append([*map(str, budgets), *costs, *search])
-    return table(["Sources", "Loads", "Power", "Gas", "Both", "Objective", "Gap", "Iterations"], rows, 0)
+    return table(
+        ["Source budget", "Load budget", "Power", "Gas", "Both", "Objective", "Gap", "Iterations"], rows, 0
+    )
 
 
 def _days(plain: Plan, plans: Plans) -> str:
@@ -89,7 +91,14 @@ def _days(plain: Plan, plans: Plans) -> str:
             row.append(f"{whole(days[stage].mean())} / {whole(days[stage].max())}")
             row.append(stages.difference(days[stage], base[stage]))
         rows.append(row)
-    header = ["Sources", "Loads", "Whole day: mean / max", "Change", "`redispatch`: mean / max", "Change"]
+    header = [
+        "Source budget",
+        "Load budget",
+        "Whole day: mean / max",
+        "Change",
+        "`redispatch`: mean / max",
+        "Change",
+    ]
     return table(header, rows, 0)
 
 

@@ -17,8 +17,8 @@ VARIANTS = {
     "5 groups": "oedp(groups=5)+hold",
     "20 groups (subcase 2)": "oedp+hold",
     "100 groups": "oedp(groups=100)+hold",
-    "20 groups, another draw": "oedp(seed=1)+hold",
-    "20 groups, a third draw": "oedp(seed=2)+hold",
+    "20 groups, another seed": "oedp(seed=1)+hold",
+    "20 groups, a third seed": "oedp(seed=2)+hold",
     "20 groups, one interval": "oedp(intervals=[-2, 2])+hold",
     "Solving again in place of joining": f"deterministic({IDLE})+replan({IDLE})+hold",
     "The rules without joining": f"deterministic({IDLE})+ras",
@@ -26,9 +26,9 @@ VARIANTS = {
 }
 # Played on the same days, but with releases that are next to exact.
 WELL_INFORMED = {
-    "20 groups, near-exact releases": "oedp+hold",
-    "100 groups, near-exact releases": "oedp(groups=100)+hold",
-    "20 groups and the rules, near-exact releases": "oedp+ras",
+    "20 groups, nearly exact updates": "oedp+hold",
+    "100 groups, nearly exact updates": "oedp(groups=100)+hold",
+    "20 groups and the rules, nearly exact updates": "oedp+ras",
 }
 # Quantity, subcase, the subcase that it is compared with, and what the paper reports.
 CLAIMS = (
@@ -47,7 +47,7 @@ QUANTITIES = {
     "cost": "Cost",
     "cost.emission": "Emission cost",
     "curtailed": "Curtailed energy",
-    "unplanned": "Power bought beyond the nomination",
+    "unplanned": "Unplanned power purchases",
 }
 
 # A study's totals by label: a row per run.

@@ -68,7 +68,7 @@ def _separate() -> str:
         lines = {
             "paper": (apart, joined),
             "ours": [info["objective"] for info in ours],
-            "ours, less the loss cost": [info["objective"] - info["loss_cost"] for info in ours],
+            "ours, without the loss cost": [info["objective"] - info["loss_cost"] for info in ours],
         }
         for source, (before, after) in lines.items():
             saving = f"{100 * (1 - after / before):.1f} %".replace("-", "−")
@@ -86,7 +86,7 @@ def _algorithms() -> str:
             rows.append(
                 [season.title(), f"`{solver}`", whole(papers[index]), whole(cost), gaps, f"{seconds:.1f}"]
             )
-    return table(["Day", "Leader", "Paper, CNY", "Ours, CNY", "Gaps, %", "Seconds"], rows, 2)
+    return table(["Day", "Leader", "Paper, CNY", "Ours, CNY", "Gap of each seed, %", "Time, s"], rows, 2)
 
 
 def _confidences() -> str:
@@ -97,7 +97,11 @@ def _confidences() -> str:
         costs = [whole(info[key]) for info in infos for key in ("objective", "reference")]
         reached = [min(i[f"{key}_reached"] for i in infos) for key in ("confidence", "balance_confidence")]
         rows.append([f"{cost}", f"{balance}", *costs, ", ".join(f"{share:.3f}" for share in reached)])
-    return table(["Of cost", "Of balance", "Winter", "Reference", "Summer", "Reference", "Reached"], rows, 2)
+    return table(
+        ["For costs", "For balance", "Winter", "Central planner", "Summer", "Central planner", "Reached"],
+        rows,
+        2,
+    )
 
 
 def _days() -> str:

@@ -111,7 +111,7 @@ def _ledger(case: Case) -> dict[str, float]:
     lines = {"Power bought": bought, "Power sold": -sold, "Fuel": day["cost.energy"].sum() - bought + sold}
     lines |= {"Starts and stops": day["cost.start"].sum(), "Maintenance": day["cost.operation"].sum()}
     rest = case.cost - sum(lines.values())
-    return lines | {"Moving load, and the rest": rest, "**Total**": case.cost, "Proven bound": case.bound}
+    return lines | {"Load shifting and other costs": rest, "**Total**": case.cost, "Proven bound": case.bound}
 
 
 def _costs(header: list[str], cases: list[Case], paper: tuple[int, ...]) -> str:
@@ -143,7 +143,7 @@ def _claims(cases: Mapping[int, Case], alone: Mapping[bool, list[Case]]) -> str:
     paper = PAPER_SCENARIOS | {1: sum(PAPER_STATIONS[False])}
     for name, (new, old) in pairs.items():
         rows.append(row(f"{name}: {new} against {old}", paper[new] / paper[old], cases[new], cases[old]))
-    return table(["Change in cost", "Paper", "Ours", "Between exact optima"], rows)
+    return table(["Change in cost", "Paper", "Ours", "Ours, range within the solver's gap"], rows)
 
 
 def _play(case: Case, second: str, days: int) -> pd.Series:
@@ -157,7 +157,7 @@ def _days(cases: Mapping[int, Case]) -> str:
         [str(n), *map(whole, (cases[n].cost, days.mean(), days.max())), stages.difference(days, held[3])]
         for n, days in held.items()
     ]
-    return table(["Scenario", "Planned", "Mean", "Dearest day", "Against scenario 3"], rows)
+    return table(["Scenario", "Planned", "Mean", "Most expensive day", "Against scenario 3"], rows)
 
 
 def _second_stages(cases: Mapping[int, Case]) -> str:
