@@ -103,6 +103,10 @@ class FileReference(Table):
     Use it wherever a scenario takes a source. `simengine inspect FILE` writes one for you, and
     docs/files.md describes the layouts that are read.
 
+    A time zone or unit that the file states for the column overrides one for the whole file. A stated
+    offset overrides a stated zone, and `timezone` overrides both. Without `unit`, a register counts in the
+    scenario's unit of energy.
+
     Args:
         file: A path, a pattern whose files are joined, or a pandas Series.
         column: The column's name or position (`"#3"`), or a list of columns to add up.

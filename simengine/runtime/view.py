@@ -274,6 +274,8 @@ class View:
 
         They are a Latin hypercube. The draws follow from `seed` and the step alone, so runs with one forecast
         get the same days. A series with an ensemble gives its members, each once before any twice.
+        Samples and `bounds` have the day-ahead error's size, also in steps with a short-term forecast.
+        Under `look_ahead`, they vary only the steps that have a released forecast.
         """
         from simengine.forecasts import sampling
 

@@ -1,4 +1,7 @@
-"""Safe defaults for the prices that a scenario leaves out."""
+"""Safe defaults for the prices that a scenario leaves out.
+
+That of `refill_price` is in devices/storage/prices.py. A saved study keeps the defaults it was billed at.
+"""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +24,12 @@ KEPT_SHARE = 0.9
 
 
 class SupplyPrices:
-    """The highest price at which each bus is served or sells, or -inf if nothing can be bought for it."""
+    """The highest price at which each bus is served or sells, or -inf if nothing can be bought for it.
+
+    It is the highest of the market's buy price (with shortfall fee and emissions), its sell price, the
+    renewables' costs, and the cost of energy from each converter. Converters are left out if the market
+    can supply all that the buses could take. Linked buses count each other's prices, with the losses.
+    """
 
     def __init__(self, site: Site, values: Values) -> None:
         self.site, self.values, self._topology = site, values, topology_of(site)

@@ -33,6 +33,7 @@ def repeat_past(actual: Array, word: str, time: Time, before: int, lag: int) -> 
     """The forecast of each step, NaN if nothing was measured, and whether it is what `word` asks for.
 
     `actual` begins `before` steps ahead of the start. A day's plan lacks the last `lag` steps before it.
+    A value that is missing is taken from the latest measured day, or else is the last measured value.
     """
     day = time.steps_per_day
     steps = np.arange(len(actual))

@@ -45,6 +45,15 @@ class ErrorModel(Table):
     The error has a part that is relative to the forecast, and an absolute part. `bound` and `short_sigma`
     are stated beside `sigma`, or beside `absolute` if `sigma` is 0, and keep that proportion to each
     step's spread. For Weibull wind, `sigma` and `short_sigma` are those of the wind speed.
+
+    An error that is not normal is a function of a standard normal score. `autocorrelation` and `correlation`
+    are those of the scores. Without a `bound`, planners' bounds are the values at the scores -2 and 2. The
+    groups of `oedp` reach only to the scores of its `intervals`, so widen those for heavy tails.
+
+    Weibull and beta distributions are tabulated, with means within 0.1 % of the forecast. A low Weibull
+    `shape` cannot give a mean near the capacity, so its values are then moved towards the capacity. A beta
+    error's variance is at most half of mean × (capacity − mean). With `dof` near 2, most of the spread
+    comes from errors so rare that a study may meet none.
     """
 
     sigma: NonNegative = key(
@@ -269,6 +278,10 @@ class Series(Table):
 
     A source is a number, a list, a clock tariff, a `FileReference` or a pandas Series. The unit of the
     values is that of the keys which name the series.
+
+    Run r simulates path r of `paths`. Paths are independent: no error or history passes from one to the
+    next. A file of paths or members without `column` gives all its columns, except times, text, row numbers
+    and the columns of the series' own `forecast` and `actual`.
     """
 
     forecast: ForecastSource = key(

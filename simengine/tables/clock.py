@@ -83,7 +83,13 @@ Episodes = Annotated[int, _or_all(lambda value: int(number(whole(value))), 1), W
 
 
 class Time(Table):
-    """The `[time]` table: the steps and episodes of a scenario. Takes the keys below as keywords."""
+    """The `[time]` table: the steps and episodes of a scenario. Takes the keys below as keywords.
+
+    `end` without a `length` gives one episode. With a `length`, the episodes must fill the time up to `end`.
+    Whole days are then counted on the calendar, though each episode lasts 24 h. So March in Berlin has 31,
+    but its 743 h of data are enough for only 30. In a loaded scenario, `length` and `episodes` hold the
+    values that were found for "all".
+    """
 
     start: Moment | None = key(
         "The date and time at which the first episode starts.",

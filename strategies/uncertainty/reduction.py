@@ -44,7 +44,11 @@ def reduce_days(days: Mapping[str, Array], clusters: int, seed: int = 0) -> tupl
 def interval_bounds(
     days: Mapping[str, Array], weights: Array, confidence: float
 ) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The lower and upper ends, (step,), of the central share `confidence` of the days in each step."""
+    """The lower and upper ends, (step,), of the central share `confidence` of the days in each step.
+
+    The paper does not say how it sorts its scenarios. Here each step is sorted on its own, each day counts
+    by its weight, and the ends are interpolated between days.
+    """
     tails = (1 - confidence) / 2, (1 + confidence) / 2
     low, high = {}, {}
     for name, values in days.items():

@@ -40,7 +40,13 @@ class Flexibility(Table):
 
 
 class Load(Device):
-    """A demand on one bus, which may be shifted or interrupted: `[load.NAME]`."""
+    """A demand on one bus, which may be shifted or interrupted: `[load.NAME]`.
+
+    The bus must serve demand + shift − interrupt. Only a step's own demand can be lowered or interrupted,
+    so a load never falls below 0. Postponed energy is logged as `owed`, and energy that is used early as a
+    negative `owed`. What remains after each 24 h, and at the episode's end, is logged as `unsettled` and
+    costs the bus's `lost_load_price`. Postponed energy that is never used also counts as unserved energy.
+    """
 
     bus: BusName = key("The bus that supplies the load.")
     demand: VaryingPower = key("The power that the load needs.", "power")

@@ -17,6 +17,7 @@ def refill_price(store: Storage, supply: SupplyPrices) -> Numbers:
     """What refilling a store would cost at these prices. The episode's highest is the one charged.
 
     It stays below the worth of the lost load that the store could serve, or shedding would be a saving.
+    The plant charges it at the actual prices. A planner estimates it from past prices and its forecast.
     """
     if store.refill_price is not None:
         return store.refill_price

@@ -36,7 +36,13 @@ CycleLife = Annotated[
 
 
 class Wear(Table):
-    """A cycle to one of the depths costs `replacement_cost` / its cycles; between them the cost is linear."""
+    """Battery degradation: a cycle to a listed depth costs `replacement_cost` / its number of cycles.
+
+    The cost is linear from 0 to the first depth and between depths, and keeps its last slope beyond them.
+    Depth is measured in the store, before the discharge loss. A cycle is paid for as it is discharged.
+    Each episode begins at the top of a cycle, whatever `initial` is. Depth carries over between days, but
+    a plan does not value the depth that it leaves at its horizon. Wear adds no binary variables.
+    """
 
     replacement_cost: NonNegative = key("The cost of replacing the whole store.", "money")
     cycle_life: CycleLife = key(

@@ -3,6 +3,9 @@
 A line's drop is linear. A pipe's is flow × |flow|, in pieces: a flow that moves a bus towards a limit counts
 by chords, which overstate it and are convex. One that moves it away counts by tangents, which understate it,
 and whose pieces must be told to fill in order. Those are stated only where they can matter.
+
+With n pieces, the error is at most 1 / (4 n²) of the pipe's drop at its reach. By default that is 2.4e-7
+for the 1,024 chords, and 0.1 % for the 16 tangents.
 """
 
 import math

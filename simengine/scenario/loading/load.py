@@ -49,7 +49,8 @@ def load_scenario(
     Args:
         scenario: The name, the path or the scenario.
         overrides: New values by dotted key, such as "storage.battery.capacity". None removes a key.
-            "series.*.error.sigma" changes all the series that state that key.
+            "series.*.error.sigma" changes all the series that state that key. In a quoted name, like
+            strategies."a*", the * is an ordinary character.
         allow_code: Whether to run the Python files that the scenario's `[kinds]` name.
     """
     if not isinstance(overrides, Mapping | None):

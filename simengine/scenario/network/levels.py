@@ -2,6 +2,11 @@
 
 Both obey one law: along a link, the square of the level falls by resistance × flow × |flow|^(exponent − 1).
 The exponent is 1 for linear DistFlow, and 2 for Weymouth's equation.
+
+A breach is priced as a power: the distance from the limit, in squared level, over the least slope of the
+links that lead to the bus. A line's slope is 2 (r + x tan φ), and a pipe's is reach / (segments × C²).
+That power is at least the change of flow that would avoid the breach, except in a pipe that carries less
+than reach / segments.
 """
 
 import math

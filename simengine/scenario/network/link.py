@@ -19,6 +19,9 @@ class Link(LinkPhysics):
     """Carries energy either way between two buses of one carrier: `[link.NAME]`.
 
     As `from` is a keyword, Python calls that key `from_`.
+
+    In a planner's model, `NAME.forth` and `NAME.back` are the power sent from `from` and from `to`. A heat
+    pipe also has the binary variables `NAME.runs_forth` and `NAME.runs_back`.
     """
 
     from_: BusName = key("The bus at one end. In Python this key is `from_`.", alias="from")

@@ -12,7 +12,14 @@ from simengine.scenario.network.link import Link
 
 @dataclass(frozen=True)
 class Branch:
-    """A link as seen from its tree's root. `sign` is +1 if its `from` is the near bus, and else -1."""
+    """A link as seen from its tree's root.
+
+    Attributes:
+        link: The link's name.
+        near: The bus at the end towards the root.
+        far: The bus at the other end.
+        sign: +1 if the link's `from` is the near bus, and else -1.
+    """
 
     link: str
     near: str
@@ -22,7 +29,13 @@ class Branch:
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Linked buses. The root is the market's bus, or else the first. Branches go from the root out."""
+    """Buses that are joined by links.
+
+    Attributes:
+        root: The market's bus, or else the first bus.
+        market: The name of its market, or None.
+        branches: Its links, from the root out.
+    """
 
     root: str
     market: str | None
