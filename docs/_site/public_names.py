@@ -12,6 +12,7 @@ from textwrap import indent
 from typing import Any
 
 from docutils import nodes
+from sphinx.addnodes import desc_signature
 from sphinx.application import Sphinx
 from sphinx.ext.napoleon import GoogleDocstring
 from sphinx.pycode import ModuleAnalyzer
@@ -82,5 +83,13 @@ class PublicNames(SphinxDirective):
         return f"\n.. py:{kind}:: {head}\n\n{indent(body, '   ')}\n"
 
 
+def add_anchors(app: Sphinx, doctree: nodes.document) -> None:
+    """Let a page link to `python/simengine.md#simengine.View`. MyST knows only the anchors of headings."""
+    anchors = app.env.metadata[app.env.docname].setdefault("myst_slugs", {})
+    for entry in doctree.findall(desc_signature):
+        anchors |= {name: (entry.line, name, name) for name in entry["ids"]}
+
+
 def setup(app: Sphinx) -> None:
     app.add_directive("public-names", PublicNames)
+    app.connect("doctree-read", add_anchors)
