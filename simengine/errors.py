@@ -30,7 +30,10 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A strategy failed, in a call that plays a single run; or a study lost its workers or its disk."""
+    """A strategy failed in a call that simulates a single run, such as `plan`.
+
+    `simulate` records failed runs instead. It raises this error only if workers, a cluster or the disk fail.
+    """
 
 
 class SolveError(RuntimeError):

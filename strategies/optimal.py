@@ -64,7 +64,7 @@ class Optimising(Strategy):
 
 
 class Deterministic(Optimising):
-    """Plans the optimum for the day-ahead forecast.
+    """Optimises once a day, for the day-ahead forecast.
 
     Args:
         idle: The names of converters and stores to plan at 0.
@@ -109,7 +109,10 @@ class Deterministic(Optimising):
 
 
 class Replan(Optimising):
-    """Re-optimises what is left at each short-term release.
+    """Optimises the remaining steps again at each release of a forecast, nominations included.
+
+    With on/off units, it starts from the states of the current plan. It searches for other states only if
+    those are not within `gap` of the bound.
 
     Args:
         idle: The names of converters and stores to plan at 0.
@@ -124,12 +127,15 @@ class Replan(Optimising):
 
 
 class Redispatch(Optimising):
-    """Re-optimises what is left in each step, with the nominations fixed.
+    """Optimises the remaining steps again in every step, with the nominations fixed.
+
+    It holds the on/off states of the current plan, so that each solve is an LP. It frees them in a step where
+    holding would shed load before the next release, or would cost as much for a unit of energy.
 
     Args:
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
-        hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
+        hold_states: Whether each step's solve keeps the on/off states of the current plan, unless that would
             shed load before the next release.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
         look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
@@ -164,7 +170,7 @@ class Mpc(Stack):
     Args:
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
-        hold_states: Whether each step's solve keeps the on/off states of the plan in force, unless that would
+        hold_states: Whether each step's solve keeps the on/off states of the current plan, unless that would
             shed load before the next release.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
         look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
@@ -187,7 +193,11 @@ class Mpc(Stack):
 
 
 class Perfect(Optimising):
-    """The optimum for the actual values of the whole episode: the bound that regret is measured from.
+    """Perfect foresight: optimises for the actual values of the whole episode.
+
+    Regret is measured from it. Another strategy can cost less on a run in only four ways: within the solver's
+    `gap`, through a trip, at the pressure limits of gas pipes, and with a leaking store. Plans never starve a
+    leaking store on purpose, so a strategy that does can gain what the timing of that leak is worth.
 
     Args:
         gap: The relative gap at which a MILP stops. By default it is the scenario's.

@@ -6,7 +6,7 @@ from simengine import InputError, Plan, Site, Strategy, View, checked, read_colu
 
 
 class Schedule(Strategy):
-    """Set-points from a file with a column for each device or market.
+    """Reads the set-points from a file with a column for each device or market.
 
     Args:
         file: The path of that data file. Its values are power, in the scenario's unit.

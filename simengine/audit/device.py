@@ -16,7 +16,7 @@ from simengine.scenario.site import Site, topology_of
 class DeviceAudit:
     """One device's logged columns in some runs of a study. Arrays are (run, step).
 
-    Work out anew what the columns and the costs must be, and share no code with the plant. The engine
+    Calculate again what the columns and the costs must be, and share no code with the plant. The engine
     checks the buses' balance through the device's ports, and the ledger against what is booked here.
 
     Attributes:
@@ -47,15 +47,15 @@ class DeviceAudit:
         return previous(self.column(state), initial[state])
 
     def expect(self, column: str, values: Numbers) -> None:
-        """Note a fault unless a `column` holds these `values`, to rounding."""
+        """Report a fault unless a `column` holds these `values`, to rounding."""
         self._context.expect(self.name, self._declared("column", column), column, values)
 
     def within(self, column: str, low: Numbers = 0.0, high: Numbers = math.inf) -> None:
-        """Note a fault unless a `column` lies between `low` and `high`, to rounding."""
+        """Report a fault unless a `column` lies between `low` and `high`, to rounding."""
         self._checker.within(self.name, "limit", column, self.column(column), low, high)
 
     def require(self, holds: Array, message: str) -> None:
-        """Note a fault, with this `message`, where the mask `holds` is false."""
+        """Report a fault, with this `message`, where the mask `holds` is false."""
         self._checker.require(self.name, "rule", np.broadcast_to(holds, self._checker.played.shape), message)
 
     def pay(self, line: str, money: Numbers) -> None:

@@ -23,13 +23,14 @@ class Port:
     """A device's connection to one bus.
 
     Attributes:
-        bus: The bus's name.
-        takes: The columns whose sum is the power that it takes, each with its factor: `{"power": 1}`.
-        gives: The same, for the power that it gives.
+        bus: The name of the bus.
+        takes: The power that the device takes, as a weighted sum of its columns, such as `{"power": 1}`.
+            Each factor is a number or the name of a series. The sum must never be below 0.
+        gives: The power that the device gives, in the same form.
         most_taken: The most power that it can take in a step: a number, or the name of a series. It is
             required with `takes`, and planners rely on it.
-        most_given: The most power that it can give, likewise.
-        demand: The power that it takes when it is left alone, if that is a number or a series.
+        most_given: The most power that it can give, in the same form. It is required with `gives`.
+        demand: The power that it takes without any control, if that is a number or a series.
         price: The most that a unit of energy through this port costs, or that going without it costs.
             The default price of lost load is kept above it.
         ratio: The power that the bus gets for each unit of the set-point; negative if the bus gives.
@@ -56,20 +57,22 @@ class Control:
     """One of a device's set-points.
 
     Attributes:
-        outcome: The columns whose sum is what came of it, each with its factor. The model has variables
-            of the same names, and their sum is what a planner sets.
+        outcome: What the device really did for this set-point, as a weighted sum of its columns, such as
+            `{"out": 1, "in": -1}`. Planners set the same sum of the model's variables of these names.
         name: The set-point is called `DEVICE.name`, or `DEVICE` if this is empty.
         label: What a chart calls the outcome; by default its name.
         unit: "power", "energy", "1", or any other text, such as "°C".
         default: Its value where no strategy sets it.
         low: The lowest value that makes sense: a number, or the name of a series.
-        high: The highest.
+        high: The highest value, in the same form.
         switch: The binary variable of the model that is 1 where the set-point is above 0. Planners
             hold it between releases.
-        minimum: The least value above 0, for a unit with a switch. A coupled device that is starved below it
-            pays the site's `violation_price`.
+        minimum: The least value above 0, for a unit with a switch. A coupled device that falls below it for
+            lack of input pays the site's `violation_price`, unless it declares the cost line "violation"
+            and pays there itself.
         ramp: The most that it can change in an hour.
-        adjust_cost: The price of the outcome's distance from the day-ahead plan, per unit and hour.
+        adjust_cost: The price of the outcome's distance from the day-ahead plan, per unit and hour. The
+            engine books this cost.
     """
 
     outcome: WeightedSum
@@ -112,12 +115,15 @@ class State:
 
 @dataclass(frozen=True)
 class Reservoir:
-    """The energy that a device holds.
+    """The energy that a device holds, described as for a store.
+
+    The plant does not apply these numbers. They guide the swarms, the choice among plans of equal cost, and
+    the value of the energy that is left after a rolling horizon.
 
     Attributes:
         state: The name of the state that counts it.
         min_level: The least energy that it should hold.
-        max_level: The most.
+        max_level: The most energy that it should hold.
         final: What it should hold at the episode's end.
         loss: The share that it loses in an hour.
         charge_efficiency: The share of the energy taken that it stores.
@@ -138,11 +144,12 @@ class Reservoir:
 
 @dataclass(frozen=True, kw_only=True)
 class Declaration:
-    """All that the engine knows of one device.
+    """All that the engine knows of one device. Strategies find it in `site.declared[name]`.
 
     Attributes:
         ports: Its connections, one for each bus.
-        columns: What it logs in each step, each with its unit: `{"power": "power"}`.
+        columns: What it logs in each step, each with its unit, such as `{"power": "power"}`. A unit is
+            "power", "energy", "money", "mass", "1" or any other text.
         controls: Its set-points.
         states: What it carries from step to step.
         cost_lines: The ledger lines on which it pays. A new name adds a line.
@@ -150,12 +157,13 @@ class Declaration:
         role: How buses and rules may move it. "fixed": not at all, and what it takes is demand.
             "curtailable": its set-point caps what it gives. "buffer": its set-point is its net flow, which
             may be brought nearer to 0. "coupled": all its flows are in proportion to its set-point.
-        variable_cost: What a unit of its set-point costs for an hour, but for the energy that it takes.
+        variable_cost: What a unit of its set-point costs for an hour, without the energy that it takes.
             Rules move the cheapest device first.
         reservoir: The energy that it holds, if any.
         is_source: Whether it may give more energy than it takes and holds.
         two_stage: Whether robust and stochastic plans may use it. They decide its binary variables a day
-            ahead, and need each of its parameters to be linear in the series.
+            ahead, and need each of its parameters to be linear in the series. Robust plans also refuse an
+            uncertain power that multiplies a variable, unless that variable is binary.
     """
 
     ports: Sequence[Port]

@@ -18,7 +18,10 @@ Values = Mapping[str, Numbers]
 
 
 def value_of(key: Any, values: Values) -> Numbers:
-    """The value of a `key` that is a number or the name of a series, given the series' `values`."""
+    """The value of a `key` that holds a number or the name of a series.
+
+    `values` maps each series to its values, as `view.forecast` and `view.actual` do.
+    """
     if isinstance(key, str):
         return values[key]
     return key(values) if callable(key) else key

@@ -17,36 +17,40 @@ if TYPE_CHECKING:
 
 
 class Device(Table):
-    """A kind of device. Its fields are the keys of its table, and an instance is one device.
+    """The base class of a kind of device. Its fields are the keys of its table, and an instance is a device.
 
-    A kind states its physics three times: for the plant, for the model and for the audit. When the
-    engine calls these methods, each key that may vary is a number or the name of a series.
+    Declare each field with `key`. Its type may be `BusName`, `Number`, `NonNegative`, `Fraction`, `Duration`,
+    or any other type that pydantic knows. A key of the type `VaryingPower`, `VaryingPrice` or `VaryingNumber`
+    takes a number or any source of a series. Your methods then see a number or the name of a series. A `dict`
+    can hold a `Varying` type, but a list or a nested table cannot.
+
+    `declare` and `plant` are required. `formulate`, `audit` and `warnings` are optional.
     """
 
     def declare(self, site: Site) -> Declaration:
-        """Describe this device on a `site`, or raise InputError if its keys do not suit it."""
+        """Return the `Declaration` of this device on a `site`. Raise InputError for keys that do not fit."""
         raise NotImplementedError
 
     def plant(self) -> type[DevicePlant[Any]]:
-        """The class that plays this device in the plant."""
+        """Return the subclass of `DevicePlant` that simulates this device."""
         raise NotImplementedError
 
     def formulate(self, block: Block) -> None:
-        """Add its variables, constraints and costs to its `block` of the model.
+        """Add the device's variables, constraints and costs to its `block` of the optimisation model.
 
-        Without this method, rules still play the kind, and planners refuse it.
+        Without this method, the kind works under rules, but planners refuse it.
         """
         raise NotImplementedError
 
     def audit(self, audit: DeviceAudit) -> None:
-        """Check its logged columns and book its costs, through `audit`.
+        """Check the device's logged columns and book its costs, through `audit`.
 
-        Without this method, the audit books its flows and says that it checked no more.
+        Without this method, the audit checks only that the flows balance, and says so.
         """
         raise NotImplementedError
 
     def warnings(self, site: Site, values: Values) -> Iterable[tuple[str, str, str]]:
-        """What is legal but probably not meant, on a `site` whose series have these `values`.
+        """Warn of keys that are valid but probably a mistake, on a `site` whose series have these `values`.
 
         Returns:
             For each warning: a word for its kind, the key that it is about (or ""), and a message.

@@ -50,11 +50,22 @@ class _Shell(EzPickle):
 
     @property
     def scales(self) -> dict[str, float]:
-        """What each series and nomination is divided by in an observation."""
+        """The number by which each series and nomination is divided in an observation.
+
+        For a series, it is the largest absolute value of the scenario's first day-ahead forecast, which is
+        known in every run. Nominations, peaks, and a series of power that is 0 on that day are divided by
+        the largest such power, load or device rating. So most observations are near 1. Their bounds are still
+        ±1e6, because tight bounds would reveal the future.
+        """
         return dict(self._episodes.observer.scales)
 
     def as_strategy(self, policy: Callable[[Array], Any], *, batched: bool = False) -> Strategy:
-        """A strategy that plays a policy between this environment's `before` and `after`.
+        """Make a strategy that applies a policy between this environment's `before` and `after`.
+
+        If the policy is deterministic, the cost of a run is exactly the `total_cost` of the episode. A policy
+        that is an object is copied for each run or batch, so it may keep state, also on several workers. The
+        strategy keeps the `scales` of this environment. It suits any scenario with the same observations and
+        the same step length.
 
         Args:
             policy: A function from an observation to an action.
@@ -71,16 +82,27 @@ class _Shell(EzPickle):
 
 
 class DispatchEnv(_Shell, Env[Array, Array]):
-    """An episode is a run of `simulate`, and a step's reward is minus what the ledger charges in it.
+    """A scenario as a Gymnasium environment. An episode is a run, and a step's reward is minus its cost.
 
-    It has Gymnasium's `action_space`, `observation_space` and `metadata`.
+    It has Gymnasium's `action_space`, `observation_space` and `metadata`. These are its settings:
+
+    - `control` names the set-points of the agent, in the order of the action. By default they are the stores
+      on buses with a market. If there are none, they are all stores, or else all converters, or else all
+      renewables.
+    - `before` plans, nominates and acts before the agent. It is a spec, a strategy or None, and by default
+      "deterministic".
+    - `after` acts after the agent, and is by default "follow". Neither of the two may be clairvoyant.
+    - `residual=True` makes actions changes to the set-points of `before`. An action of 1 then adds the whole
+      range of the set-point: `charge_max` + `discharge_max`, the capacity, or the available power.
+    - `lookahead` is the number of forecast steps in an observation. By default it is the horizon of the
+      short-term forecast.
+    - `scales` replaces some divisors of the observations, by name.
+    - `overrides` and `allow_code` are as in `simulate`.
 
     Args:
         scenario: A bundled name, a path or a `Scenario`.
         render_mode: It has no effect, as nothing is rendered.
-        **settings: `control` (the agent's devices), `before` and `after` (the strategies around it),
-            `residual` (actions are changes to `before`'s set-points), `lookahead` (steps of forecast to
-            observe), `scales` (divisors of observations), and `overrides` and `allow_code` as in `simulate`.
+        **settings: Those above.
     """
 
     metadata = {"render_modes": []}
@@ -90,7 +112,10 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         self.observation_space, self.action_space = self._open(scenario, 1, settings)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        """Begin run 0 of a `seed`; without one, the next run; with `options={"run": i}`, run i."""
+        """Begin run 0 of a `seed`, or without one the next run. `options={"run": i}` begins run i instead.
+
+        If no seed was ever given, a random one is used, and `np_random_seed` shows it.
+        """
         seed = self._seed(seed)
         observations, info = self._episodes.reset(seed, options)
         super().reset(seed=seed)
@@ -98,13 +123,15 @@ class DispatchEnv(_Shell, Env[Array, Array]):
         return observations[0], _only_row(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, Info]:
-        """Play one step.
+        """Simulate one step. A fault in `before` or `after` raises RunError, and ends the episode.
 
         Args:
-            action: A number from -1 to 1 for each of `action_names`.
+            action: A number from -1 to 1 for each of `action_names`. Numbers beyond that range are clipped.
+                A wrong shape or a number that is not finite raises InputError, and nothing is simulated.
 
         Returns:
-            The observation, the reward in money, whether the episode is over, False, and `info`.
+            The observation, the reward in money, whether the episode is over, False, and `info`. The last
+            observation of an episode repeats the one before.
         """
         observations, rewards, over, info = self._episodes.step(
             self._episodes.controls.read(action, ())[None]
@@ -113,13 +140,14 @@ class DispatchEnv(_Shell, Env[Array, Array]):
 
 
 class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
-    """Consecutive runs on one timeline. They end together, and the step after that begins the next runs.
+    """The vector form of `DispatchEnv`, which simulates consecutive runs of one seed together.
 
-    `single_action_space` and `single_observation_space` are the spaces of one run.
+    All runs end together, and cannot be reset one by one. The step after the end ignores its actions and
+    begins the next runs. `single_action_space` and `single_observation_space` are the spaces of one run.
 
     Args:
         scenario: A bundled name, a path or a `Scenario`.
-        num_envs: The number of runs that are played at once.
+        num_envs: The number of runs that are simulated at once.
         render_mode: It has no effect, as nothing is rendered.
         **settings: Those of `DispatchEnv`.
     """

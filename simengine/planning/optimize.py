@@ -53,7 +53,7 @@ class Optimum(Plan):
 
     @property
     def now(self) -> dict[str, Any]:
-        """This step's set-points, as `act` returns them: without the nominations, which are closed."""
+        """This step's set-points without the nominations. Return them from `act`."""
         return {name: values.T[0] for name, values in self.items() if name not in self._markets}
 
 
@@ -123,27 +123,36 @@ def optimize(
     prices: bool = False,
     solver: str = "highs",
 ) -> Optimum:
-    """The cheapest set-points from the view's state to its horizon, if the forecast came true.
+    """Find the cheapest set-points from the view's state to its horizon, if the forecast comes true.
 
-    In `plan` nominations are free, in `revise` they change for their fee, and in `act` they are fixed and the
-    first step has its actual values.
+    This solves the model of the built-in planners. In `plan`, the nominations are free. In `revise`, they
+    may change for their fee. In `act`, they are fixed, and the first step has its actual values.
+
+    The model is compiled once. It is compiled again when a value that `extend` names has changed: an
+    attribute of `self`, a closure variable, a default or a global of its module. If `extend` passes `self`
+    on, all of `self` counts. So `extend` should only add terms, and numbers that often change belong in
+    `parameters`.
 
     Args:
         view: The view that the hook was given.
         forecast: Values that replace the view's forecast for some series, in their units.
         idle: The names of converters and stores to plan at 0.
-        gap: The relative gap at which a MILP stops. By default it is the scenario's.
-        hold_states: Whether to keep the on/off states of the plan in force, unless that would shed load
+        gap: The relative gap at which a MILP stops. By default it is the scenario's. Below 1e-6, the
+            preference among plans of equal cost also chooses the binaries, and never adds to the cost.
+        hold_states: Whether to keep the on/off states of the current plan, unless that would shed load
             before the next release.
-        extend: A function that adds to the `Model` before it is compiled.
-        parameters: The values of its `model.parameter`s. They change without compiling it again.
-        key: Another key has the model compiled anew. Give what `extend` reads through the functions of other
-            modules.
+        extend: A function that gets the `Model`, and adds linear constraints and costs to it.
+        parameters: The value of each `model.parameter`, by name: a number, or `view.horizon` values. If the
+            strategy is batched, it is a number, (run,), (run, step) or (1, step).
+        key: Any value. When it changes, the model is compiled again. Use it for what `extend` reads only
+            through a function of another module, such as a file or a global of that module. Such changes
+            are not noticed otherwise.
         prices: Whether to find each bus's marginal price of energy too, which takes one more LP.
         solver: "highs", or the name that another solver has in Pyomo, like "gurobi".
 
     Returns:
-        Set-points, as power. `info` has the `objective`, on the ledger, and its proven `bound`, in money.
+        An `Optimum`, which is a `Plan` of set-points, as power. It also has `now`, `decisions` and `prices`.
+        Its `info` has the `objective`, with the costs that `extend` adds, and the proven `bound`, in money.
 
     Raises:
         SolveError: If the solver proves no optimum.
@@ -192,7 +201,7 @@ def check_solver(solver: str, own: Collection[str] = ()) -> None:
 
     Args:
         solver: "highs", or the name that another solver has in Pyomo.
-        own: More names to accept: those of a strategy's own searches.
+        own: More names to accept, such as those of a strategy's own search methods.
     """
     if solver == "highs" or solver in own:
         return

@@ -24,8 +24,8 @@ class Limits:
     """The set-points that a device can follow in this step, in the set-point's unit.
 
     Attributes:
-        low: The lowest, as long as it runs.
-        high: The highest.
+        low: The lowest set-point while the device runs.
+        high: The highest set-point.
         may_stop: Whether 0 is possible too.
     """
 
@@ -34,13 +34,13 @@ class Limits:
     may_stop: Numbers = False
 
     def clip(self, setpoint: Numbers) -> Numbers:
-        """What the plant makes of a `setpoint`."""
+        """The value to which the plant clips a `setpoint`."""
         running = clip(setpoint, self.low, self.high)
         return running if self.may_stop is False else running * ~(self.may_stop & np.less_equal(setpoint, 0))
 
 
 class Step:
-    """One step, as the plant is told of it. Arrays are (run,).
+    """The inputs of one step in the plant. Each array has one number for each run.
 
     Attributes:
         index: Its number, counted from the start of the episode.
@@ -69,7 +69,10 @@ def supply_prices(step: Step) -> SupplyPrices:
 
 
 class Entry:
-    """Where one device writes down one step. Each value is a number, or (run,)."""
+    """The log and the bill of one device in one step. Each value is a number, or an array (run,).
+
+    A column called "clipped" or "trip" also shows on the run's timeline.
+    """
 
     def __init__(self, device: "DevicePlant[Any]", log: StepLog) -> None:
         self._device, self._declared, self._log = device, device.declared, log
@@ -104,10 +107,13 @@ class Entry:
 
 
 class DevicePlant(Generic[Spec]):
-    """One device in the plant, for a batch of runs. Arrays are (run,).
+    """The simulation of one device, for a batch of runs. Each array has one number for each run.
 
-    Each declared state is an attribute. Only `settle` may change it, and by replacing it: the log and
-    the view may still hold the old array.
+    Override `settle`. Also override `limits` if the flows are in proportion to the set-point, or else
+    `accept`.
+
+    Each declared state is an attribute. Only `settle` may change a state. It must assign a new array, because
+    the log and the view may still hold the old one.
 
     Attributes:
         name: The device's name.
@@ -119,7 +125,7 @@ class DevicePlant(Generic[Spec]):
         zeros: A 0 for each run.
         flows: In `settle`: the power that it gave to each bus, negative where it took.
         allowed: In `settle`, unless it has an `accept` of its own: this step's limits.
-        accepted: Likewise: its set-point within those limits.
+        accepted: In `settle`, in the same case: its set-point, clipped to those limits.
     """
 
     allowed: Limits
@@ -137,15 +143,16 @@ class DevicePlant(Generic[Spec]):
             setattr(self, state.name, self.zeros + state.initial)
 
     def limits(self, step: Step) -> Limits:
-        """What its set-point can be in this `step`. By default, the range that its control declares."""
+        """The `Limits` of its set-point in this `step`. By default, the range that its control declares."""
         control = self.declared.controls[0]
         return Limits(self.zeros + step.value(control.low), self.zeros + step.value(control.high))
 
     def accept(self, step: Step) -> Mapping[str, Numbers]:
-        """The power that it would give to each bus in this `step`, negative where it takes.
+        """The power that the device would give to each bus in this `step`, negative where it takes.
 
-        It may be called more than once, and must change no state. By default it is the set-point, within
-        the limits, times each port's ratio.
+        A strategy may ask for any number, so clip the set-point. This method may be called more than once in
+        a step, and must change no state. By default it returns the set-point, clipped to `limits`, times the
+        `ratio` of each port.
         """
         if self.name not in step.setpoints:
             raise NotImplementedError("a device with no control of its own name needs a method `accept`")
@@ -157,9 +164,13 @@ class DevicePlant(Generic[Spec]):
         }
 
     def settle(self, step: Step, entry: Entry) -> None:
-        """With the buses balanced in this `step`: log and pay in its `entry`, and move the states on."""
+        """Log and pay in the `entry`, and update the states. Called once the buses balance in this `step`."""
         raise NotImplementedError("a DevicePlant needs a method `settle`, which logs its columns")
 
     def terminal_cost(self) -> Numbers:
-        """What its present state costs if the episode ends here, in money, on the line "terminal"."""
+        """What the present state costs if the episode ends here, in money.
+
+        It is booked on the cost line "terminal", which the device must declare. The model must pay the same
+        in `block.steps[-1]`, unless `block.rolling` is true. The audit must book it in the last step.
+        """
         return 0.0

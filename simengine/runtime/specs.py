@@ -61,7 +61,10 @@ def describe(name: str) -> str:
 
 
 def load_strategy(spec: str) -> Strategy:
-    """The strategy that a `spec` describes, such as "oedp+ras". Its paths start from the working folder."""
+    """Make the strategy that a `spec` describes, such as "oedp(groups=50)+ras" or "my.py:Mine".
+
+    Paths in the spec are relative to the working folder.
+    """
     return build(spec, Path())
 
 
@@ -222,7 +225,9 @@ def packed(value: Any) -> bytes:
 
 
 def checked(name: str, kind: Any, value: Any) -> Any:
-    """A strategy's argument, validated. A bad one raises InputError.
+    """Validate an argument of a strategy and return it, as in `checked("limit", float, limit)`.
+
+    A bad value raises InputError.
 
     Args:
         name: The name of the argument, for the message.

@@ -15,11 +15,11 @@ HOOKS = ("plan", "revise", "act")
 
 
 class Plan(Mapping[str, Any]):
-    """Set-points from the current step on, by name.
+    """A mapping of set-points by name, from the current step on. `plan` and `revise` may return one.
 
     Args:
         setpoints: For each name, one number for all steps or a value for each step, as power.
-        info: Whatever the planner has to add. Its numbers are saved with the results.
+        info: More information from the planner. Its numbers are saved with the results.
 
     Attributes:
         prices: Each bus's marginal price of energy in each step, if the planner found them; else None.
@@ -45,54 +45,63 @@ class Plan(Mapping[str, Any]):
 
 
 class Strategy:
-    """Override any of the hooks. Each run gets a fresh copy, so state may be kept on `self`."""
+    """The base class of all strategies. Override any of the hooks `plan`, `revise` and `act`.
+
+    Each run gets a fresh copy of the strategy, so you may keep state on `self`. `a + b` gives a `Stack`.
+
+    A run fails if a hook raises an exception, or returns NaN, a wrong length or an unknown name. The other
+    runs go on. The cost of the failed run is NaN, and `Results.failures()` has the cause.
+    """
 
     batched: bool = False
-    """Get and return values with a leading run axis; one copy then serves a whole batch of runs."""
+    """If True, one copy serves a batch of runs. All values, in and out, then have a leading run axis."""
 
     clairvoyant: bool = False
-    """Be given the actual values of the whole episode as the forecast. Every table says so."""
+    """If True, its forecast is the actual values of the whole episode. Tables mark such a strategy."""
 
     lower_bound: bool = False
-    """Claim that nothing can cost less, so that regret is measured from it. Subclasses must claim it anew."""
+    """If True, regret is measured from it, as no strategy can cost less. Subclasses do not inherit this."""
 
     does_nothing: bool = False
-    """Claim to be the site left alone, which savings are measured from. Subclasses must claim it anew."""
+    """If True, the possible saving is measured from it, as from `idle`. Subclasses do not inherit this."""
 
     def check_scenario(self, scenario: Site) -> None:
         """Raise InputError if this strategy does not suit the `scenario`. Called once, before any run."""
 
     def plan(self, view: View) -> Setpoints | None:
-        """Called every 24 h. The next 24 h of nominations are then fixed.
+        """Make the day-ahead plan. It is called every 24 h, and fixes the nominations for the next 24 h.
 
         Args:
             view: What is known when the day is planned.
 
         Returns:
-            Set-points by name, as power: `view.horizon` values from this step on, or one number for all.
-            None, or a name that is left out, changes nothing.
+            Set-points by name, as power. Each is one number for all steps, or `view.horizon` values from
+            this step on. The values may also reach just to the end of the day, or to the end of the episode.
+            None, or a name that is left out, changes nothing. Return a `Plan` to have its `info` saved.
         """
         return None
 
     def revise(self, view: View) -> Setpoints | None:
-        """Called at each short-term release. Changed nominations pay the intraday fee.
+        """Change the plan. It is called at each short-term release of a forecast, and on request.
 
         Args:
             view: What is known now, with the new forecast.
 
         Returns:
-            Changes to the plan in force, in the form that `plan` returns; or None.
+            Changes to the current plan, in the form that `plan` returns; or None. Changed nominations pay
+            the intraday fee.
         """
         return None
 
     def act(self, view: View) -> Setpoints | None:
-        """Called in each step, just before the plant executes it.
+        """Correct the set-points of one step. It is called in each step, just before the plant executes it.
 
         Args:
             view: What is known now, with this step's actual values.
 
         Returns:
-            Changes to this step's set-points: one number for each name, as power; or None.
+            Changes to this step's set-points: one number for each name, as power; or None. It is too late
+            to change a nomination, so one that is returned is ignored, and logged as clipped.
         """
         return None
 
@@ -101,7 +110,10 @@ class Strategy:
 
 
 class Stack(Strategy):
-    """Strategies joined by `+`. The timeline calls each hook of the `parts` from left to right."""
+    """Strategies that are joined by `+`. Each hook of the `parts` is called from left to right.
+
+    A later part sees the set-points of the earlier parts, and may override them.
+    """
 
     def __init__(self, *parts: Strategy) -> None:
         self.parts: tuple[Strategy, ...] = tuple(inner for part in parts for inner in parts_of(part))

@@ -64,7 +64,12 @@ class Viewpoint:
 
 
 class View:
-    """Read-only. Values are floats and 1-D arrays; for a batched strategy they have a leading run axis."""
+    """What a strategy knows in one step: the released forecasts, the measurements and the state of the site.
+
+    Each hook gets a view, which is read-only. Most members map a name to a number or to a 1-D array, as in
+    `view.level["battery"]` and `view.forecast["pv"]`. For a batched strategy, all values have a leading run
+    axis. Power, energy and money are in the units of the scenario.
+    """
 
     __slots__ = ("_at", "_released", "_row")
 
@@ -73,7 +78,7 @@ class View:
 
     @property
     def scenario(self) -> Site:
-        """The system, without the values of its series."""
+        """The `Site`: the tables of the scenario, without the values of its series."""
         return self._released.site
 
     @property
@@ -88,7 +93,10 @@ class View:
 
     @property
     def rolling(self) -> bool:
-        """Whether it is from `look_ahead` and ends before the episode does. Then `final` does not count."""
+        """Whether this view is from `look_ahead`, and its horizon ends before the episode does.
+
+        Plans for such a view do not aim for the `final` level of the stores.
+        """
         return self._at.span.rolling
 
     @property
@@ -104,7 +112,7 @@ class View:
 
     @property
     def episode(self) -> Any:
-        """The number of the episode that this run plays, from 0."""
+        """The number of the episode that this run simulates, from 0."""
         return self._now(self._released.episodes)
 
     @property
@@ -121,8 +129,8 @@ class View:
         """A view with a rolling horizon, for `optimize`, `hedge` and the other planning functions.
 
         Its horizon reaches at least a `span` of time beyond the end of this day, but not past the episode.
-        After the released forecast, it assumes the last released 24 h again. Plans for it ask nothing of the
-        stores' last level, unless the episode ends there. A hook may return such a plan whole.
+        Where the released forecast ends, the view repeats its last 24 h. Plans for this view need not reach
+        the `final` level of the stores, unless the episode ends there. A hook may return such a plan whole.
 
         Args:
             span: A duration, such as "48h". None gives the plain view, whose plans aim for `final`.
@@ -134,12 +142,19 @@ class View:
 
     @property
     def actual(self) -> Mapping[str, Numbers]:
-        """This step's value of each series; under a measurement delay, the latest measured. Only in `act`."""
+        """The actual value of each series in this step. It is known only in `act`.
+
+        Under a measurement delay, it is the latest measured value.
+        """
         return self._in_act(self._released.actual)
 
     @property
     def estimate(self) -> Mapping[str, Numbers]:
-        """The same as `actual`; under a delay, this step's forecast corrected by the last error seen."""
+        """The best estimate of each series in this step. It is known only in `act`.
+
+        It equals `actual`, except under a measurement delay. Then it is this step's forecast, corrected by
+        the last measured error.
+        """
         return self._in_act(self._released.estimate)
 
     @property
@@ -180,17 +195,20 @@ class View:
 
     @property
     def level(self) -> Mapping[str, Numbers]:
-        """The energy in each store at the start of this step."""
+        """The state of charge of each store at the start of this step, as energy."""
         return self._state("storage", "level")
 
     @property
     def output(self) -> Mapping[str, Numbers]:
-        """Each converter's rated flow in the step before, as power; NaN at first without `initial_output`."""
+        """The rated flow of each converter in the previous step, as power.
+
+        In the first step it is NaN, unless the converter has an `initial_output`.
+        """
         return self._state("converter", "output")
 
     @property
     def on(self) -> Mapping[str, Numbers]:
-        """1 for each converter that ran in the step before, else 0; NaN as for `output`."""
+        """1 for each converter that ran in the previous step, and else 0. It is NaN where `output` is."""
         return self._state("converter", "on")
 
     @property
@@ -200,12 +218,18 @@ class View:
 
     @property
     def peak(self) -> Mapping[str, Numbers]:
-        """The import up to which each market's peak charge is paid: the period's highest, or `paid_peak`."""
+        """For each market, the import up to which the demand charge is already paid, as power.
+
+        It is the highest import of the billing period so far, or `paid_peak` if that is higher.
+        """
         return self._state("market", "peak")
 
     @property
     def owed(self) -> Mapping[str, Numbers]:
-        """The energy that each flexible load has put off in these 24 h; negative if it has used it early."""
+        """The energy that each flexible load has postponed in these 24 h.
+
+        It is negative if the load has used energy early.
+        """
         return self._state("flexible load", "owed")
 
     def state(self, device: str) -> Mapping[str, Numbers]:
@@ -219,22 +243,22 @@ class View:
 
     @property
     def plan(self) -> Mapping[str, Array]:
-        """The plan in force, from this step on: set-points by name, as power."""
+        """The current plan, with all revisions: the set-points from this step on, by name."""
         return Lookup("set-point", self._released.plant.commitments.plan, self._ahead)
 
     @property
     def day_ahead(self) -> Mapping[str, Array]:
-        """The plan as first made, from this step on: set-points by name, as power."""
+        """The plan before any revision: the set-points from this step on, by name."""
         return Lookup("set-point", self._released.plant.commitments.day_ahead, self._ahead)
 
     @property
     def nominated(self) -> Mapping[str, Array]:
-        """Each market's standing nomination, from this step on: its net import, as power."""
+        """The current nomination of each market, from this step on: its net import, as power."""
         return Lookup("market", self._released.plant.commitments.nominated, self._ahead)
 
     @property
     def setpoints(self) -> Mapping[str, Numbers]:
-        """This step's set-points so far: the plan in force, and in `act` the changes of earlier parts."""
+        """This step's set-points: the current plan, and in `act` the changes of a stack's earlier parts."""
         if self._released.hook == "act":
             return Lookup("set-point", self._released.setpoints, self._now)
         plan = self._released.plant.commitments.plan
@@ -242,7 +266,10 @@ class View:
 
     @property
     def rng(self) -> Any:
-        """This run's own NumPy Generator. A batched strategy gets RunGenerators."""
+        """The NumPy random generator of this run. Draw all random numbers from it.
+
+        For a batched strategy, each draw has a leading run axis: `rng.normal(size=3)` is (run, 3).
+        """
         if isinstance(self._row, int):
             return self._released.generator(self._row)
         # A run that has not asked for this revision must not lose draws to it.
@@ -254,13 +281,13 @@ class View:
 
     @property
     def revising(self) -> Any:
-        """Whether `revise` is under way for this run. A batched strategy gets a mask."""
+        """Whether `revise` is being called for this run. A batched strategy gets a mask of its runs."""
         asked = self._released.revising
         return self._by_run(self._released.hook == "revise" if asked is None else asked)
 
     @property
     def bounds(self) -> Mapping[str, tuple[Array, Array]]:
-        """The lowest and highest values that each uncertain series is taken to reach around `forecast`."""
+        """The lowest and highest values that planners assume for each uncertain series, around `forecast`."""
         from simengine.forecasts import sampling
 
         ends = sampling.bounds(self.scenario, self._released_forecast(), self._ensembles())
@@ -299,7 +326,8 @@ class View:
     def flows(self, device: str, setpoints: Mapping[str, Numbers] | None = None) -> dict[str, Numbers]:
         """The power that a `device` would give to each of its buses in this step; negative where it takes.
 
-        That is under the set-points so far, with these `setpoints` in their place, before the buses balance.
+        This is the flow under `view.setpoints`, before the plant balances the buses. To try other values,
+        give them as `setpoints`.
         """
         plant = self._released.plant
         if device not in plant.devices:
@@ -308,9 +336,10 @@ class View:
         return {bus: self._by_run(flow) for bus, flow in flows.items()}
 
     def imbalance(self, bus: str) -> Numbers:
-        """The power that a `bus` needs beyond its nomination, under the set-points so far. Only in `act`.
+        """The power that a `bus` needs beyond its nomination, under `view.setpoints`. Only in `act`.
 
-        A surplus is negative. On a tree with a market, a bus's need includes that of the buses beyond it.
+        A surplus is negative. Planned load shedding, spill and curtailment are counted. On a tree of linked
+        buses with a market, the need of a bus includes that of the buses beyond it.
         """
         released = self._released
         if released.hook != "act":
@@ -329,7 +358,8 @@ class View:
     def record(self, name: str, value: Numbers, codes: Mapping[int, str] | None = None) -> None:
         """Log a `value` for this step, in a trajectory column called `name`. Other steps hold NaN.
 
-        If the values stand for choices, `codes` gives each its name, for the timeline and the report.
+        If the values stand for choices, name them with `codes`, such as `{0: "idle"}`. The timeline and the
+        report then show the names.
         """
         released, notes = self._released, self._released.notes
         if name not in notes.columns:
@@ -365,14 +395,18 @@ class View:
             self._released.notes.events.append(Event(rows, self.step, self._released.hook, name, value))
 
     def request_revision(self, steps: int = 1, *, where: Any = True) -> None:
-        """Have this strategy's `revise` called, though nothing is released then.
+        """Ask for a call of this strategy's `revise` in a later step, even if no forecast is released then.
 
-        It is called once in a step at most, and not past the episode. Its nominations have the usual lead
-        and fee. The other parts of a stack are not called.
+        `revise` is called at most once in a step, and not after the end of the episode. Changed nominations
+        have the usual lead time and fee. The other parts of a stack are not called.
+
+        A batched `revise` finds the runs that asked in `revising`. What it returns, records, logs or draws
+        from `rng` counts only for those runs, and `optimize` solves only those. Use the same mask for any
+        state that you keep on `self`.
 
         Args:
             steps: How many steps after this one, 1 or more.
-            where: Whether to ask. A batched strategy gives a mask of the runs, and finds it in `revising`.
+            where: Whether to ask. A batched strategy gives a mask of the runs.
         """
         if self._at.part is None or not self._at.revises:
             raise TypeError("only a strategy that has a `revise` hook can request a revision; add one")

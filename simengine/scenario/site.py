@@ -29,7 +29,11 @@ T = TypeVar("T")
 class Site(System):
     """A scenario as strategies see it: its keys and tables, without the values of its series.
 
-    Keys that may vary are numbers or the names of series, and every default is filled in.
+    Every default is filled in, and you read a key like `site.storage["battery"].capacity`. A key that may
+    vary with time holds a number or the name of a series, and `value_of` gives its value in both cases. A
+    fee or a `max` that was given as a share holds its `fraction`.
+
+    Where a method takes `values`, give a mapping by series, such as `view.forecast` or `view.actual`.
     """
 
     series: Annotated[Mapping[str, SeriesOutline], SkipValidation] = {}
@@ -49,16 +53,16 @@ class Site(System):
 
     @property
     def setpoints(self) -> Mapping[str, float]:
-        """Every set-point's name, with the value that holds if none is given."""
+        """The name of each set-point, with the value that it has if no strategy sets it."""
         return self._topology.setpoints
 
     @property
     def pollutants(self) -> tuple[str, ...]:
-        """All that the devices and markets emit."""
+        """The names of all pollutants that the devices and markets emit."""
         return self._topology.pollutants
 
     def market_on(self, bus: str) -> str | None:
-        """The name of the market on a `bus`, if it has one."""
+        """The name of the market on a `bus`, or None."""
         return self._topology.market_on.get(bus)
 
     def tree_of(self, bus: str) -> Tree:
@@ -77,18 +81,24 @@ class Site(System):
         return sent + warming * np.greater(arriving, 1e-8) if warming else sent
 
     def check_idle(self, names: Iterable[str]) -> None:
-        """Raise InputError unless plans can leave out all these `names`, like converters and stores."""
+        """Raise InputError unless all these `names` are converters or stores, which can be planned at 0."""
         optional = self._topology.having("coupled", "buffer")
         for name in names:
             if name not in optional:
                 raise InputError(unknown("converter or storage", name, optional), "idle")
 
     def check_planner(self, *, two_stage: bool = False, bilevel: bool = False) -> None:
-        """Raise InputError, naming a device that planners cannot take; or `two_stage` or `bilevel` ones."""
+        """Raise InputError if the site has a device that planners cannot model.
+
+        With `two_stage`, check for robust and stochastic planners. With `bilevel`, check for bilevel ones.
+        """
         self._topology.check_planner(two_stage, bilevel)
 
     def check_budget(self, budget: int | Mapping[str, int]) -> dict[str, int]:
-        """In how many steps each series that may deviate does so: all in `budget`, or each in its own."""
+        """Check a robust `budget`, and return the number of steps in which each series may deviate.
+
+        The `budget` is one number for all uncertain series of power, or a number for each by name.
+        """
         powers = [name for name, series in self.series.items() if series.is_power]
         uncertain = [name for name in powers if self.series[name].kind != "certain"]
         with located("budget"):
@@ -115,7 +125,8 @@ class Site(System):
     def emission_cost(self, emissions: str | Device | Market | Mapping[str, Any], values: Values) -> Numbers:
         """The price of `emissions` per unit of their flow, given the series' `values`.
 
-        A device or a market, or its name, stands for its key `emissions`.
+        Give the key `emissions` of a device or a market. You may also give that device or market itself, or
+        its name.
         """
         if isinstance(emissions, str):
             owners: dict[str, Device | Market] = {**self._topology.devices, **self.market}
@@ -133,9 +144,10 @@ class Site(System):
         return emissions
 
     def variable_cost(self, converter: str | Device, values: Values) -> Numbers:
-        """The price of the rated flow of a `converter`, but for its input, given the series' `values`.
+        """The cost of a unit of the rated flow of a `converter`, given the series' `values`.
 
-        It may be given by its name. Any other device has the `variable_cost` that it declares.
+        It includes the emissions, but not the input. Give the converter or its name. Any other device has
+        the `variable_cost` that it declares.
         """
         if isinstance(converter, Converter):
             return converter.cost + self.emission_cost(converter.emissions, values) * converter.intake(values)

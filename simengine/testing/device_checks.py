@@ -31,17 +31,22 @@ MOST_REPLANS = 48
 def check_device(
     scenario: ScenarioLike, devices: Iterable[str] | None = None, *, runs: int = 4, seed: int = 0
 ) -> None:
-    """Raise AssertionError, with the place and the cause, if a kind of device contradicts itself.
+    """Check that the declaration, the plant, the model and the audit of a kind of device agree.
 
-    The devices are played with random set-points. Energy must be conserved, runs must not affect each other,
-    and the declared states must hold all that is carried. The model must then give the plant's columns and
-    cost, from the start and from later steps, and the audit must find no fault.
+    The devices are simulated with random set-points. These faults raise AssertionError, with step and cause:
+
+    - Energy is not conserved, or a flow exceeds what its port declares.
+    - A run in a batch differs from the same run alone.
+    - A state is not declared, or is changed in place.
+    - The plant and the model disagree on a column or on the cost. They are compared for the best plan, for
+      the random set-points, and for a new plan in each step.
+    - The audit finds a fault.
 
     Args:
         scenario: A small site with devices of the kind. The files that its `[kinds]` name are run.
         devices: The names of those to check. By default, all that are not of a built-in kind.
-        runs: How many runs to play, 2 or more. Only faults that show in them are found.
-        seed: For the weather and the set-points.
+        runs: How many runs to simulate, 2 or more. Only faults that show in them are found.
+        seed: The seed of the series and of the set-points.
     """
     __tracebackhide__ = True
     for name, value, least in (("runs", runs, 2), ("seed", seed, 0)):

@@ -46,13 +46,24 @@ def check_strategy(
     runs: int = 4,
     seed: int = 0,
 ) -> None:
-    """Raise AssertionError, with the cause and the cure, if a strategy fails or its runs are not its own.
+    """Check that a strategy works, and that its runs are reproducible and independent of each other.
+
+    The same runs are simulated in several ways. These faults raise AssertionError, with cause and cure:
+
+    - A run fails, alone or in a batch. For example, a set-point has a wrong name or shape.
+    - Random numbers come from `np.random`, `random` or a generator on `self`, and not from `view.rng`.
+    - State is shared between runs, in a class attribute, a global, a closure or a default argument.
+    - The runs of a batched strategy affect each other.
+
+    A fault counts only if it changes a set-point, so the runs of the scenario must differ from each other.
+    Caches and counters pass. So does a fixed sample, if its generator is seeded and then dropped.
+    Shared state is restored afterwards, as far as it can be pickled.
 
     Args:
         strategy: An instance, a class that needs no arguments, or a spec.
-        scenario: A bundled name, a path or a `Scenario`. By default it is the first bundled one that suits
-            the strategy.
-        runs: The number of runs to play, 2 or more. Only faults that change a set-point in them are found.
+        scenario: A bundled name, a path or a `Scenario`. By default it is the first bundled one that has
+            the names that the strategy uses. `home-battery` is tried first.
+        runs: The number of runs to simulate, 2 or more. Only faults that show in them are found.
         seed: The seed of those runs.
     """
     __tracebackhide__ = True

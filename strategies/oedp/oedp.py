@@ -20,21 +20,32 @@ from .selector import Distance, Selector
 
 
 class Oedp(Optimising):
-    """Plans for several forecast groups, and at each release joins on the plan of the nearest.
+    """Plans for several forecasts, and at each release switches to the plan of the nearest one.
+
+    This is the optimal evolutionary dispatch plan of Liu et al. 2021. Each forecast is called a group.
+    Group 0 is the day-ahead forecast, and its plan is nominated. Each other group perturbs every uncertain
+    series of power. The number of steps in each error interval follows the normal distribution: by default
+    3, 4, 5, 5, 4 and 3 of 24 steps. The order of those steps follows the autocorrelation of the series.
+
+    At a release, the groups are compared with the new forecast over the steps up to the next release. The
+    nearest group supplies the plan for those steps. Changed nominations pay the intraday fee, and the plant
+    clips any ramp that the switch breaks. The column `oedp.group` logs the choice, and the `info` of each
+    revision has `group` and `distances`.
 
     Args:
         groups: The number of forecasts to plan for.
         idle: The names of converters and stores to plan at 0. By default, all stores and power-to-gas units.
         intervals: The edges of the error intervals, in standard deviations.
-        seed: It draws the groups, which are the same for all runs.
+        seed: The seed of the groups. The study's seed does not change them, so all runs share the same
+            relative deviations.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
         solver: "highs"; another solver's name in Pyomo, like "gurobi"; or a swarm: "pso", "ipso", "firefly"
             or "improved-firefly".
         particles: The size of a swarm; 250 by default.
         iterations: How often a swarm is scored; 250 by default.
         distance: How far a release is from a group: "euclidean", "cityblock" or "chebyshev". From Python it
-            may be a function of both, each a mapping from a series' name to the values that are compared.
-        weights: A factor for each of some series, which multiplies its values first.
+            may be a function `f(released, group)` that returns a number. Both map series to their values.
+        weights: Factors by series, such as {"wind": 2}. They multiply the values before the comparison.
         look_ahead: How far it looks beyond the end of each day, within the episode. With None, each plan ends
             with the released forecast, and aims for the stores' `final` there.
     """

@@ -9,7 +9,21 @@ from .unplanned import Unplanned
 
 
 class Idle(Strategy):
-    """Does nothing: stores rest, converters follow the loads, and the forecast flow is nominated."""
+    """Does nothing: stores rest, converters follow the loads, and the forecast flow is nominated.
+
+    - Stores rest, even if load then goes unserved. A store with self-discharge is charged only to reach or
+      hold its `min_level`.
+    - Converters meet the loads of buses without a market, in the order of `follow`. If one lacks its input,
+      the next takes over. On a bus with a market, they give only what the market or a link cannot bring.
+    - Renewables deliver all that can be used or sold, even at a negative price. A converter, such as an
+      inverter, carries the surplus of a bus without a market to a market.
+    - Flexible loads and other devices keep their default set-points.
+    - The nomination is the flow that all this gives on the day-ahead forecast, and is never changed. So there
+      is no imbalance fee if the forecast comes true.
+
+    Under a measurement delay, it acts on `view.estimate`, so the error of that estimate reaches the grid.
+    A label in the scenario's `[strategies]`, or an installed plug-in, that is called `idle` replaces it.
+    """
 
     batched = True
     does_nothing = True
@@ -37,7 +51,14 @@ class Idle(Strategy):
 
 
 class SelfConsumption(Idle):
-    """idle, but batteries charge from the site's surplus and cover its deficit."""
+    """Like idle, but batteries charge from the site's surplus and cover its shortage.
+
+    The batteries are the stores on electricity buses, and they are used in the order of the scenario. They
+    charge from what would be exported or curtailed. They cover what would be imported or generated, including
+    the power for converters. They never trade with the grid, and the nomination allows for their flows.
+
+    A label in the scenario's `[strategies]`, or an installed plug-in, called `self-consumption` replaces it.
+    """
 
     def _batteries(self, site: Site) -> list[str]:
         buses = {name: site.bus[store.ports[0].bus] for name, store in having(site, "buffer").items()}

@@ -15,7 +15,23 @@ _CARRIER_ORDER = {"cooling": 0, "heat": 1}
 
 
 class Follow(Strategy):
-    """Moves converters by marginal cost, then storage, then links, until buses without a market balance."""
+    """Balances the buses without a market: converters in merit order, then stores, then links.
+
+    It starts from the plan, after clipping. A bus comes before the buses that it draws on, so cooling comes
+    before heat. Converters move within their limits, in the order of their marginal cost, net of by-products.
+    Running units come before those that must start.
+
+    It keeps what a plan spills, curtails or sheds on purpose, such as the heat of a CHP unit that runs for
+    its power. A shortage is first covered from that spill or curtailment. A surplus first serves the load
+    that was to be shed. Where the plan throws energy away, a surplus does not turn down a unit that pays for
+    itself.
+
+    So if the forecast comes true, a plan under `follow` or `hold` costs what the planner said. One exception
+    is a trip. The other is a leaking store that the plan lets fall below its minimum, which `follow` charges.
+
+    If the plant has clipped the `shift` of a load, the difference is added to the shifts of the next steps,
+    as far as that brings the day's sum nearer to zero. The rule starts no shift or interruption of its own.
+    """
 
     batched = True
 

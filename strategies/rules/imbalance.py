@@ -27,7 +27,15 @@ class Situation(IntEnum):
 
 
 class Hold(Follow):
-    """follow; then a power shortage is bought, and a surplus sold where that pays and else curtailed."""
+    """Like follow, and then buys a shortage of power, and sells or curtails a surplus.
+
+    Shortage and surplus are measured against the nomination. A shortage first lifts the caps on renewables.
+
+    If the market has no `sell_price`, a surplus is curtailed, as in Liu et al. 2021. Otherwise the surplus
+    lowers the purchase or is sold, unless curtailing is cheaper. That choice compares the price, the
+    `surplus_fee`, and the renewable's `cost` and `curtail_cost`. On a tree with voltage limits, nothing is
+    sold beyond the caps of the plan.
+    """
 
     def react(self, dispatch: Dispatch) -> None:
         for bus in _buses(dispatch, "electricity"):
@@ -41,7 +49,22 @@ SITUATION_NAMES = {situation.value: situation.name.lower().replace("_", " ") for
 
 
 class Ras(Follow):
-    """follow; then power-to-gas, batteries and gas tanks take up the surplus or shortage.
+    """Like hold, but first uses power-to-gas, batteries and gas tanks for a surplus or shortage.
+
+    It finds these devices by the carriers of their buses. Devices of one kind are used in the order of the
+    scenario. The column `ras.BUS.situation` logs what happened, with the numbers of Liu et al. 2021:
+
+    - 0: The bus is balanced.
+    - 1: Power-to-gas takes the surplus of electricity. Its gas fills tanks, and then replaces purchases.
+    - 2: Batteries take the rest of the surplus.
+    - 3: Some surplus is left, and is curtailed or sold.
+    - 4: Batteries cover the shortage of electricity.
+    - 5: Some shortage is left, and is bought.
+    - 6: Tanks cover the shortage of gas.
+    - 7: Some shortage of gas is left, and is bought.
+    - 8: A surplus of gas lowers the purchase.
+
+    A surplus has the situation of the last device that it reached.
 
     Args:
         order: Stores, power-to-gas units and renewables, in the order in which they take a surplus or cover

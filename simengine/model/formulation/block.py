@@ -42,7 +42,8 @@ class Block:
     steps then count as 0, unless they are carried. All that changes between solves must be a parameter.
 
     The engine connects the device's ports to their buses, and reads its set-points from their outcomes.
-    So each column that these name must be a variable. A coupled device needs only those of its outcome.
+    So each column that a port or an outcome names must be a variable. A coupled device needs only the
+    variables of its outcome.
 
     Attributes:
         name: The device's name.
@@ -115,9 +116,9 @@ class Block:
         self._model.pay(cost)
 
     def exclusive(self, *terms: Term) -> None:
-        """Require one of these `terms` to be 0. Each is linear, bounded and never negative.
+        """Require one of these `terms` to be 0. Each must be linear, bounded and never negative.
 
-        Unlike a binary variable, this costs nothing as long as the optimum obeys it anyway.
+        This is faster than a binary variable: it takes no time as long as the optimum obeys it anyway.
         """
         self._model.never_together(*terms)
 

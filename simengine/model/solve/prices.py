@@ -45,7 +45,8 @@ def _prices(site: Site, solver: Solver, problem: Problems, found: Array, nudge: 
     """(bus, step)
 
     Where one unit more costs more than one unit less saves, all values between are duals. So the LP is solved
-    with a little more demand in each balance, and then from that basis without it.
+    with a little more demand in each balance, and then from that basis without it. A store or a meter keeps
+    its direction only in the steps in which running both ways would pay.
     """
     window, hours = solver.window, site.time.step_hours
     scale = TYPICAL_PRICE / window.typical_price(problem.cost)[0]
