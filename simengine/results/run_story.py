@@ -33,11 +33,11 @@ _Row = tuple[int, int, str, str, Any]
 
 @dataclass(frozen=True)
 class Groups:
-    """The forecasts that a strategy planned for on one day, and its plan for each.
+    """The forecasts that a strategy planned for on one day, and its plan for each of them.
 
     Attributes:
-        forecasts: By series, a table with a row for each step and a column for each group.
-        plans: The same by set-point, as power.
+        forecasts: For each series, a table with a row for each step and a column for each group.
+        plans: For each set-point, a table of power with the same rows and columns.
     """
 
     forecasts: dict[str, pd.DataFrame]

@@ -56,34 +56,39 @@ def simulate(
     batch_size: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Play the same runs under each strategy.
+    """Simulate each strategy on the same runs, and return the results.
 
     Args:
-        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
-        strategies: Specs like "oedp+ras" or instances, or a mapping from labels to them. By default, those
-            that the scenario names.
-        runs: How many runs to play. By default one for each path; without paths, one for each episode, and
-            at least 100 if a series is drawn.
-        until: A share of the cost, like "0.1%" or 0.001. Runs are added until the paired differences are
-            known to within it, with `runs` as the cap.
-        seed: Picks the weather of the runs. All strategies meet the same (common random numbers).
-        workers: How many processes play the runs and strategies; by default all cores. It changes no number.
-        cluster: A Dask Client or a scheduler's address, which plays the runs in place of `workers`.
+        scenario: A `Scenario`, a scenario file, its folder, or the name of a bundled scenario.
+        strategies: A list of specs like "oedp+ras" or of strategy objects, or a mapping from labels to them.
+            The default is the scenario's `[strategies]`, or else "deterministic+hold", "mpc" and "perfect".
+        runs: The number of runs. The default is one for each path, if the scenario has paths. Otherwise it is
+            one for each episode, and at least 100 if a series is drawn at random.
+        until: A share of the cost, like "0.1%" or 0.001. Runs are added until the confidence intervals of the
+            cost differences are within this share. `runs` is then the upper limit.
+        seed: The seed of the forecast errors and of each run's `view.rng`. All strategies get the same random
+            numbers.
+        workers: The number of processes. The default is one for each CPU core, if the study is large enough.
+            The results do not depend on it, and a script needs no `__main__` guard.
+        cluster: A Dask `Client` or the address of a scheduler, to use in place of `workers`.
         out: The results file. Without it, the results stay in memory.
         overrides: Scenario keys to change, like {"storage.battery.capacity": 80}.
-        keep: Keep trajectories and plans of only the first so many runs. By default, of all.
-        resume: Go on with the study that was stopped at `out`, or add runs to the finished one there.
+        keep: Save trajectories and plans for only this many runs, from the first. The others keep their
+            totals. The default is all runs.
+        resume: Continue the stopped study at `out`, or add runs to the finished one.
         force: Replace an existing file at `out`. An input of the study is never replaced.
-        allow_code: Run the Python files that the scenario names.
-        batch_size: How many runs are played together; by default it adapts. It changes no number.
-        progress: Called with the number of runs that all strategies have finished, and their total.
+        allow_code: Run the Python files that the scenario names under `[strategies]` and `[kinds]`.
+        batch_size: The number of runs that are simulated together. By default it is chosen automatically. The
+            results do not depend on it.
+        progress: A function that is called with two numbers: the runs that all strategies have finished, and
+            all runs.
 
     Returns:
-        The results. A run in which a strategy raised is listed in their `failures()`.
+        The results. If a strategy raises an exception, that run is listed in `Results.failures`.
 
     Raises:
-        InputError: The scenario, a strategy or an option is wrong.
-        RunError: The study could not go on, as when its workers die.
+        InputError: The scenario, a strategy or an option is wrong. This is checked before the first run.
+        RunError: The study could not continue, for example because its worker processes died.
     """
     return play_study(scenario, strategies, {}, StudyOptions.among(locals()))
 
@@ -107,29 +112,33 @@ def sweep(
     batch_size: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Play the same runs under each strategy, at each point of a grid.
+    """Repeat a study for each combination of values of some keys. Each combination is a point.
+
+    The arguments from `runs` on are the same as in `simulate`.
 
     Args:
-        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
-        strategies: Specs or instances, or a mapping from labels to them; by default the scenario's own.
-        vary: Maps scenario keys, like "storage.battery.capacity", and arguments of strategies, like
-            "oedp.groups", to their values. Keys that are joined by commas take each value together.
-        runs: How many runs to play at each point. This and the options below are as in `simulate`.
-        until: Add runs until the differences are known to this share of the cost, like "0.1%".
-        seed: Picks the weather of the runs, which is the same at all points.
-        workers: How many processes play the runs; by default all cores.
-        cluster: A Dask Client or a scheduler's address, in place of `workers`.
+        scenario: A `Scenario`, a scenario file, its folder, or the name of a bundled scenario.
+        strategies: As in `simulate`. If you vary an argument of a strategy, give that strategy as a spec.
+        vary: A mapping from keys to their values, for up to 200 points. A key is a scenario key, like
+            "storage.battery.capacity", or an argument of a strategy, like "oedp.groups". If it begins like a
+            scenario key, it is read as one. Keys that are joined by commas take each value together.
+        runs: The number of runs at each point.
+        until: Add runs until the cost differences are known to this share of the cost, like "0.1%".
+        seed: The seed of the random numbers, which are the same at all points.
+        workers: The number of processes.
+        cluster: A Dask `Client` or the address of a scheduler, to use in place of `workers`.
         out: The results file. Without it, the results stay in memory.
         overrides: Scenario keys to change at all points.
-        keep: Keep trajectories and plans of only the first so many runs.
-        resume: Go on with the sweep at `out`.
+        keep: Save trajectories and plans for only this many runs.
+        resume: Continue the sweep at `out`.
         force: Replace an existing file at `out`.
         allow_code: Run the Python files that the scenario names.
-        batch_size: How many runs are played together.
-        progress: Called with the number of runs that are done, and their total.
+        batch_size: The number of runs that are simulated together.
+        progress: A function that is called with the number of finished runs, and of all runs.
 
     Returns:
-        The results, with a label for each strategy at each point, like "mpc @ capacity=80".
+        The results, with a label for each strategy at each point, like "mpc @ capacity=80". A label shows a
+        long value by its number, like #2.
     """
     if not isinstance(vary, Mapping) or not vary:
         raise InputError(f'must be like {{"storage.battery.capacity": [40, 80]}}, not {brief(vary)}', "vary")
@@ -192,19 +201,20 @@ def plan(
     overrides: Mapping[str, Any] | None = None,
     allow_code: bool = False,
 ) -> Plan:
-    """The first day-ahead plan that a strategy makes in one run.
+    """Return the first day-ahead plan that a strategy makes in one run.
 
     Args:
-        scenario: A Scenario, a scenario file, its folder, or the name of a bundled one.
-        strategy: A spec or an instance, which must have a `plan` hook.
-        run: The run's number, from 0. It picks the episode.
-        seed: Picks the weather of the runs.
+        scenario: A `Scenario`, a scenario file, its folder, or the name of a bundled scenario.
+        strategy: A spec or a strategy object. It must have a `plan` hook.
+        run: The number of the run, from 0. It selects the episode.
+        seed: The seed of the random numbers.
         overrides: Scenario keys to change, like {"storage.battery.capacity": 80}.
         allow_code: Run the Python files that the scenario names.
 
     Returns:
-        For each device and market, its set-point at each step, in the scenario's unit of power.
-        Under `deterministic` and `perfect`, `prices` has each bus's marginal price of energy; else None.
+        The set-point of each device and market in each step, in the scenario's unit of power. For
+        `deterministic` and `perfect`, its `prices` has the marginal price of energy at each bus. Otherwise
+        `prices` is None.
     """
     system = load_scenario(scenario, overrides, allow_code=allow_code)
     ((label, planner),) = contenders(system, [strategy], allow_code).items()

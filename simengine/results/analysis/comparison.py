@@ -16,22 +16,23 @@ _POWER = 0.8
 
 @dataclass(frozen=True)
 class Comparison:
-    """The cost of `a` less that of `b`, on the days that both finished. Negative means `a` is cheaper.
+    """The cost of `a` minus that of `b`, on the days that both finished. `Results.compare` returns it.
 
-    With a `metric`, read that for the cost, in its own unit, and "lower" for "cheaper".
+    If you gave a `metric`, it takes the place of the cost, and "cheaper" means "lower".
 
     Attributes:
         a: The label of the first strategy.
-        b: The label that it is measured from.
-        difference: The mean difference for a run, in the scenario's currency.
-        low: The lower end of its 95 % confidence interval.
-        high: The upper end.
+        b: The label of the strategy that it is compared with.
+        difference: The mean difference per run, in the scenario's currency. It is negative if `a` is cheaper.
+        low: The lower end of its 95 % confidence interval. It is NaN if there is only one day.
+        high: The upper end of that interval.
         share_won: The share of days, from 0 to 1, on which `a` was cheaper.
-        share_tied: The share on which they cost the same.
-        days: How many distinct days were compared.
-        runs_needed: How many distinct runs would show a true difference of this size four times in five, if
-            that is known.
-        paired_by: What `days` and the shares count: each "day", or each whole "run" of several days.
+        share_tied: The share of days on which the two costs agree to nine digits.
+        days: The number of distinct days that were compared.
+        runs_needed: The total number of distinct runs that would detect a true difference of this size with a
+            probability of 80 %. It is rough while the difference is not `settled`. Repeating a recorded
+            episode does not count. It is None if there is no difference or no interval.
+        paired_by: What `days` and the shares count. It is "day", or "run" for whole runs of several days.
     """
 
     a: str
@@ -47,7 +48,7 @@ class Comparison:
 
     @property
     def settled(self) -> bool:
-        """Whether the interval leaves out zero."""
+        """Whether the difference is significant, which means that its interval excludes zero."""
         return self.high < 0 or self.low > 0
 
 
