@@ -176,6 +176,7 @@ class DispatchVectorEnv(_Shell, VectorEnv[Array, Array, Array]):
         return observations, self._masked(info)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
+        """Simulate one step, as in `DispatchEnv`. `actions` and all results have a row for each run."""
         never = np.zeros(self.num_envs, dtype=bool)
         if self._over:
             observations, info = self.reset()
