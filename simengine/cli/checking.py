@@ -156,7 +156,8 @@ def calibrate(
         "Paste this at the end of the scenario, in place of any `error` of these series.",
         "Remove a series' `actual` to draw new days from its model.",
         "",
-        f"On days left out of the fit ({FOLDS} blocks in turn), the {100 * BAND:.0f} % band held in:",
+        f"On days left out of the fit ({FOLDS} blocks in turn), "
+        f"the {100 * BAND:.0f} % band contained the actual value in:",
         *(
             f"  {name}: {100 * fit.coverage:.1f} % of the steps of {fit.days:,} days"
             for name, fit in found.series.items()

@@ -27,7 +27,7 @@ def progress_bar(may_end_early: bool) -> Iterator[Callable[["Status"], None]]:
         return
     # The spinner turns also while one long solve holds the days up.
     spinner = progress.SpinnerColumn("line")
-    columns = (spinner, "Playing", progress.BarColumn(bar_width=20), "{task.description}")
+    columns = (spinner, "Simulating", progress.BarColumn(bar_width=20), "{task.description}")
     with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=None)
         yield lambda status: bar.update(
@@ -43,7 +43,10 @@ def _logging(may_end_early: bool) -> Callable[["Status"], None]:
         is_next_part = LOG_PARTS * status.days // status.total > LOG_PARTS * days // status.total
         if is_next_part or (status.days > days and time.monotonic() > logged_at + LOG_SECONDS):
             each = f" ({status.total // status.strategies:,} for each of {status.strategies:,} strategies)"
-            warn(f"Played {_text(status, may_end_early, each if status.strategies > 1 and not days else '')}")
+            warn(
+                "Simulated "
+                f"{_text(status, may_end_early, each if status.strategies > 1 and not days else '')}"
+            )
             days, logged_at = status.days, time.monotonic()
 
     return log

@@ -83,7 +83,7 @@ def _telling_how_to_resume(added: list[str]) -> Iterator[None]:
     end = words.index("--") if "--" in words else len(words)
     words[end:end] = added
     command = subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
-    advice = f"Finished batches are saved. To go on:\n  {command}"
+    advice = f"Finished batches are saved. To continue:\n  {command}"
     try:
         yield
     except KeyboardInterrupt as stop:

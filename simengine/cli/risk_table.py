@@ -52,5 +52,5 @@ def _gaps(risk: pd.DataFrame, noun: str) -> Iterator[str]:
     if older := list(risk.index[risk["lolh"].isna()]):
         yield (
             f"LOLH is not known for {some(older)}: an older version did not count the hours, and the kept "
-            "trajectories do not tell them all. Play the study again."
+            "trajectories do not show them all. Run the study again."
         )

@@ -41,7 +41,9 @@ def timeline(
     label = results.labels[0] if label is None else label
     costs = results.totals(label)["cost"].to_numpy()
     if not results.kept:
-        raise InputError("no run was kept in detail; play some with --keep", file=str(file))
+        raise InputError(
+            "no run was kept in detail; run the study again with --keep 1 or more", file=str(file)
+        )
     # NaN counts as the largest, so a failed run is the worst.
     chosen = int(costs[: results.kept].argmax()) if run is None else run
     events = results.timeline(label, chosen)

@@ -51,7 +51,10 @@ def each_column(
         if at not in skipped and fold(name) not in ("", "step") and not (part_of(name) or _is_text(body, at))
     ]
     if not names:
-        raise InputError("has no column besides the times and the series' other sources; add one for each")
+        raise InputError(
+            "has no column besides the times and the series' other sources; "
+            "add a column for each path or member"
+        )
     return [with_keys(reference, column=name) for name in names]
 
 
@@ -88,11 +91,11 @@ def _counts(cells: Sequence[str]) -> bool:
 def read_values(reference: FileReference, folder: Path) -> Reading:
     for key in ("fill", "interval", "cumulative", "issued", "stamps", "timezone", "duplicates"):
         if is_stated(reference, key):
-            raise InputError(f"`{key}` is for values that have times; remove it")
+            raise InputError(f"`{key}` applies only to values that have timestamps; remove it")
     if reference.unit not in (None, "%"):
         raise InputError(f'its values are shares, so `unit` may be "%", but not {reference.unit!r}')
     if file_label(reference) != SERIES and len(column_names(reference)) != 1:
-        raise InputError("name the one `column` that has the values")
+        raise InputError("the values must come from one column; name it with `column`")
     rows = read_rows(with_keys(reference, time=()), "UTC", folder)
     if len(faulty := rows.frame[rows.frame["fault"] == NOT_A_NUMBER]):
         row = faulty.iloc[0]
@@ -101,7 +104,7 @@ def read_values(reference: FileReference, folder: Path) -> Reading:
     if ("%" in stated or "%" in (rows.column or "")) and not (
         reference.unit or is_stated(reference, "scale")
     ):
-        raise InputError('it says that its values are in %; set `unit = "%"`')
+        raise InputError('the file says that its values are in %; set `unit = "%"`')
     values = rows.frame["value"].to_numpy(float) * reference.scale / (100 if reference.unit else 1)
     about: dict[str, Any] = {"file": file_label(reference), "column": rows.column, "unit": reference.unit}
     return Reading(values[~np.isnan(values)], about)

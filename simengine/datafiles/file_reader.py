@@ -85,7 +85,7 @@ def _prepared(
     too_large, faulty = needed[needed["value"].abs() > LARGEST], needed[needed["fault"] != VALID]
     if len(too_large):
         place = rows.place(too_large.iloc[0])
-        raise InputError(f"{place}: converts to over {LARGEST:g}; check `unit` and `scale`")
+        raise InputError(f"{place}: the converted value is over {LARGEST:g}; check `unit` and `scale`")
     if len(faulty):
         raise advice.fault_error(faulty.iloc[0], rows, time.timezone)
     warnings += reading_warnings.stamp_warnings(rows, reference, time.timezone)
@@ -216,7 +216,7 @@ def read_issues(
     reference: FileReference, time: Time, folder: Path, wanted: Wanted
 ) -> tuple[Array, Array, Array, dict[str, Any]]:
     if reference.cumulative:
-        raise InputError("forecast updates are no readings of a register; remove `cumulative`")
+        raise InputError("forecast updates cannot be readings of a meter's register; remove `cumulative`")
     if reference.time == () or isinstance(reference.file, pd.Series):
         raise InputError(_TWO_TIMES)
     frame, rows = _prepared(reference, time, folder, wanted)

@@ -56,7 +56,9 @@ def named_kind(given: Any, folder: Path, allow_code: bool) -> type[Device]:
         raise InputError(f'must name a file and a class, like "appliance.py:Appliance", not {brief(given)}')
     if not allow_code:
         cure = "if you trust it, add --allow-code (in Python, load the file with allow_code=True)"
-        raise InputError(f"names the Python file {match[1]}, and a scenario runs no code; {cure}")
+        raise InputError(
+            f"names the Python file {match[1]}, and a scenario runs no code without permission; {cure}"
+        )
     return as_kind(class_in_file(user_path(folder, match[1].replace("\\", "/")), match[2]))
 
 

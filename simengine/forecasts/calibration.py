@@ -150,7 +150,9 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
         raise InputError(f"there is nothing to fit: {cause}", file=contents_of(system).name)
     fits, share = _correlated(site, fits, scores)
     if share < 1:
-        notes.append(f"The correlations are {100 * share:.0f} % of those measured, as no more can be drawn.")
+        notes.append(
+            f"The correlations are {100 * share:.0f} % of those measured, as stronger ones cannot be drawn."
+        )
     return Calibration(fits, skipped, tuple(notes))
 
 
@@ -313,7 +315,10 @@ def _warnings(name: str, fit: Fit) -> list[str]:
         notes.append(f"{name}: {fit.days} days give a rough fit, and only for their season.")
     if abs(fit.coverage - BAND) > 0.05:
         way = "narrow" if fit.coverage < BAND else "wide"
-        notes.append(f"{name}: the band is too {way}; its errors are not normal, or change with time.")
+        notes.append(
+            f"{name}: the {100 * BAND:.0f} % band is too {way}; "
+            "the errors are not normal, or change with time."
+        )
     if not -0.5 < fit.error.bias < 1:
         notes.append(f"{name}: so large a bias suggests a wrong `unit` or column.")
     return notes

@@ -79,7 +79,7 @@ def optimize_bilevel(
 
     confidences = (confidence, follower_confidence, balance_confidence)
     if not all(0 < each < 1 for each in confidences):
-        raise ValueError(f"each confidence must be above 0 and below 1, unlike {confidences}")
+        raise ValueError(f"each confidence must be above 0 and below 1, not {confidences}")
     if viewpoint_of(view).released.hook != "plan":
         raise TypeError("a bilevel plan is made a day ahead; call this from `plan`")
     view.scenario.check_planner(bilevel=True)

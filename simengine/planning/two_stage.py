@@ -87,7 +87,7 @@ def optimize_robust(
             limit = "iterations" if info["iterations"] == iterations else "nodes"
             current_model_cache().warn_once(
                 "A robust plan stopped at its limit of %s, within %.3g %% of the optimum and not %.3g %%. "
-                "Its worst case holds; raise `%s` to get closer.",
+                "Its worst-case cost is still valid; raise `%s` to get closer.",
                 limit,
                 100 * info["gap"],
                 100 * gap,

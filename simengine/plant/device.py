@@ -55,7 +55,7 @@ class Step:
     def value(self, key: Any) -> Numbers:
         """This step's value of a `key` that may vary, as in `step.value(self.spec.demand)`."""
         if isinstance(key, str) and key not in self.values:
-            raise ValueError(f"{key!r} is no series; pass what the key holds, like self.spec.{key}")
+            raise ValueError(f"{key!r} is not a series; pass what the key holds, like self.spec.{key}")
         return value_of(key, self.values)
 
     @cached_property

@@ -42,7 +42,9 @@ def totals(results: Results, labels: Sequence[str], runs: range) -> Table:
 
 def trajectories(results: Results, labels: Sequence[str], runs: range) -> Table:
     if not results.kept:
-        raise InputError("no run was kept in detail; export --table totals, or play some with --keep")
+        raise InputError(
+            "no run was kept in detail; export --table totals, or run the study again with --keep 1 or more"
+        )
     reader_of(results).check_kept(runs.start)
     return _by_run(results, "trajectories", labels, range(runs.start, min(runs.stop, results.kept)))
 

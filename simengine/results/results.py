@@ -320,7 +320,7 @@ class Results:
             found = datasets(self._reader.home(file, label), "series")
             found |= datasets(self._reader.group(file, label), "trajectories")
             if not self.kept:
-                raise InputError("no run was kept in detail; play some with --keep")
+                raise InputError("no run was kept in detail; run the study again with --keep 1 or more")
             if column not in found:
                 raise InputError(unknown("column", column, list(found)))
             values = found[column][()]

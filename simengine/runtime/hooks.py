@@ -146,13 +146,15 @@ class HookRunner:
         if isinstance(row, int):
             if values.ndim:
                 raise InvalidSetpoint(
-                    f"{name!r} has the shape {values.shape}; `act` returns one number for it"
+                    f"{name!r} has the shape {values.shape}; `act` must return one number for it"
                 )
             setpoints[name][row] = values
         elif values.shape in ((), (1,), (runs,)):
             setpoints[name] = np.zeros(runs) + values
         else:
-            raise InvalidSetpoint(f"{name!r} has the shape {values.shape}; a batched `act` returns (run,)")
+            raise InvalidSetpoint(
+                f"{name!r} has the shape {values.shape}; a batched `act` must return the shape (run,)"
+            )
 
     def _released_part(self, values: Array, at: Viewpoint) -> Array:
         """Of a plan for a longer view, only the released steps come into force."""
@@ -220,7 +222,7 @@ def _numbers(name: str, value: Any) -> Array:
             return values.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InvalidSetpoint(f"{name!r} is {brief(value)}; a set-point is made of numbers")
+    raise InvalidSetpoint(f"{name!r} is {brief(value)}; a set-point must be a number, or a list of numbers")
 
 
 def _not_finite(name: str, bad: Array) -> InvalidSetpoint:

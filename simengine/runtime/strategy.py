@@ -129,7 +129,7 @@ class Stack(Strategy):
 
     def plan(self, view: View) -> Setpoints | None:
         """Raise TypeError, whatever the `view`. Only the timeline calls the hooks of a stack's parts."""
-        raise TypeError("only the timeline can play a stack; add your strategy to it with `+`")
+        raise TypeError("the hooks of a stack cannot be called directly; add your strategy to it with `+`")
 
     revise = act = plan
 

@@ -343,7 +343,7 @@ class View:
         """
         released = self._released
         if released.hook != "act":
-            raise TypeError("an imbalance is known in `act`, once the step's values are revealed")
+            raise TypeError("an imbalance is known only in `act`, once the step's values are revealed")
         if bus not in self.scenario.bus:
             raise KeyError(unknown("bus", bus, self.scenario.bus))
         # A run's set-points stand until its part has answered, so one sum serves all runs of the part.
@@ -411,7 +411,7 @@ class View:
         if self._at.part is None or not self._at.revises:
             raise TypeError("only a strategy that has a `revise` hook can request a revision; add one")
         if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
-            raise ValueError(f"a revision comes a whole number of steps later, 1 or more, not {steps!r}")
+            raise ValueError(f"a revision must come a whole number of steps later, 1 or more, not {steps!r}")
         if (chosen := self._chosen(where)).any():
             parts = self._released.notes.requests.setdefault(self.step + int(steps), {})
             parts.setdefault(self._at.part, np.zeros(len(self._released.runs), dtype=bool))[
@@ -459,7 +459,9 @@ class View:
 
     def _in_act(self, values: Mapping[str, Array]) -> Mapping[str, Numbers]:
         if self._released.hook != "act":
-            return Lookup("series", {}, self._now, "actual values are revealed in `act`; use view.forecast")
+            return Lookup(
+                "series", {}, self._now, "actual values are revealed only in `act`; use view.forecast"
+            )
         return Lookup("series", values, self._now)
 
     def _state(self, kind: str, quantity: str) -> Mapping[str, Numbers]:

@@ -73,7 +73,9 @@ class Market(Table):
     def _complete(self) -> None:
         if self.sell_price is None:
             if is_stated(self, "export_max") and self.export_max:
-                raise InputError("nothing is exported without a price; add `sell_price`", "export_max")
+                raise InputError(
+                    "the market cannot take exports without a price; add `sell_price`", "export_max"
+                )
             self._fill(export_max=0.0)
 
     def fee(self, key: str, values: Values) -> Numbers:

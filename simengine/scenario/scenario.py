@@ -42,7 +42,7 @@ FILE_KEYS = ("extend", "remove", "group", "like")
 def check_format(keys: Mapping[str, Any]) -> None:
     if type(found := keys.get("format", FORMAT)) is not int or found != FORMAT:
         cause = f"this simengine reads format {FORMAT}, not {brief(found)}"
-        raise InputError(f"{cause}; {UPGRADE} if the file is newer, or mend the key", "format")
+        raise InputError(f"{cause}; {UPGRADE} if the file is newer, or correct the key", "format")
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,9 @@ class Scenario(System):
         site_keys = as_given(self)
         uses = self._name_series(site_keys)
         self._contents.uses = uses
-        check_limit(len(uses), MOST_SERIES, "series", "join some, or give numbers", "series")
+        check_limit(
+            len(uses), MOST_SERIES, "series", "combine some series, or use constant numbers", "series"
+        )
         kept = self._find_time(stored)
         values = sum(use.size(self.time) for use in uses.values())
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
@@ -160,7 +162,10 @@ class Scenario(System):
                     else:
                         own = ".".join((name, *keys))
                         if own in uses:
-                            raise InputError(f"these values are named {own!r}; rename series {own!r}")
+                            raise InputError(
+                                f"the values of this key get the name {own!r}, which a series has already; "
+                                f"rename series {own!r}"
+                            )
                         table = site_keys[kind][name] if len(keys) == 1 else site_keys[kind][name][keys[0]]
                         uses[own] = SeriesUse(Series(forecast=table[keys[-1]]), (kind, name, *keys))
                         uses[own].add(quantity, self._heating_value(component))
@@ -286,7 +291,7 @@ def check_kind_name(name: Any) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise InputError("cannot name a kind; use small letters, digits and _")
     if name in (*Scenario.model_fields, *FILE_KEYS) or hasattr(Site, name):
-        raise InputError("is a name that scenarios use already; call the kind something else")
+        raise InputError("is already a key of scenario files; call the kind something else")
 
 
 def build_scenario(

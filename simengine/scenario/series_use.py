@@ -166,7 +166,9 @@ class SeriesUse:
     def read(self, system: System, folder: Path) -> tuple[Record, Readings]:
         time, wanted, before = system.time, self.wanted(system), self._before(system.time)
         if self.series.paths is not None and time.episodes > 1:
-            cause = f"are whole episodes, one for each run; set `time.episodes` to 1, not {time.episodes:,}"
+            cause = (
+                f"each path is a whole episode for one run; set `time.episodes` to 1, not {time.episodes:,}"
+            )
             raise InputError(cause, *self.place_of("paths"))
         values: dict[str, Array] = {}
         readings = {}
@@ -231,7 +233,9 @@ class SeriesUse:
     def _check_range(self, values: Array, key: str, *within: str) -> None:
         with located(*self.place_of(key), *within):
             for each in dict.fromkeys(self.quantities):
-                check_range(values, each, "mend it, or give its series a `min` to raise it to")
+                check_range(
+                    values, each, "correct it, or give the series a `min`, to which lower values are raised"
+                )
 
 
 def _overlap(one: Place, other: Place) -> bool:
@@ -245,4 +249,6 @@ def check_counts(outlines: Mapping[str, SeriesOutline]) -> None:
         for name, count in counts[1:]:
             if count != counts[0][1]:
                 cause = f"has {count:,} {what}, but series {counts[0][0]!r} has {counts[0][1]:,}"
-                raise InputError(f"{cause}; give them equally many, as they go together", "series", name, key)
+                raise InputError(
+                    f"{cause}; give both the same number, as they are used in pairs", "series", name, key
+                )

@@ -110,10 +110,14 @@ class Site(System):
                 with located(name):
                     if whole(steps, 0) and name not in powers:
                         raise InputError(
-                            "stays at its forecast, as it is no demand, availability or capacity"
+                            "stays at its forecast, as it is not a demand, availability or capacity; "
+                            "remove it from the budget"
                         )
                     if steps and name not in uncertain:
-                        raise InputError("is certain; give the series an error, like error = { sigma = 0.1 }")
+                        raise InputError(
+                            "is certain, so it cannot have a budget; "
+                            "give the series an error, like error = { sigma = 0.1 }"
+                        )
         return {name: int(budget.get(name, 0)) for name in uncertain}
 
     def check_setpoints(self, names: Iterable[str]) -> None:
@@ -169,7 +173,7 @@ def path_count(site: Site) -> int:
 
 def check_paths_suffice(site: Site, runs: int, key: str) -> None:
     if runs > (paths := path_count(site)) > 0:
-        cause = f"needs {runs:,} paths, but the scenario has {paths:,}, and each run plays its own"
+        cause = f"needs {runs:,} paths, but the scenario has {paths:,}, and each run needs its own"
         raise InputError(f"{cause}; lower it, or give more paths", key)
 
 

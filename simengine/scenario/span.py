@@ -29,7 +29,7 @@ def closed(time: Time, extents: Mapping[str, Sequence[Extent]]) -> tuple[Time, s
             else:
                 counts = {"length": time.length, "episodes": covered // time.length}
         elif stop is None:
-            cause = '"all" takes what the data cover, but no series comes from a file or a list'
+            cause = '"all" means the period that the data cover, but no series comes from a file or a list'
             raise InputError(f"{cause}; give a number, or set `end`", key)
     # Plain keys, so that a results file opens without the data.
     keys = {key: value for key, value in as_given(time).items() if key != "end"}

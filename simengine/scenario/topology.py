@@ -113,9 +113,9 @@ class Topology:
     def check_playable(self) -> None:
         for name, device in self.devices.items():
             if isinstance(device, StandIn):
-                cause = "the code of its kind is not at hand, or has changed since the study was saved"
+                cause = "the code of its kind is not available, or has changed since the study was saved"
                 cure = "install its package or, if you trust its file, add --allow-code (allow_code=True)"
-                raise InputError(f"cannot play {self.place(name)}, as {cause}; {cure}")
+                raise InputError(f"cannot simulate {self.place(name)}, as {cause}; {cure}")
 
     def check_planner(self, two_stage: bool, bilevel: bool) -> None:
         for name, device in self.devices.items():
@@ -127,7 +127,7 @@ class Topology:
             if not has_method(device, "formulate"):
                 cause = "its kind has no method `formulate`"
                 raise InputError(
-                    f"cannot plan {self.place(name)}, as {cause}; add one, or play a rule such as follow"
+                    f"cannot plan {self.place(name)}, as {cause}; add one, or use a rule such as follow"
                 )
             if two_stage and not self.declared[name].two_stage:
                 cause = "its kind does not declare `two_stage`"

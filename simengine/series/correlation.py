@@ -42,6 +42,9 @@ def _cholesky(covariance: Array, names: list[str]) -> Array:
         if rest[0] > 1e-12:
             factor[column:, column] = rest / np.sqrt(rest[0])
         elif np.abs(rest).max() > 1e-6:
-            cause = "these correlations cannot hold together; weaken them, or use closer autocorrelations"
+            cause = (
+                "these correlations contradict each other; "
+                "weaken them, or give the series more similar autocorrelations"
+            )
             raise InputError(cause, "series", name, "error", "correlation")
     return factor

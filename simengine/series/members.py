@@ -44,7 +44,10 @@ def _members(value: Any) -> Any:
 def _array(value: Any) -> Any:
     if value.ndim != 2 or not value.size or value.dtype.kind not in "fiu":
         found = f"{value.dtype} in the shape {value.shape}"
-        raise InputError(f"an array needs numbers, in a row for each and a column for each step, not {found}")
+        raise InputError(
+            "an array needs numbers, in a row for each path or member and a column for each step, "
+            f"not {found}"
+        )
     values = np.array(np.ma.filled(value.astype(float), np.nan), order="C")
     if len(faults := np.argwhere(~(np.abs(values) <= LARGEST))):
         row, step = faults[0]
@@ -77,7 +80,9 @@ def listed_count(given: Any) -> int:
 def sources_in(given: Any, folder: Path, taken: Collection[Any]) -> Sequence[Any]:
     """A source for each. A file's columns that the sources `taken` read are not among them."""
     if isinstance(given, str):
-        raise InputError("its values were given in Python and are not here; give them again")
+        raise InputError(
+            "its values were given in Python and are not saved with the scenario; pass them again"
+        )
     if isinstance(given, FileReference):
         return each_column(given, folder, list(filter(is_data, taken)))
     return given if isinstance(given, tuple) else ()
@@ -91,7 +96,7 @@ def read_members(given: Any, time: Time, folder: Path, wanted: Wanted, taken: Co
     if isinstance(given, np.ndarray):
         if given.shape[1] not in (time.steps, total):
             every = f", or {total} for all episodes" if time.episodes > 1 else ""
-            cure = f"give a row for each, with a value per step: {time.steps}{every}"
+            cure = f"give a row for each path or member, with a value per step: {time.steps}{every}"
             raise InputError(f"has the shape {given.shape}; {cure}")
         return Reading(np.tile(given, total // given.shape[1]), {})
     is_table, readings = isinstance(given, FileReference), list[Reading]()

@@ -61,7 +61,10 @@ def steps_known(word: str, asked: int, time: Time, before: Array | None, lag: in
     """
     period = DAYS_BACK[word] * time.steps_per_day
     if period == time.steps_per_day:
-        raise InputError(f'"{word}" is made a day at a time; remove this key')
+        raise InputError(f'"{word}" is known only one day ahead; remove this key')
     if before is None or len(before) < period or np.isnan(before[-period:]).any():
-        raise InputError(f'"{word}" needs the week before the start for this; set a later `time.start`')
+        raise InputError(
+            f'"{word}" needs data for the week before the start when this key is set; '
+            "set a later `time.start`"
+        )
     return min(asked, period - lag)

@@ -141,9 +141,11 @@ class ErrorModel(Table):
             elif self.absolute and not self.sigma:
                 self._fill(bound=self.absolute * math.sqrt(3))
             else:
-                raise InputError("a uniform error fills ±bound; add `bound`", "bound")
+                raise InputError("a uniform error lies within ±bound; add `bound`", "bound")
         if self.bias < -1:
-            raise InputError(f"is a fraction of the forecast, so -1 or more, not {self.bias:g}", "bias")
+            raise InputError(
+                f"is a fraction of the forecast, so it must be -1 or more, not {self.bias:g}", "bias"
+            )
         scale = scale_of(self)
         if not is_stated(self, "short_sigma"):
             self._fill(short_sigma=0.3 * scale)
@@ -162,7 +164,7 @@ class ErrorModel(Table):
             return
         values = np.sort(np.array(self.sample))
         if values.mean() < -1:
-            cause = f"holds fractions of the forecast, so its mean is -1 or more, not {values.mean():g}"
+            cause = f"holds fractions of the forecast, so its mean must be -1 or more, not {values.mean():g}"
             raise InputError(cause, "sample")
         self._fill(bias=float(values.mean()))
         if not is_stated(self, "sigma"):
@@ -183,7 +185,9 @@ class ErrorModel(Table):
 
             if not 0.01 <= self.sigma <= 1:
                 cure = "give it from 0.01 to 1, or give the Weibull `shape` instead"
-                raise InputError(f"is the wind speed's spread over its mean; {cure}", "sigma")
+                raise InputError(
+                    f"is the wind speed's standard deviation divided by its mean; {cure}", "sigma"
+                )
             shape = brentq(lambda shape: _weibull_sigma(shape) - self.sigma, least / 2, most)
         elif not least <= shape <= most:
             raise InputError(f"must be from {least:g} to {most:g}, not {shape:g}", "shape")
@@ -331,18 +335,23 @@ class Series(Table):
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"is above max, which is {self.max:g}; lower it", "min")
         if self.actual is None and isinstance(self.forecast, str):
-            raise InputError(f'"{self.forecast}" repeats what was measured; add `actual`', "forecast")
+            raise InputError(
+                f'"{self.forecast}" repeats measured values, but the series has none; add `actual`',
+                "forecast",
+            )
         if self.actual is None and self.updates is not None:
-            raise InputError("recorded forecasts need a record of what happened; add `actual`", "updates")
+            raise InputError("recorded forecasts need the measured values too; add `actual`", "updates")
         if self.actual is not None and self.paths is not None:
-            raise InputError("take the place of `actual`; remove one of them", "paths")
+            raise InputError("cannot be used together with `actual`; remove one of them", "paths")
         is_drawn = self.actual is None and self.paths is None
         if is_drawn and self.ensemble is not None and not self.error:
-            cause = "is only a forecast, and does not say what happens"
+            cause = "is only a forecast, and does not give the actual values"
             raise InputError(f"{cause}; add `actual`, `paths` or `error`", "ensemble")
         if is_drawn and self.error and not (scale_of(self.error) or stated(self.error, ("sigma", "sample"))):
             raise InputError(
-                "actuals cannot be drawn without a spread; add `sigma` or `absolute`", "error", "sigma"
+                "actual values cannot be drawn without a standard deviation; add `sigma` or `absolute`",
+                "error",
+                "sigma",
             )
         if self.error and self.error.distribution in _ONLY_FOR["capacity"] and self.error.capacity is None:
             if self.max is None or not 0 <= self.max < math.inf:

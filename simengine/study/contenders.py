@@ -41,7 +41,7 @@ def contenders(
                 raise InputError(f"the label {label!r} is used twice; give each strategy its own")
             chosen[label] = strategy
     if not chosen:
-        raise InputError("there is no strategy to play; name at least one")
+        raise InputError("there is no strategy to simulate; name at least one")
     for label, strategy in chosen.items():
         with located(file=f"strategy {label!r}"):
             _check(strategy, scenario)
@@ -80,7 +80,10 @@ def _from_scenario(scenario: Scenario, label: str, allow_code: bool, rewrite: Re
         for part in parse(spec):
             if part.file and not allow_code:
                 cure = "if you trust it, add --allow-code (in Python, allow_code=True)"
-                raise InputError(f"names the Python file {part.file}, and a scenario runs no code; {cure}")
+                raise InputError(
+                    f"names the Python file {part.file}, and a scenario runs no code without permission; "
+                    f"{cure}"
+                )
         return build(rewrite(spec), file.parent if file else contents_of(scenario).folder)
 
 
@@ -90,7 +93,9 @@ def _check_hooks(part: Strategy) -> None:
         return
     for name, method in inspect.getmembers_static(type(part), inspect.isfunction):
         if name not in HOOKS and not name.startswith("_") and "view" in inspect.signature(method).parameters:
-            raise InputError(f"has no hook, so `{name}` would never be called; name it act, plan or revise")
+            raise InputError(
+                f"has no hook, so `{name}` would never be called; rename that method to act, plan or revise"
+            )
 
 
 def _check(strategy: Strategy, scenario: Scenario) -> None:

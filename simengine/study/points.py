@@ -78,7 +78,7 @@ def lay_out(
             rows.setdefault(name, {}).setdefault(label, (Place(name, variant, at), strategy))
     entries = {label: entry for row in rows.values() for label, entry in row.items()}
     if len(entries) < sum(map(len, rows.values())):
-        raise InputError("a strategy's label is also that of another at a point; use labels without @")
+        raise InputError("two strategies get the same label in this sweep; use labels without @")
     places = {label: place for label, (place, _) in entries.items()}
     return Layout(scenarios, {label: made for label, (_, made) in entries.items()}, Grid(dimensions, places))
 
@@ -135,7 +135,7 @@ class _Arguments:
             if (name := key.partition(".")[0]) not in self._names:
                 cause = unknown("scenario key or strategy", name, [*self._names, *Scenario.model_fields])
                 sentence = cause if cause.endswith("?") else f"{cause}."
-                cure = "To vary an argument, play its strategy, given as a spec"
+                cure = "To vary an argument, add its strategy to the study as a spec, like -s mpc"
                 raise InputError(f"{sentence} {cure}", file=f"cannot vary {key}")
 
 
@@ -162,7 +162,7 @@ def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | N
                 if target in taken:
                     raise InputError(f"{target} is already set or varied; give it once")
                 if hidden := [other for other in taken if covers(target, other)]:
-                    cure = "to treat that key apart, vary it after this one"
+                    cure = "to give that key its own values, vary it after this one"
                     raise InputError(f"it would replace {hidden[0]}, which is already set or varied; {cure}")
                 taken.append(target)
     points = math.prod(map(len, values.values()))
@@ -228,15 +228,13 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
     for what in first:
         if first[what] != newest[what]:
             cause = f"{what} differs from the first point's, so their runs cannot be paired"
-            raise InputError(f"{cause}; play a study for each value, with --set")
+            raise InputError(f"{cause}; run a separate study for each value, with --set")
     # A point without any uncertainty pairs with either.
     sites = [site_of(each) for each in scenarios]
     uncertain = [site for site in sites if any(series.kind != "certain" for series in site.series.values())]
     if len({repeats_days(site) for site in uncertain}) > 1:
-        cause = (
-            "whether days are recorded or drawn differs between the points, so their runs cannot be paired"
-        )
-        raise InputError(f"{cause}; play a study for each value, with --set")
+        cause = "some points use recorded days and others use drawn days, so their runs cannot be paired"
+        raise InputError(f"{cause}; run a separate study for each value, with --set")
     records = [record for each in scenarios for record in contents_of(each).records.values()]
     arrays = [values for each in records for values in (each.forecast, each.paths, each.ensemble)]
     size = sum(values.size for values in arrays if values is not None)

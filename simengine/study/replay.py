@@ -132,7 +132,10 @@ def _saved_strategy(results: Results, label: str, allow_code: bool) -> Strategy:
         files = [part.file for part in parse(spec) if part.file]
         if files and not allow_code:
             cure = "if you trust it, add --allow-code (in Python, allow_code=True), or name your own with -s"
-            raise InputError(f"names the Python file {files[0]}, and a results file runs no code; {cure}")
+            raise InputError(
+                f"names the Python file {files[0]}, and a results file runs no code without permission; "
+                f"{cure}"
+            )
     folders = [Path(saved.folder), Path()]
     if results.path and saved.relative_folder is not None:
         # First, so that a project which was copied with its results plays its own code.

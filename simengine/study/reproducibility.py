@@ -29,7 +29,7 @@ def check_reproducible(journal: Journal, study: Study, play: Callable[[Sequence[
         return
     runs = _sample([each.runs for each in saved])
     tell = logging.getLogger("simengine")
-    tell.info("Playing %s of the saved runs again, to compare them", f"{len(runs):,}")
+    tell.info("Simulating %s of the saved runs again, to compare them", f"{len(runs):,}")
     before: Rows = {}
     for played in journal.batches():
         for owner, outcome in played:
@@ -52,7 +52,7 @@ def check_reproducible(journal: Journal, study: Study, play: Callable[[Sequence[
         logging.INFO if len(runs) == total else logging.WARNING,
         "%s",
         f"Another version of simengine began this study. This one gives the same numbers in "
-        f"the {len(runs):,} of its {total:,} saved runs that were played again, so it goes on",
+        f"the {len(runs):,} of its {total:,} saved runs that were simulated again, so the study continues",
     )
 
 
@@ -91,6 +91,8 @@ def _difference(before: Rows, after: Rows) -> str | None:
         if was is None:
             return f"the saved runs {whose} have no {name}"
         if not np.allclose(now, was, rtol=1e-9, atol=1e-9, equal_nan=True):
-            amounts = f" was {was.item():.10g}, and is {now.item():.10g}" if group == "totals" else " differs"
+            amounts = (
+                f" was {was.item():.10g}, and is now {now.item():.10g}" if group == "totals" else " differs"
+            )
             return f"in run {run} {whose}, {name}{amounts}"
     return None

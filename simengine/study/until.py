@@ -133,8 +133,8 @@ class StoppingRule:
             why = f"the interval of {max(widths, key=widths.__getitem__)} is ±{100 * widest:.3g}%"
             why += " between whole runs; " if self._long else "; "
             if self._recorded:
-                why += "it takes more recorded days to narrow it"
+                why += "only more recorded days can narrow it"
             else:
                 needed = math.ceil(self.runs * (widest / self._share) ** 2)
-                why += f"about {needed:,} {'paths' if 0 < self._paths < needed else 'runs'} would do"
+                why += f"about {needed:,} {'paths' if 0 < self._paths < needed else 'runs'} would be enough"
         logger.warning("%s", f"Did not reach {goal} {after}: {why}.")

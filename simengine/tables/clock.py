@@ -125,9 +125,9 @@ class Time(Table):
         with located("length"):
             self.count(self.length, least=1)
         if self.episodes * self.length.total_seconds() > LONGEST.total_seconds():
-            raise InputError("together they last over a hundred years; use fewer", "episodes")
+            raise InputError("together the episodes last over a hundred years; use fewer", "episodes")
         if pd.isna(self.first):
-            cause = f"the clocks change at {self.start} in {self.timezone}; add the offset, like +01:00"
+            cause = f"the clocks change at {self.start} in {self.timezone}; add the UTC offset, like +01:00"
             raise InputError(cause, "start")
         if "length" in keys_of_all(self) and (self.episodes > 1 or "episodes" in keys_of_all(self)):
             cure = 'set `episodes` to 1, or give a length like "24h"'
@@ -191,7 +191,7 @@ def stop_of(time: Time) -> pd.Timestamp | None:
     stop = _local(time.end, time.timezone)
     if pd.isna(stop):
         raise InputError(
-            f"the clocks change at {time.end} in {time.timezone}; add the offset, like +01:00", "end"
+            f"the clocks change at {time.end} in {time.timezone}; add the UTC offset, like +01:00", "end"
         )
     # A step that is under way is finished, so that 23:59 includes its day.
     return time.first + _round_up(stop - time.first, time.step)

@@ -25,7 +25,7 @@ class FrozenDict(dict[str, T]):
 def _named(entries: dict[str, T]) -> FrozenDict[T]:
     for name in entries:
         if not name.strip() or not name.isprintable():
-            raise InputError(f"{name!r} cannot be a name; use printable characters, and at least one")
+            raise InputError(f"{name!r} cannot be a name; use one or more printable characters")
     return FrozenDict(entries)
 
 

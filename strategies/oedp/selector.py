@@ -30,7 +30,7 @@ class Selector:
         if strange := [name for name in self.weights if name not in series]:
             compared = ", ".join(series) or "none"
             raise InputError(
-                f"{strange[0]!r} is no uncertain series of power; those are: {compared}", "weights"
+                f"{strange[0]!r} is not an uncertain series of power; choose from {compared}", "weights"
             )
 
     def distances(self, released: Mapping[str, Array], groups: Mapping[str, Array]) -> Array:

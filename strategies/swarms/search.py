@@ -85,7 +85,7 @@ def minimise_each(
 ) -> list[Found]:
     """What `minimise` finds with each seed. The swarms are scored together, which is quicker."""
     if solver not in SOLVERS:
-        raise InputError(f"{solver!r} is no swarm; choose from {', '.join(SOLVERS)}", "solver")
+        raise InputError(f"{solver!r} is not a swarm; choose from {', '.join(SOLVERS)}", "solver")
     checked("particles", Particles, particles)
     checked("iterations", Iterations, iterations)
     origin, span = _box(low, high)
@@ -110,7 +110,7 @@ def _box(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
     if lows.ndim != 1 or lows.shape != highs.shape or not lows.size:
         raise InputError("give one number for each dimension in both", "low, high")
     if not (np.isfinite(lows) & np.isfinite(highs) & (lows <= highs)).all():
-        raise InputError("must be finite, and no low above its high", "low, high")
+        raise InputError("must be finite, and no lower bound may be above its upper bound", "low, high")
     return lows, highs - lows
 
 

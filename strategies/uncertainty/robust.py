@@ -148,6 +148,7 @@ def _tell_of_the_set(scenario: Site, budget: Budget) -> None:
         warn("A robust plan is deterministic here; give a demand, availability or capacity an `error`.")
     if held := [name for name, s in scenario.series.items() if s.kind != "certain" and name not in covered]:
         warn(
-            "A robust plan takes prices and efficiencies at their forecast, and so %s.",
+            "A robust plan takes prices and efficiencies at their forecast, "
+            "so it ignores the uncertainty of %s.",
             ", ".join(map(repr, held)),
         )

@@ -9,7 +9,7 @@ def test_each_run_writes_a_new_file_that_summary_shows_again(cli, tmp_path):
     status, table, progress = cli(*IDLE)
     (file,) = (tmp_path / "runs").iterdir()
     assert status == 0
-    assert progress.splitlines()[0] == "Played 1 of 1 day"
+    assert progress.splitlines()[0] == "Simulated 1 of 1 day"
     assert cli("summary", str(file)) == (0, table, "")
     cli(*IDLE)
     assert len(list((tmp_path / "runs").iterdir())) == 2

@@ -115,7 +115,7 @@ def test_a_signal_ends_with_the_command_that_resumes(start, cli, tmp_path, numbe
     process.send_signal(number)
     *_, message, command = process.stderr.read().splitlines()
     assert process.wait() == 128 + number
-    assert message == "Stopped. Finished batches are saved. To go on:"
+    assert message == "Stopped. Finished batches are saved. To continue:"
     assert cli(*shlex.split(command)[1:])[0] == 0
     assert list(tmp_path.glob("runs/*")) == [out]
     assert contents(out) == never_stopped()
@@ -197,5 +197,5 @@ def test_a_signal_stops_a_long_solve(start, tmp_path, spec, workers, number):
     process.send_signal(number)
     errors = process.communicate(timeout=30)[1]
     assert process.returncode == 128 + number
-    assert errors.splitlines()[-2] == "Stopped. Finished batches are saved. To go on:"
+    assert errors.splitlines()[-2] == "Stopped. Finished batches are saved. To continue:"
     assert not [*tmp_path.glob("runs/*.h5"), *tmp_path.glob("runs/*/*.batch")]

@@ -62,7 +62,7 @@ LAYOUTS = {
     "capitals": table(header="TIME, LOAD "),
     "newest first": [CLEAN[0], *CLEAN[:0:-1]],
     "repeated rows": [*CLEAN, *CLEAN[-3:]],
-    "no stamps": ["load", "kW", *map(str, VALUES), "Source: the meter"],
+    "no timestamps": ["load", "kW", *map(str, VALUES), "Source: the meter"],
 }
 
 

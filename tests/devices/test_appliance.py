@@ -113,7 +113,7 @@ def test_no_code_runs_unless_it_is_allowed(site):
         load_scenario(site)
     assert load_results(out).trajectory("mpc")["washer.power"].sum() == 6
     assert audit_results(out).unchecked == ("washer",)
-    with pytest.raises(InputError, match=r"cannot play appliance\.washer.*--allow-code"):
+    with pytest.raises(InputError, match=r"cannot simulate appliance\.washer.*--allow-code"):
         replay(out)
     assert not mark.exists()
     moved = shutil.move(site.parent, f"{site.parent}-moved")

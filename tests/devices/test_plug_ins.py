@@ -87,7 +87,9 @@ def test_a_study_is_read_drawn_and_audited_without_its_kinds(tmp_path):
         assert_allclose(np.sum(bars, axis=0), 0, atol=1e-5)
     assert audit_results(saved).faults == ()
     assert set(audit_results(saved).unchecked) == {"cell", "drum", "coil", "roof"}
-    with pytest.raises(InputError, match=r"cannot play tank\.cell, as the code of its kind is not at hand"):
+    with pytest.raises(
+        InputError, match=r"cannot simulate tank\.cell, as the code of its kind is not available"
+    ):
         simulate(saved.scenario, "follow")
 
     # Even so, their flows must balance.

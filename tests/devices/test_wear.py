@@ -62,7 +62,7 @@ def test_plans_go_as_deep_as_the_spread_pays(spec):
 @pytest.mark.parametrize(
     ("life", "message"),
     [
-        ([[0.2, 1000], [0.8, 900]], "beyond 0.2.*not convex"),
+        ([[0.2, 1000], [0.8, 900]], "beyond a depth of 0.2.*not convex"),
         ([[0.2, 1000], [0.2, 900]], "differ"),
         ([[0, 1000]], "above 0"),
         ([[3000, 0.8]], "between 0 and 1"),

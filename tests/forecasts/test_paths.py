@@ -121,7 +121,7 @@ def test_there_are_no_more_runs_than_paths(caplog):
     with caplog.at_level(logging.WARNING, "simengine"):
         many = site(paths=np.tile(PATHS, (10, 1)))
         assert study(many, "deterministic", runs=None, until="0.01%").runs == 120
-    assert "paths would do" in caplog.text
+    assert "paths would be enough" in caplog.text
 
 
 def test_the_points_of_a_sweep_have_equally_many_paths():
@@ -270,7 +270,7 @@ def test_likely_slips_get_a_warning(keys, kind):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"series.demand.actual": 3}, "paths: take the place of `actual`"),
+        ({"series.demand.actual": 3}, "paths: cannot be used together with `actual`"),
         ({"time.episodes": 2}, "paths: .*`time.episodes` to 1"),
         (
             {"series.other": {"forecast": 1, "paths": [1, 2]}},

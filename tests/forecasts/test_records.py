@@ -78,7 +78,7 @@ def test_updates_outlive_their_file_in_the_results(tmp_path):
     [
         ({"forecast": "yesterday"}, "add `actual`"),
         ({"forecast": "tomorrow", "actual": 1}, '"yesterday" or "last week"'),
-        ({"forecast": "yesterday", "actual": 1, "known_ahead": "48h"}, "a day at a time"),
+        ({"forecast": "yesterday", "actual": 1, "known_ahead": "48h"}, "only one day ahead"),
         ({"forecast": 1, "updates": {"1h": 1}}, "add `actual`"),
         ({"forecast": 1, "actual": 1, "updates": {"file": "a.csv", "column": "b"}}, "issued"),
         ({"forecast": 1, "actual": 1, "updates": {"1h": 1, "60min": 2}}, "given twice"),

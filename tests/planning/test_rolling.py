@@ -227,7 +227,7 @@ def test_last_week_can_be_known_for_a_week_as_far_as_it_is_measured():
     assert first_release(weekly(known_ahead="7d")) == week
     assert first_release(weekly(known_ahead="7d", timing={"gate_closure": "12h"})) == [*week[:26], 6, 6]
     assert not any(each.kind == "releases" for each in scenario_warnings(weekly(known_ahead="7d")))
-    with pytest.raises(InputError, match=r"known_ahead: .* needs the week before the start"):
+    with pytest.raises(InputError, match=r"known_ahead: .* needs data for the week before the start"):
         weekly(first_day=7, known_ahead="7d")
 
 

@@ -38,7 +38,7 @@ def test_series_are_seen_as_released():
 @pytest.mark.parametrize("hook", ["plan", "revise"])
 def test_actuals_are_hidden_before_act(hook):
     assert not any(look(shop(30), lambda view: dict(view.actual), hook))
-    assert "revealed in `act`" in failure(**{hook: lambda view: view.actual["demand"]})
+    assert "revealed only in `act`" in failure(**{hook: lambda view: view.actual["demand"]})
 
 
 def test_the_day_ahead_plan_outlives_revisions():

@@ -139,7 +139,7 @@ IN_CHILD = "mine/child.toml: "
         ("", 'remove = ["load"]\n' + BASE, IN_BASE + "remove: needs `extend`"),
         ('remove = ["load.shp"]', BASE, IN_CHILD + "remove: cannot remove 'load.shp': unknown key 'shp'"),
         ('remove = ["storage.*"]', BASE, "matches nothing"),
-        ('[load.shop]\nremove = ["bus"]', BASE, "goes above the first table"),
+        ('[load.shop]\nremove = ["bus"]', BASE, "put `remove` above the first table"),
         ('load.x.like = "y"\nload.y.like = "x"', BASE, "circle, x → y → x"),
         ('load.x.like = "shp"', BASE, IN_CHILD + "load.x.like: unknown load 'shp'; did you mean 'shop'?"),
         ("group.a.load.rooms.demand = 1", BASE + GROUPS, "change its parts by their full names"),

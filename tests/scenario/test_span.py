@@ -150,7 +150,7 @@ def test_results_keep_the_span_and_resuming_notices_more_data(tmp_path, stamped)
     (tmp_path / "site.toml").write_text(FILE)
     play(48)
     assert play(48, resume=True).runs == 2
-    with pytest.raises(InputError, match=r"time\.episodes was 2, and is 3"):
+    with pytest.raises(InputError, match=r"time\.episodes was 2, and is now 3"):
         play(72, resume=True, runs=3)
     (tmp_path / "load.csv").unlink()
     assert span(simengine.load_results(tmp_path / "out.h5").scenario) == (2, 24)

@@ -190,7 +190,7 @@ def test_a_sample_in_per_cent_gets_a_warning():
         ({"sample": [0.1, np.nan]}, "sample: value 2 must be a finite"),
         ({"sample": [-30, 10]}, "sample: holds fractions"),
         ({"sample": 0.1}, "sample: must be a list"),
-        ({"sample": {"file": "errors.csv"}}, "sample: errors.csv: name the one `column`"),
+        ({"sample": {"file": "errors.csv"}}, "sample: errors.csv: .* name it with `column`"),
         ({"sample": {"file": "errors.csv", "column": "day"}}, "sample: errors.csv: row 2: .*not a number"),
         ({"sample": {"file": "errors.csv", "column": "per cent [%]"}}, 'sample: .*unit = "%"'),
         ({"sample": {"file": "errors.csv", "column": "share", "unit": "kW"}}, "sample: .*are shares"),

@@ -62,7 +62,7 @@ def test_resume_compares_the_code_of_a_distance(tmp_path):
     ("spec", "cause"),
     [
         ("oedp(distance='manhattan')", "cityblock"),
-        ("oedp(weights={'wnd': 2})", "'wnd' is no uncertain series of power; those are: .*wind"),
+        ("oedp(weights={'wnd': 2})", "'wnd' is not an uncertain series of power; choose from .*wind"),
         ("oedp(weights={'wind': -1})", "weights"),
         ("ras(order=['chp'])", "ras does not move 'chp'; it moves .*battery"),
         ("ras(order=['battery', 'battery'])", "names a device twice"),

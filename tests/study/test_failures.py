@@ -16,7 +16,7 @@ FAULTS = {
     "infinite": (lambda hit: {"battery": math.inf}, "'battery' is inf"),
     "length": (lambda hit: {"battery": [0] * 7}, "'battery' has"),
     "device": (lambda hit: {"batery": 0}, "did you mean 'battery'?"),
-    "text": (lambda hit: {"battery": "full"}, "made of numbers"),
+    "text": (lambda hit: {"battery": "full"}, "must be a number"),
     "no mapping": (lambda hit: 3, "return a mapping"),
 }
 
@@ -113,6 +113,6 @@ def test_a_misnamed_hook_is_refused(tmp_path):
         def act(self, view):
             return self.action(view)
 
-    with pytest.raises(InputError, match="`action` would never be called; name it act"):
+    with pytest.raises(InputError, match="`action` would never be called; rename that method to act"):
         simulate(shop.load(tmp_path), [Misnamed()], workers=1)
     assert simulate(shop.load(tmp_path), [Helped()], workers=1).costs().notna().all(axis=None)

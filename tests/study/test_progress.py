@@ -70,7 +70,7 @@ def test_a_log_gets_a_line_at_each_fifth(capsys, monkeypatch, may_end_early, fir
         for days, seconds in ((0, 0), (200, 70), (216, 65), (300, 60), (500, 3700), (1077, 0)):
             show(Status(days, 1077, 3, seconds, all_timed=days > 400))
     assert capsys.readouterr().err.splitlines() == [
-        f"Played 216 of 1,077 days (359 for each of 3 strategies){first}",
-        f"Played 500 of 1,077 days, {second} 1:01:40 left",
-        "Played 1,077 of 1,077 days",
+        f"Simulated 216 of 1,077 days (359 for each of 3 strategies){first}",
+        f"Simulated 500 of 1,077 days, {second} 1:01:40 left",
+        "Simulated 1,077 of 1,077 days",
     ]

@@ -162,7 +162,7 @@ def test_an_argument_is_read_back_as_it_was_written(value):
         ({"oedp.groups": [2, -2]}, "at oedp.groups=-2: "),
         ({"oedp.grups": [2]}, "did you mean 'groups'"),
         ({"storge.battery.capacity": [2]}, "did you mean 'storage'"),
-        ({"mpc.gap": [0.1]}, "play its strategy"),
+        ({"mpc.gap": [0.1]}, "add its strategy"),
         ({"time.start": ["2021-01-01", "2021-01-02"]}, "time.start differs"),
         ({"currency": ["USD", "EUR"]}, "currency differs"),
         ({CAPACITY: range(10**12)}, "over the limit"),

@@ -71,8 +71,8 @@ class Reset(Strategy):
 
 
 FAULTS = {
-    "shape": (acting(lambda s, v: [1, 2]), "returns one number"),
-    "batched shape": (acting(lambda s, v: v.forecast["demand"], True), r"returns \(run,\)"),
+    "shape": (acting(lambda s, v: [1, 2]), "must return one number"),
+    "batched shape": (acting(lambda s, v: v.forecast["demand"], True), r"must return the shape \(run,\)"),
     "if": (acting(lambda s, v: 1 if demand(v) > 1 else 0, True), "np.where"),
     "class": (
         acting(lambda s, v: s.memo.setdefault(v.step, demand(v)), memo={}),

@@ -38,7 +38,7 @@ def find_files(pattern: str, folder: Path) -> dict[str, Path]:
     size = sum(path.stat().st_size for path in paths.values() if path.is_file())
     if len(paths) > MAX_FILES or size > 4 * MAX_BYTES:
         limit = f"{MAX_FILES:,} files or {4 * MAX_BYTES // 10**6} MB"
-        raise InputError(f"matches over {limit}, which is the limit; narrow the pattern")
+        raise InputError(f"matches over {limit}, which is the limit; use a pattern that matches fewer files")
     return paths
 
 

@@ -37,7 +37,7 @@ _SUMMER_TIME_ZONES = (
     *("America/New_York", "Australia/Sydney", "Pacific/Auckland"),
 )
 _MAX_CHOICES = 6
-_ADDED = "Its registers take turns, as for day and night, so they are added."
+_ADDED = "The meter's registers count at different times, as for day and night tariffs, so they are added."
 
 
 @dataclass
@@ -93,7 +93,8 @@ def _complete(found: Guess) -> None:
             found.keys["interval"] = advice.length_text(counts.get(len(rows.frame), 3600))
             found.choices["interval"] = [found.keys["interval"]]
         found.notes.append(
-            "It has no stamps, so its first row is laid on time.start, and each lasts `interval`."
+            "The file has no timestamps, so its first row starts at time.start, "
+            "and each row lasts `interval`."
         )
         return
     rows = _choose_rows(found, rows)
@@ -178,7 +179,8 @@ def _choose_rows(found: Guess, rows: Rows) -> Rows:
         elif differing and differing[0] not in found.keys.get("where", {}):
             found.keys["where"] = found.keys.get("where", {}) | dict([differing])
             found.notes.append(
-                f"It holds several series, told apart by {as_toml(differing[0])}; `where` picks one."
+                f"The file holds several series, which differ in {as_toml(differing[0])}; "
+                "`where` selects one."
             )
         else:
             break
@@ -204,7 +206,7 @@ def _add_unit(found: Guess, rows: Rows) -> None:
         found.keys["unit"] = usable.pop()
     else:
         said = f"speaks of {' and '.join(stated)}" if stated else "states no unit of power, energy or price"
-        found.notes.append(f"It {said}: add `unit`, unless the values are in the scenario's.")
+        found.notes.append(f"The file {said}: add `unit`, unless the values are in the scenario's.")
 
 
 def _can_convert(unit: str) -> bool:
@@ -231,14 +233,20 @@ def _add_spacing(found: Guess, rows: Rows) -> None:
         is_even = False
     if likely and (not is_even or (unit and likely == "surely")):
         found.keys["cumulative"] = True
-        found.notes.append("Its values rise like a meter's register, so the rise between readings is taken.")
+        found.notes.append(
+            "The values rise like a meter's register (a running total), so the rise between readings is used."
+        )
     elif likely:
-        found.notes.append("Its values hardly ever fall. If they are a register, add `cumulative = true`.")
+        found.notes.append(
+            "The values hardly ever fall. "
+            "If they are a meter's register (a running total), add `cumulative = true`."
+        )
     elif not is_even:
         longest = np.diff(np.unique(rows.frame["seconds"])).max()
         found.keys["interval"] = advice.length_text(min(np.ceil(longest / 900) * 900, DAY))
         found.notes.append(
-            "Its rows come at uneven times. Each holds until the next, or for `interval` at most."
+            "The rows come at uneven times. "
+            "Each value lasts until the next row, but no longer than `interval`."
         )
 
 
@@ -251,7 +259,9 @@ def _find_summer_time(found: Guess, rows: Rows) -> Rows:
         and np.median(np.diff(np.unique(rows.frame["wall"]))) <= 3600
     ):
         cure = 'set `timezone` to the file\'s own, like "UTC" or "Etc/GMT-1" for UTC+1'
-        found.notes.append(f"Its clock has no summer time. If the scenario's has, {cure}.")
+        found.notes.append(
+            f"The file's clock has no summer time. If the scenario's time zone has summer time, {cure}."
+        )
     if not irregularities:
         return rows
     for zone in _SUMMER_TIME_ZONES:
@@ -264,7 +274,8 @@ def _find_summer_time(found: Guess, rows: Rows) -> Rows:
     found.zone = best
     if best != NO_ZONE:
         found.notes.append(
-            f"Its clock changes like that of {best}. Set `timezone`, unless it is the scenario's."
+            f"The file's clock changes like that of {best}. "
+            "Set `timezone`, unless the scenario has the same zone."
         )
     return rows
 

@@ -32,7 +32,9 @@ def survey(file: str, keys: dict[str, Any]) -> dict[str, Any]:
     has_header = body.layout.name not in ("NEM12", "EPW") and body.names[0].lstrip("#") != "1"
     notes = [*found.notes, *(f"{message[0].upper()}{message[1:]}." for _, message in rows.warnings)]
     if time and time["gaps"]:
-        notes.append("A scenario that plays a gap is refused, unless `fill` covers it with a straight line.")
+        notes.append(
+            "A gap in the simulated period is an error, unless `fill` interpolates it with a straight line."
+        )
     if len(columns) == MAX_COLUMNS:
         notes.append(f"Only the first {MAX_COLUMNS} columns of numbers are shown.")
     return {

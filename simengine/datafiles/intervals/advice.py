@@ -44,12 +44,15 @@ def meter(rows: Rows) -> tuple[str, str] | None:
 
 
 def uneven_cure(rows: Rows) -> str:
-    cure = 'set `interval` to the longest that a row holds, like "15min"'
+    cure = 'set `interval` to the longest time that one row covers, like "15min"'
     if looks_cumulative(rows.frame):
-        return f"they rise like a meter's register, so set `cumulative = true`; if they are not one, {cure}"
+        return (
+            f"the values rise like a meter's register, so set `cumulative = true`; if that is wrong, {cure}"
+        )
     if found := meter(rows):
         return (
-            f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`; else {cure}"
+            f"if the rows come from several meters, choose one, like `where = {as_toml(dict([found]))}`; "
+            f"else {cure}"
         )
     return cure
 
@@ -80,7 +83,7 @@ def fault_error(row: Any, rows: Rows, zone: str) -> InputError:
         row = same[same["fault"] == NOT_A_NUMBER].iloc[0] if rows.stamped else row
         return InputError(f"{rows.place(row)}, {when}: {not_a_number(rows.cell(row), rows.column)}")
     if row["fault"] == AMBIGUOUS_TIME:
-        cause = f"the hour of {when} comes twice as the clocks change, and the rows are in no order"
+        cause = f"the hour of {when} comes twice as the clocks change, and the rows are not in time order"
         return InputError(f"{rows.place(row)}: {cause}; sort them, or set `time` to a column in UTC")
     one, other = conflicting(same)
     cause = f"{when} comes twice, with {rows.cell(one)} here and {rows.cell(other)} in {rows.place(other)}"
@@ -90,22 +93,26 @@ def fault_error(row: Any, rows: Rows, zone: str) -> InputError:
 def _conflict_cure(rows: Rows, one: Any, other: Any, count: int) -> str:
     times = rows.frame.drop_duplicates(["issue", "seconds", "part"])
     rule = (
-        'set `duplicates` to "first" or "last" to take one, "mean" for repeated measurements, "sum" for parts'
+        'set `duplicates` to "first" or "last" to take one row, to "mean" to average the rows, '
+        'or to "sum" to add them'
     )
     differing = difference(rows, one, other)
     if (times["wall"] % DAY == 0).all() and count in (23, 24, 25, 46, 48, 50, 92, 96, 100, 144, 288):
-        cause = f"it has {count} rows a day, and no time of day was found"
+        cause = f"the file has {count} rows a day, and no time of day was found"
         cure = 'set `time` to the columns of the date and of the time, like ["Date", "Hour"]'
-        return f"{cause}; {cure}; if the rows are of as many meters, choose with `where`"
+        return f"{cause}; {cure}; if each row is another meter, choose one with `where`"
     if differing and re.fullmatch(r"(?i)[ap]\.?m\.?", differing[1]):
-        return f"{differing[0]!r} tells morning from afternoon; write it in one column with the time"
+        return f"{differing[0]!r} holds AM or PM; write that in the same column as the time"
     if differing and re.search(r"(?i)issue|publish", differing[0]):
-        return f"the rows differ in {differing[0]!r}, so use the file as `updates`, with `issued` set to that"
+        return (
+            f"the rows differ in {differing[0]!r}, so use the file as `updates`, "
+            "with `issued` set to that column"
+        )
     if len(rows.frame) - len(times) <= 60 and _may_be_a_change(one["wall"]):
-        return f"if the clocks go back then, set `timezone` to the zone of its place; else {rule}"
+        return f"if the clocks go back then, set `timezone` to the file's local time zone; else {rule}"
     if differing:
         name, entry = map(as_toml, differing)
-        cure = f"choose with `where = {{ {name} = {entry} }}`, or list there the entries to add up"
+        cure = f"choose with `where = {{ {name} = {entry} }}`, or give a list of entries to add up"
         return f"the rows differ in {name}, so {cure}; or else {rule}"
     return f"choose rows with `where`, or {rule}"
 
@@ -152,14 +159,14 @@ def gap_error(
         return InputError(f"{cause}; the column holds no numbers, so check `column`")
     if keys := other_registers(rows, reference, reread):
         key, value = next(iter(keys.items()))
-        cure = f"if that is the same meter at another tariff, add it with `{key} = {as_toml(value)}`"
-        return InputError(f"{cause}; another register runs when this one does not, so {cure}")
+        cure = f"if it is another tariff of the same meter, add it with `{key} = {as_toml(value)}`"
+        return InputError(f"{cause}; another register has values where this one has none, so {cure}")
     if not (len(earlier) and len(later)):
         span = (
             f"from {to_timestamp(good['start'].iloc[0], zone)} to {to_timestamp(good['end'].iloc[-1], zone)}"
         )
         return InputError(
-            f"{cause}; its values run {span}, so add more, or change time.start or time.episodes"
+            f"{cause}; its values run {span}, so add data, or change time.start or time.episodes"
         )
     return InputError(f"{cause}; {_gap_cure(good, earlier.iloc[-1], later.iloc[0], rows, reference, zone)}")
 
@@ -171,16 +178,19 @@ def _gap_cure(
     length = length_text(end - begin)
     fill = f'set `fill = "{length}"` to interpolate it'
     if rows.typical and end - begin > 27 * DAY:
-        return "it holds only a part of a typical year, so change time.start or time.episodes"
+        return "the file holds only a part of a typical year, so change time.start or time.episodes"
     clock = reference.timezone or zone
     if rows.zone == clock and not rows.typical and end - begin <= 3600 and _is_repeated(begin, clock):
         cure = fixed_zone_cure(clock, begin)
-        return f"the clocks go back then, and it has that hour only once; {cure}; if it is local, {fill}"
+        return (
+            f"the clocks go back then, and the file has that hour only once; {cure}; "
+            f"if it is in local time, {fill}"
+        )
     wall = to_wall(np.array([begin]), clock)[0]
     # A local clock that is read as a fixed one lacks an hour in spring, and its register falls in autumn.
     is_like_a_change = end - begin == 3600 or (reference.cumulative and end - begin < 3600)
     if is_like_a_change and rows.zone != "as stamped" and _may_be_a_change(wall):
-        return f"if the clocks change then, set `timezone` to the zone of its place; else {fill}"
+        return f"if the clocks change then, set `timezone` to the file's local time zone; else {fill}"
     ends, starts = good["end"].to_numpy()[:-1], good["start"].to_numpy()[1:]
     days = (good["end"].iloc[-1] - good["start"].iloc[0]) / DAY
     alike = (starts > ends) & ((wall - to_wall(ends, clock)) % DAY < starts - ends)
@@ -188,12 +198,15 @@ def _gap_cure(
     if reference.cumulative and is_short:  # No value can be written for a reset.
         return fill
     if alike.sum() > max(days / 2, 1):
-        return "it lacks that time on most days, so write the values there, with 0 where there was none"
+        return "the file lacks that time on most days, so add those rows, with 0 where nothing flowed"
     if is_short:
-        return f"mend the gap of {length}, or {fill}"
+        return f"add values for the gap of {length}, or {fill}"
     if end - begin > 2 * DAY and (end - begin) % DAY:
         length = f"about {(end - begin) / DAY:.0f} days"
-    return f"mend the gap of {length}, or play other days; `fill` would only draw a straight line through it"
+    return (
+        f"add values for the gap of {length}, or simulate other days; "
+        "`fill` would only draw a straight line through it"
+    )
 
 
 def _is_repeated(second: float, zone: str) -> bool:

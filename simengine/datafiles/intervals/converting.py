@@ -50,7 +50,10 @@ def converted(
 def _possible_unit_warnings(rows: Rows, wanted: Wanted, is_hourly: bool) -> list[ReadingWarning]:
     possible = rows.units.possible
     if not possible and wanted.quantity == "power" and rows.layout == day_rows.LAYOUT and not is_hourly:
-        cause = f"it states no unit, and is read in {wanted.power_unit}, but such files mostly hold energy"
+        cause = (
+            f"the file states no unit, and is read in {wanted.power_unit}, "
+            "but files with a row for each day mostly hold energy"
+        )
         return [ReadingWarning("unit", f'{cause}; set `unit`, like "kWh" or "{wanted.power_unit}"')]
 
     if not possible or wanted.quantity != (
@@ -58,8 +61,10 @@ def _possible_unit_warnings(rows: Rows, wanted: Wanted, is_hourly: bool) -> list
     ):
         return []
     own = wanted.power_unit if wanted.quantity == "power" else f"{wanted.currency}/{wanted.power_unit}h"
-    cause = f"the {possible} of {rows.column!r} may be its unit, but it is read in {own}"
-    return [ReadingWarning("unit", f"{cause}; set `unit`, and `scale` for a multiple, to say which")]
+    cause = f"the {possible} of {rows.column!r} may be its unit, but the values are read in {own}"
+    return [
+        ReadingWarning("unit", f"{cause}; set `unit` to the right one, and add `scale` if it needs a factor")
+    ]
 
 
 def _prefix_warnings(unit: str) -> list[ReadingWarning]:
@@ -88,7 +93,7 @@ def _stated(rows: Rows, wanted: Wanted) -> list[str]:
 
 def _check_one_unit(rows: Rows, wanted: Wanted) -> None:
     if len({label.lower() for label in rows.labels if "W" in label}) > 1:
-        raise InputError(f"its cells mix units ({', '.join(rows.labels)}); bring them to one")
+        raise InputError(f"its cells mix units ({', '.join(rows.labels)}); convert them to one unit")
     different = {unit_factors.short_name(unit): unit for unit in unit_factors.fitting(rows.units.own, wanted)}
     if rows.mixes_units and len(different) > 1:
         raise InputError(
@@ -106,10 +111,16 @@ def _register_warnings(
     is_energy = per_row or any(map(unit_factors.is_amount, stated))
     if not (is_energy or wanted.quantity == "power") or not (likely := looks_cumulative(rows.frame)):
         return []
-    cure = "set `cumulative = true` to take the rise between readings, or `false` to take them as they are"
+    cure = (
+        "set `cumulative = true` to use the rise between readings, or `false` to use the values as they are"
+    )
     if is_energy and likely == "surely":
-        raise InputError(f"its values only rise, like a meter's register; {cure}")
+        raise InputError(f"its values only rise, like a meter's register (a running total); {cure}")
     # A power that is said to be one may well be a ramp, unless it lasts for days.
     if stated and not is_energy and len(rows.frame) < 100:
         return []
-    return [ReadingWarning("register", f"its values hardly ever fall, like a meter's register; {cure}")]
+    return [
+        ReadingWarning(
+            "register", f"its values hardly ever fall, like a meter's register (a running total); {cure}"
+        )
+    ]

@@ -49,12 +49,20 @@ def likely_stamps(rows: Rows, reference: FileReference, zone: str) -> Literal["m
 def stamp_warnings(rows: Rows, reference: FileReference, zone: str) -> Iterator[ReadingWarning]:
     if marks := likely_stamps(rows, reference, zone):
         cause = {
-            "end": "its stamps run from just after midnight to midnight, so they probably mark ends",
-            "middle": "its stamps lie half an interval off the clock, so they probably mark middles",
+            "end": (
+                "its timestamps run from just after midnight to midnight, "
+                "so they probably mark the end of each interval"
+            ),
+            "middle": (
+                "its timestamps are offset by half an interval, so they probably mark the middle of each "
+                "interval"
+            ),
         }[marks]
         if is_last_minute(rows.frame["wall"].to_numpy()):
-            cause = "its stamps are like 00:59, the last moment of an interval, so they probably mark ends"
-        yield ReadingWarning("stamps", f'{cause}; set `stamps = "{marks}"`, or "start" if they do not')
+            cause = "its timestamps are like 00:59, so they probably mark the end of each interval"
+        yield ReadingWarning(
+            "stamps", f'{cause}; set `stamps = "{marks}"`, or "start" if they mark the start'
+        )
 
 
 def row_warnings(
@@ -71,11 +79,13 @@ def row_warnings(
         yield from _position_warnings(len(rows.frame) - bool(reference.cumulative), reference, time)
     elif reference.cumulative and len(frame) and lengths.max() > max(DAY, 10 * lengths.median()):
         start = to_timestamp(frame["start"].iloc[lengths.argmax()], time.timezone)
-        cause = f"it has no reading for {length_text(lengths.max())} from {start}"
-        yield ReadingWarning("register", f"{cause}, so that energy is spread evenly; add the readings")
+        cause = f"the meter has no reading for {length_text(lengths.max())} from {start}"
+        yield ReadingWarning(
+            "register", f"{cause}, so the energy is spread evenly over that time; add the readings"
+        )
     elif reference.interval and (lengths != lengths.median()).mean() > 0.25 and (found := meter(rows)):
         cause = f"its rows differ in {as_toml(found[0])}, and are read as one series"
-        cure = f"if they are of several meters, choose one, like `where = {as_toml(dict([found]))}`"
+        cure = f"if the rows come from several meters, choose one, like `where = {as_toml(dict([found]))}`"
         yield ReadingWarning("rows", f"{cause}; {cure}")
     elif "added" in frame and len(added := frame["added"][frame["added"] > 0]):
         # Day and night registers take turns, but two meters should both have a value.
@@ -91,11 +101,19 @@ def row_warnings(
 def _position_warnings(count: int, reference: FileReference, time: Time) -> Iterator[ReadingWarning]:
     length, total = reference.interval or time.step, time.length * time.episodes
     if count * length > total:
-        cause = f"it has {count:,} rows and no stamps, and only the first {-(-total // length):,} are read"
-        yield ReadingWarning("rows", f"{cause}; see that the first row is at time.start")
+        cause = (
+            f"the file has {count:,} rows and no timestamps, and only the first {-(-total // length):,} are "
+            "read"
+        )
+        yield ReadingWarning("rows", f"{cause}; check that the first row belongs to time.start")
     elif (count * length).days in (365, 366) and time.first.day_of_year > 1 and reference.time != ():
-        cause = f"it has a year of rows and no stamps, and the first is laid on {time.first:%d %B}"
-        cure = "if it is 1 January, add columns of month, day and hour; else set `time = []`"
+        cause = (
+            f"the file has a year of rows and no timestamps, so its first row is read as {time.first:%d %B}"
+        )
+        cure = (
+            "if that row is 1 January, add columns of month, day and hour; "
+            "if the date is right, set `time = []`"
+        )
         yield ReadingWarning("rows", f"{cause}; {cure}")
 
 
@@ -104,6 +122,6 @@ def fill_warnings(filled: Array, time: Time) -> Iterator[ReadingWarning]:
     first, total = time.first.timestamp(), (time.length * time.episodes).total_seconds()
     lengths = np.diff(np.clip(filled, first, first + total), axis=1)
     if lengths.sum() > max(_MAX_FILLED * total, 3 * 3600):
-        cause = f"{lengths.sum() / total:.0%} of its time is filled with straight lines"
+        cause = f"{lengths.sum() / total:.0%} of the simulated time is filled by linear interpolation"
         cure = "if other columns or rows hold those times, list them in `column` or `where`"
         yield ReadingWarning("filled", f"{cause}; {cure}")

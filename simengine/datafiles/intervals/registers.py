@@ -43,9 +43,9 @@ def _between(readings: pd.DataFrame) -> pd.DataFrame:
     rise = sign * np.diff(readings["value"].to_numpy())
     falls = int((rise < 0).sum())
     if falls > 3 and 3 * falls > (rise > 0).sum():
-        cause = f"its readings fall {falls:,} times, so they are not those of one register"
+        cause = f"its readings fall {falls:,} times, so they cannot come from one meter register"
         other = "if each row is the amount of its own interval, remove `cumulative`"
-        raise InputError(f"{cause}; if it holds several, choose one with `where`; {other}")
+        raise InputError(f"{cause}; if the file holds several registers, choose one with `where`; {other}")
     rise = np.where((rise < 0) | _is_glitch(rise), np.nan, rise)
     found = readings.iloc[1:].assign(start=seconds[:-1], end=seconds[1:], value=sign * rise)
     # A faulty reading spoils the interval that it begins, too.

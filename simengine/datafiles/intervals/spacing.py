@@ -63,7 +63,7 @@ def intervals(rows: Rows, reference: FileReference, zone: str, step: int) -> pd.
         is_out_of_order = (np.diff(frame["seconds"]) <= 0) & (np.diff(frame["issue"]) == 0)
         if is_out_of_order.any():
             place = rows.place(frame.iloc[is_out_of_order.argmax()])
-            cause = "the rows are too unevenly spaced to be stamped in the middle"
+            cause = "the rows are too unevenly spaced for timestamps that mark the middle of an interval"
             raise InputError(f"{place}: {cause}; check `stamps`, or set `interval`")
     if not rows.at_end:
         length = _lengths(frame, rows, reference, zone, step)

@@ -109,7 +109,7 @@ def _refuse_one_interval(body: Body, sets: list[DayColumns], reference: FileRefe
             )
             if dates and all(len(body.text(clock).unique()) <= 2 for clock in clocks):
                 cause = f"has a row for each day, of which {name!r} is only one interval"
-                cure = f"remove `column` to read all {len(columns.places)} across"
+                cure = f"remove `column` to read all {len(columns.places)} intervals"
                 if columns.is_counted:
                     cure += '; if it is truly a value for the whole day, set `interval = "24h"`'
                 raise InputError(f"{cause}; {cure}")
@@ -177,14 +177,16 @@ def _starts(columns: DayColumns, reference: FileReference) -> tuple[Array, bool]
     """Seconds from midnight to the start of each column's interval, and whether the names give its end."""
     marks = columns.marks or reference.stamps
     if marks is None:
-        raise Ambiguity("its columns may be named by their start or by their end", "stamps", ["start", "end"])
+        raise Ambiguity(
+            "the column names may give the start or the end of each interval", "stamps", ["start", "end"]
+        )
     if reference.stamps not in (None, marks) and not (columns.is_range or columns.is_counted):
-        cause = f"its columns divide a day only if they are named by their {marks}"
+        cause = f"the columns cover a day only if their names give the {marks} of each interval"
         raise InputError(f"{cause}; remove `stamps`")
     starts = columns.seconds - {"start": 0, "middle": columns.length // 2, "end": columns.length}[marks]
     if starts.min() < 0 or (starts.max() >= DAY and not columns.is_counted):
-        cause = "its columns run past midnight, so it is open which day they belong to"
-        raise InputError(f"{cause}; write it with a row for each date and time")
+        cause = "its columns run past midnight, so it is unclear which day they belong to"
+        raise InputError(f"{cause}; write the file with a row for each date and time")
     return starts, marks == "end" or columns.is_range
 
 

@@ -46,7 +46,9 @@ def read_nem12(grid: CellGrid, reference: FileReference) -> Body:
     channels = grid.columns[_SUFFIX].filter(pc.equal(grid.columns[0], "200")).unique().to_pylist()
     known = {fold(name): name for name in channels}
     if not reference.column:
-        raise Ambiguity("is a NEM12 file, which is read by channel", "column", list(known.values()))
+        raise Ambiguity(
+            "is a NEM12 file, so one of its channels must be chosen", "column", list(known.values())
+        )
     for name in column_names(reference):
         if fold(name) not in known:
             raise InputError(unknown("channel", name, (own[:80] for own in known.values())))
@@ -82,8 +84,8 @@ def _days(grid: CellGrid, names: list[str]) -> _Days:
     for length in lengths.unique().to_pylist():
         alike = pc.equal(lengths, length).to_numpy(zero_copy_only=False)
         if length not in ("1", "5", "10", "15", "30", "60"):
-            cause = f"{length[:40]!r} is no length of an interval in minutes, such as 30"
-            raise InputError(f"row {heads[rows[alike][0]] + 1}: {cause}; mend it")
+            cause = f"{length[:40]!r} is not the length of an interval in minutes, such as 30"
+            raise InputError(f"row {heads[rows[alike][0]] + 1}: {cause}; correct it")
         counts[alike] = count = 1440 // int(length)
         # The letter of the quality follows the last value, so a lost or a stray cell shows there.
         last, flag = (_cells(grid, _FIRST_VALUE + count + at).take(rows) for at in (-1, 0))
@@ -92,7 +94,7 @@ def _days(grid: CellGrid, names: list[str]) -> _Days:
         )
         if (alike & is_odd).any():
             row = rows[alike & is_odd][0]
-            raise InputError(f"row {row + 1}: does not have {count} values of {length} minutes; mend it")
+            raise InputError(f"row {row + 1}: does not have {count} values of {length} minutes; correct it")
     return _Days(rows, heads[rows], counts)
 
 
@@ -113,6 +115,6 @@ def _null(grid: CellGrid, days: _Days, firsts: Array) -> Array:
         day = np.searchsorted(days.rows, day_of_record[row])
         first, last = (grid.columns[column][row].as_py() for column in (1, 2))
         if not re.fullmatch(r"[1-9]\d{0,3} \d{1,4}", f"{first} {last}", re.ASCII):
-            raise InputError(f"row {row + 1}: does not give the numbers of two intervals; mend it")
+            raise InputError(f"row {row + 1}: does not give the numbers of two intervals; correct it")
         is_null[firsts[day] :][int(first) - 1 : min(int(last), days.counts[day])] = True
     return is_null

@@ -63,8 +63,8 @@ def read_epw(grid: CellGrid, reference: FileReference) -> Body:
     )
     offset = _hours(location[_EPW_ZONE])
     if offset is None and not reference.timezone:
-        cause = f"{location[_EPW_ZONE][:40]!r} in its first line is no offset from UTC in hours"
-        raise InputError(f"{cause}; mend it, or set `timezone`")
+        cause = f"{location[_EPW_ZONE][:40]!r} in its first line is not an offset from UTC in hours"
+        raise InputError(f"{cause}; correct it, or set `timezone`")
     columns, names = [], []
     for cells, (name, others, missing) in zip(grid.columns, _FIELDS, strict=False):
         usual = {words(name), *others.split("|")}

@@ -29,7 +29,9 @@ def read_rows(reference: FileReference, zone: str, folder: Path) -> Rows:
     if isinstance(reference.file, pd.Series):
         return series_rows(reference.file, reference, reference.timezone or zone)
     if reference.file == SERIES:
-        raise InputError("its values were given in Python and are not here; give them again")
+        raise InputError(
+            "its values were given in Python and are not saved with the scenario; pass them again"
+        )
     paths = find_files(reference.file, folder)
     if len(paths) == 1:
         return _one_by_one(paths, reference, zone)
@@ -146,11 +148,14 @@ def _concatenated(parts: list[Rows]) -> Rows:
         return first
     for part in parts[1:]:
         if not (first.stamped or part.stamped):
-            cause = f"{first.files[0]} and {part.files[0]} have no stamps, so they cannot be joined"
+            cause = f"{first.files[0]} and {part.files[0]} have no timestamps, so they cannot be joined"
             raise InputError(f"{cause}; add a column of dates and times, or put their rows in one file")
         if (part.stamped, part.at_end, part.typical) != (first.stamped, first.at_end, first.typical):
-            cause = f"{first.files[0]} and {part.files[0]} are not stamped alike, so they cannot be joined"
-            raise InputError(f"{cause}; narrow the pattern, or set `time` and `stamps`")
+            cause = (
+                f"{first.files[0]} and {part.files[0]} have different kinds of timestamps, "
+                "so they cannot be joined"
+            )
+            raise InputError(f"{cause}; use a pattern that matches fewer files, or set `time` and `stamps`")
     before = np.cumsum([0, *(len(part.tables) for part in parts)])
     frames = [
         part.frame.assign(table=part.frame["table"] + n) for part, n in zip(parts, before, strict=False)

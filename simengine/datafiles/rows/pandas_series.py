@@ -23,12 +23,12 @@ def series_rows(series: pd.Series, reference: FileReference, zone: str) -> Rows:
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
     if not isinstance(index, pd.DatetimeIndex):
         if index.inferred_type in ("datetime", "date", "string", "mixed") and reference.time != ():
-            cure = "convert it with `pd.to_datetime`, or pass `.to_numpy()` to go by position"
+            cure = "convert it with `pd.to_datetime`, or pass `.to_numpy()` to read the values in order"
             raise InputError(f"its index is neither a DatetimeIndex nor numbers; {cure}")
         return rows
     if index.hasnans or not len(index) or index.min().year < 1900 or index.max().year >= 2200:
         raise InputError(
-            "its index is empty, or has times that are missing or not from 1900 to 2199; mend it"
+            "its index is empty, or has times that are missing or not from 1900 to 2199; correct it"
         )
     seconds, wall = (each.as_unit("s").asi8.astype(float) for each in (index, index.tz_localize(None)))
     rows.time, rows.zone, rows.at_end = "index", str(index.tz or zone), reference.stamps == "end"
@@ -37,6 +37,8 @@ def series_rows(series: pd.Series, reference: FileReference, zone: str) -> Rows:
         frame.loc[ambiguous, "fault"] = AMBIGUOUS_TIME
         skipped = index[np.isnan(seconds) & np.isfinite(values)]
         if len(skipped):
-            raise InputError(f"{skipped[0]} does not exist in {zone}; set `timezone`, or give the index one")
+            raise InputError(
+                f"{skipped[0]} does not exist in {zone}; set `timezone`, or give the index a time zone"
+            )
     rows.frame = frame.assign(seconds=seconds, wall=wall, span=np.nan, issue=0.0).dropna(subset=["seconds"])
     return rows

@@ -86,5 +86,5 @@ class Rows:
 
 def not_a_number(cell: str, column: str | None) -> str:
     has_both = any(mark in cell for mark in ".,") and not any(map(str.isalpha, cell))
-    cure = "mend it, or set `decimal` if all values are written so" if has_both else "mend it"
+    cure = "correct it, or set `decimal` if the file uses another decimal mark" if has_both else "correct it"
     return f"{cell} in {column or 'the values'!r} is not a number; {cure}"

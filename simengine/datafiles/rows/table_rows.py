@@ -76,9 +76,7 @@ def table_rows(body: Body, reference: FileReference, zone: str) -> Rows:
 def _columns(body: Body, reference: FileReference) -> list[int]:
     if not reference.column:
         names = ", ".join(name[:80] for name in body.names[:30] if name)
-        raise InputError(
-            f"`column` is needed, as it has no column for each interval of a day; it has {names}"
-        )
+        raise InputError(f"`column` is needed, to say which values to read; the file has {names}")
     columns = [body.find(name) for name in column_names(reference)]
     if len(set(columns)) < len(columns):
         raise InputError("`column` names one column twice, which would count double; remove one")
@@ -148,7 +146,7 @@ def _times(
     if lacks_issue.any():
         row = int(lacks_issue.argmax())
         cell = body.text(body.find(reference.issued or ""))[row].as_py()
-        raise body.fault(row, f"{brief(cell)} is not a time of issue; mend it")
+        raise body.fault(row, f"{brief(cell)} is not a time of issue; correct it")
     rows.skipped = _skipped(body, timing, np.nansum(np.abs(values), axis=0), has_value, reference)
     rows.time, rows.zone, rows.at_end = (
         " + ".join(map(body.reference_name, times)),
@@ -189,9 +187,11 @@ def _skipped(
     cause = f"{timing.text[row].as_py()[:60]} does not exist in {timing.zone}, as the clocks change"
     cure = fixed_zone_cure(timing.zone, timing.wall[row])
     other = (
-        f"set `timezone = {as_toml(timing.zone)}` to drop that hour's zeros" if is_zero else "mend that row"
+        f"set `timezone = {as_toml(timing.zone)}` to drop that hour's zeros"
+        if is_zero
+        else "correct that row"
     )
-    message = f"{body.place(body.rows[row])}: {cause}; {cure}; if it follows the local clock, {other}"
+    message = f"{body.place(body.rows[row])}: {cause}; {cure}; if the file is in local time, {other}"
     return [SkippedTime(timing.wall[row], message)]
 
 

@@ -93,7 +93,7 @@ def parse_dates(texts: Sequence[str], order: str | None, within_days: bool) -> A
     # No country writes the month first with dots.
     if "dmy" in options and re.search(r"\d\. ?\d+\. ?\d", example) and (not unbroken or "dmy" in unbroken):
         return np.asarray(options["dmy"])
-    raise Ambiguity(f"the order of day and month in {example!r} is open", "date_order", list(options))
+    raise Ambiguity(f"the order of day and month in {example!r} is unclear", "date_order", list(options))
 
 
 def _unbroken(days: Array) -> bool:

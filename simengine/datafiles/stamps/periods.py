@@ -44,8 +44,11 @@ def count_from(days: Array, body: Body, columns: list[int], reference: FileRefer
         if (per_day - 1) * length >= DAY + 3600:
             raise InputError(f"{most:g} periods in {name!r} do not fit in a day; check `interval` and `time`")
     elif most > 25:
-        cure = 'if it numbers the periods of a day, name it "period"; if it is a clock, write it like 01:30'
-        raise InputError(f"{name!r} goes up to {most:g}, so it holds no hours of a day; {cure}")
+        cure = (
+            'if it numbers the periods of a day, name it "period"; '
+            "if it is a time of day, write it like 01:30"
+        )
+        raise InputError(f"{name!r} goes up to {most:g}, so it cannot be the hour of a day; {cure}")
     else:
         length = 3600
         ends = (
@@ -54,7 +57,7 @@ def count_from(days: Array, body: Body, columns: list[int], reference: FileRefer
             else names_the_end(name) or (least > 0 and most >= 24)
         )
         if not (reference.stamps or ends or least == 0 or "beginning" in words(name)):
-            cause = f"hour 1 in {name!r} may start at 01:00, or end then"
+            cause = f"hour 1 in {name!r} may start or end at 01:00"
             raise Ambiguity(cause, "stamps", ["start", "end"])
         if ends:
             count = count - 1

@@ -87,11 +87,11 @@ def find_timing(
     wall, offset, found = stamps.wall, stamps.offset, np.isfinite(stamps.wall)
     if not found.any():
         row = int(matches(text, r"\d").argmax())
-        in_order = "if the first row is at time.start, `time = []` reads them in order"
+        in_order = "if the first row is at time.start, `time = []` reads the rows in order"
         if len(columns) == 1 and holds_clock(body, columns[0]):
             cause = f"{brief(text[row].as_py())} is a time of day with no date"
             raise body.fault(row, f"{cause}; add a column of dates, or name it in `time`; {in_order}")
-        cure = f"mend it, or set `time`; {in_order}"
+        cure = f"correct it, or set `time`; {in_order}"
         raise body.fault(row, f"{brief(text[row].as_py())} is not a time like 2021-01-15 00:00; {cure}")
     if stamps.span is None:
         wall = wall.copy()
@@ -152,7 +152,9 @@ def _at_end(wall: Array, text: Text, name: str, reference: FileReference, is_typ
     is_late = len(wall) > 1 and wall.max() % DAY == 0 and wall.min() % DAY
     if is_late and not reference.cumulative and matches(text, r"[ T]24:00").any():
         raise Ambiguity(
-            "its last stamp is 24:00, so its stamps probably mark ends", "stamps", ["end", "start"]
+            "its last timestamp is 24:00, so the timestamps probably mark the end of each interval",
+            "stamps",
+            ["end", "start"],
         )
     return False
 
@@ -165,7 +167,7 @@ def check_stamps(body: Body, timing: Timing, has_value: Array) -> None:
     if is_like_a_time.any():
         row = int(is_like_a_time.argmax())
         cause = f"{brief(timing.text[row].as_py())} is not a time like the others"
-        raise body.fault(row, f"{cause}; mend it, or check `time` and `date_order`")
+        raise body.fault(row, f"{cause}; correct it, or check `time` and `date_order`")
 
 
 def issue_times(
@@ -182,8 +184,8 @@ def issue_times(
         stated = stated_clock(body, times)
     clock, warnings = resolve_clock(stated, zone, year_of(wall[0]))
     if not stated and not _is_local(body, column) and _is_stamped_in_utc(body, times, zone):
-        cause = f"{body.names[column]!r} states no zone, and is read in UTC like the times beside it"
-        clock, warnings = "UTC", [ReadingWarning("timezone", f"{cause}; set `timezone` to say which it is")]
+        cause = f"{body.names[column]!r} states no time zone, and is read in UTC like the file's other times"
+        clock, warnings = "UTC", [ReadingWarning("timezone", f"{cause}; set `timezone` to the right zone")]
     if isinstance(clock, str):
         # In the repeated hour the later time is taken, so that nothing is known too early.
         seconds[local] = np.maximum(

@@ -234,7 +234,7 @@ def resolve_clock(clock: Clock, zone: str, year: int) -> tuple[str | float, list
     if clock.offset is not None and not (clock.is_loose and (clock.zone or clock.offset == winter)):
         if not (clock.is_loose or clock.zone):
             return clock.offset or "UTC", []
-        cause = f"it is read at {offset_text(clock.offset)} all year, as it states"
+        cause = f"the file states {offset_text(clock.offset)}, so that offset is used all year"
         cure = f'if its clock has summer time, set `timezone` to its zone, like "{clock.zone or zone}"'
         return clock.offset, [ReadingWarning("timezone", f"{cause}; {cure}")]
     # Winter is compared with winter, as one zone's summer time is its neighbour's winter time.
@@ -246,12 +246,12 @@ def resolve_clock(clock: Clock, zone: str, year: int) -> tuple[str | float, list
             return winters[0], []
         hours, place = _SHORT_NAMES[clock.short_names[0]]
         cause = f"its times are in {'/'.join(clock.short_names)}, and the scenario's in {zone}"
-        cure = f'set `timezone` to the zone of its place, like "{place}"'
+        cure = f'set `timezone` to the local time zone of the file, like "{place}"'
         cause = f"{cause}; {cure}, or to {fixed_zone(winters[0])} if it has no summer time"
         raise ForeignZone(cause, [place, f"Etc/GMT{-hours:+}"])
     if clock.is_standard and has_summer_time(clock.zone or zone, year):
         return winter, []
     if clock.unknown:
         cause = f"its time zone, {clock.unknown[:60]!r}, is not understood, so it is read in {zone}"
-        return zone, [ReadingWarning("timezone", f"{cause}; set `timezone` to the file's own")]
+        return zone, [ReadingWarning("timezone", f"{cause}; set `timezone` to the file's time zone")]
     return clock.zone or zone, []

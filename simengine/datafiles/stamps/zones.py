@@ -64,7 +64,7 @@ def fixed_zone(offset: float) -> str:
 def fixed_zone_cure(zone: str, seconds: float) -> str:
     """The advice for a file that does not follow the zone's change of the clocks at that time."""
     fixed = fixed_zone(standard_offset(zone, year_of(seconds)))
-    return f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if it is on that'
+    return f'if its clock has no summer time, set `timezone` to {fixed}, or to "UTC" if its times are in UTC'
 
 
 def localise(wall: Array, zone: str, at_end: bool = False, group: Array | None = None) -> tuple[Array, Array]:

@@ -165,5 +165,5 @@ def check_rows(body: Body) -> None:
     for column in range(last + 1, len(body.names)):
         is_number = matches(body.text(column), r"^[-+]?[\d.]+$")
         if is_number.any():
-            cure = "quote numbers that hold a comma, or name the column if it truly is one"
+            cure = "quote numbers that hold a comma, or add the missing column name to the header"
             raise body.fault(int(is_number.argmax()), f"has more cells than the header; {cure}")

@@ -78,7 +78,7 @@ def parse_numbers(
             decimal = None if points else hint()
             if decimal is None:
                 row = int(is_open.argmax())
-                cause = f"in {cells[row].as_py()!r} the mark may be decimal or group the thousands"
+                cause = f"in {cells[row].as_py()!r} the mark may be a decimal mark or a thousands separator"
                 raise Ambiguity(f"row {rows[row] + 1}: {cause}", "decimal", [".", ","])
     if decimal == ",":
         plain = pc.if_else(exact, text, pc.replace_substring(pc.replace_substring(text, ".", ""), ",", "."))

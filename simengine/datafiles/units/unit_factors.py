@@ -90,7 +90,10 @@ def _money(name: str, currency: str) -> float | None:
         return None
     own = _SIGNS.get(currency.lower(), currency.upper()).split()
     if key != currency.lower() and not set(own) & set((codes or name.upper()).split()):
-        cure = "change `currency`, or give the rate as `scale` and the `unit` in the scenario's currency"
+        cure = (
+            "change `currency`, or set `scale` to the exchange rate and write `unit` in the scenario's "
+            "currency"
+        )
         raise InputError(f"its values are in {name}, but the scenario is in {currency}; {cure}")
     return 0.01 if key in _HUNDREDTHS else 1.0
 
@@ -102,7 +105,7 @@ def conversion(unit: str, wanted: Wanted) -> Conversion:
     money = _money(names[0], wanted.currency)
     if wanted.quantity == ("price" if money is None else "power") or (money and len(names) != 2):
         like = f"{wanted.currency}/{wanted.power_unit}h" if wanted.quantity == "price" else wanted.power_unit
-        raise InputError(f"{unit!r} is no unit of {wanted.quantity}; set `unit` to one like {like!r}")
+        raise InputError(f"{unit!r} is not a unit of {wanted.quantity}; set `unit` to one like {like!r}")
     quantity = _quantity(names[1:] if money else names, unit)
     power = _quantity([wanted.power_unit], unit)
     energy = power * _quantity(["h"], unit)
@@ -116,7 +119,9 @@ def conversion(unit: str, wanted: Wanted) -> Conversion:
     if quantity.check("[power]") and not money:
         return Conversion(float(f"{(quantity / power).to('').magnitude:.15g}"))
     if quantity.check("[mass] / [energy]") and wanted.quantity == "other":
-        raise InputError(f"{unit!r} is not converted; remove `unit`, and use `scale`")
+        raise InputError(
+            f"{unit!r} cannot be converted automatically; remove `unit`, and give the factor as `scale`"
+        )
     raise InputError(f"`unit` {unit!r} is not power, energy, gas volume or a price of these; {_EXAMPLES}")
 
 
@@ -148,9 +153,11 @@ def check_unstated(units: Iterable[str], wanted: Wanted, hourly: bool) -> None:
         if found.factor == 1 and (hourly or not found.per_row):
             continue
         if len(different) > 1:
-            raise InputError(f"it speaks of {' and '.join(different)}; set `unit` to that of this column")
+            raise InputError(
+                f"the file mentions {' and '.join(different)}; set `unit` to the unit of this column"
+            )
         cure = f'set `unit = "{unit}"`, or to their true unit if the file is wrong'
-        raise InputError(f"it says that its values are in {unit}; {cure}")
+        raise InputError(f"the file says that its values are in {unit}; {cure}")
 
 
 def check_currency(signs: Iterable[str], wanted: Wanted) -> None:

@@ -104,7 +104,9 @@ class Converter(Device):
             raise InputError(f"{self.input!r} is also an output; a converter joins different buses", "input")
         if not self.rated_on:
             if len(self.outputs) > 1:
-                raise InputError("is required with several outputs; name the bus of `capacity`", "rated_on")
+                raise InputError(
+                    "is required with several outputs; name the bus to which `capacity` refers", "rated_on"
+                )
             self._fill(rated_on=next(iter(self.outputs)))
         for name in _ON_OFF_KEYS:
             if getattr(self, name) and not self.min_output:
@@ -215,5 +217,5 @@ class Converter(Device):
         if self.input:
             total = float(np.median(sum(value_of(share, values) for share in self.outputs.values())))
             if total > (HIGHEST_FUEL_COP if site.bus[self.input].carrier in FUELS else HIGHEST_COP):
-                cause = f"give {total:,.4g} times the input; write an efficiency of 90 % as 0.9"
+                cause = f"add up to {total:,.4g} times the input; write an efficiency of 90 % as 0.9"
                 yield "efficiency", "outputs", cause

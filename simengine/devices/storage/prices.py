@@ -33,11 +33,13 @@ def storage_warnings(site: Site, store: Storage, values: Values) -> Iterator[tup
     low, high = np.quantile(usual_price(site, store.bus, values), (0.1, 0.9), method="nearest").tolist()
     if store.final < store.initial:
         gift = f"{rounded(store.initial - store.final)} {site.power_unit}h"
-        yield "drained", "final", f"is below `initial`, so every episode gets {gift} for nothing; remove it"
+        yield "drained", "final", f"is below `initial`, so every episode gets {gift} for free; remove it"
+    unit = f"{site.currency}/{site.power_unit}h"
     worth = (low - store.discharge_cost) * store.discharge_efficiency
     if store.refill_price is not None and store.final > store.min_level and store.refill_price < worth:
         cause = (
-            f"{rounded(store.refill_price)} is below the {rounded(worth)} that it saves even in cheap hours"
+            f"{rounded(store.refill_price)} {unit} is below the {rounded(worth)} {unit} that stored energy "
+            "saves even in cheap hours"
         )
         yield (
             "drained",
@@ -47,7 +49,8 @@ def storage_warnings(site: Site, store: Storage, values: Values) -> Iterator[tup
     cost = (max(high, 0) + store.charge_cost) / store.charge_efficiency
     if store.final < store.max_level and store.leftover_price > cost:
         cause = (
-            f"{rounded(store.leftover_price)} is above the {rounded(cost)} that it costs even in dear hours"
+            f"{rounded(store.leftover_price)} {unit} is above the {rounded(cost)} {unit} that charging "
+            "costs even in expensive hours"
         )
         yield (
             "hoarded",
@@ -56,4 +59,4 @@ def storage_warnings(site: Site, store: Storage, values: Values) -> Iterator[tup
         )
     if store.capacity and store.discharge_max > FAR_APART * store.capacity:
         cause = f"empties in {rounded(3600 * store.capacity / store.discharge_max)} s"
-        yield "scale", "", f"{cause}; see that `capacity` is in {site.power_unit}h"
+        yield "scale", "", f"{cause}; check that `capacity` is in {site.power_unit}h"

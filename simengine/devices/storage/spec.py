@@ -106,7 +106,9 @@ class Storage(Device):
             if isinstance(value, Share | Wear):
                 raise InputError("refers to the capacity, which is inf; give a finite `capacity`", name)
             if name in ("charge_max", "discharge_max") and value == math.inf:
-                raise InputError("and `capacity` cannot both be inf; give one of them a number", name)
+                raise InputError(
+                    "this key and `capacity` cannot both be inf; give one of them a number", name
+                )
 
     def declare(self, site: Site) -> Declaration:
         hours = site.time.step_hours

@@ -26,7 +26,7 @@ def _points(value: Any) -> tuple[tuple[float, float], ...]:
     if min(np.diff([0, *(depth for depth, _ in points)])) < 1e-6:
         raise InputError("its depths must be above 0 and differ from each other")
     if min(cycles for _, cycles in points) < 1:
-        raise InputError("a life is 1 cycle or more; give each depth first, and then its cycles")
+        raise InputError("a cycle life must be 1 cycle or more; give each depth first, and then its cycles")
     return tuple(points)
 
 
@@ -54,7 +54,10 @@ class Wear(Table):
     def _complete(self) -> None:
         for (_, before), (depth, after) in pairwise(self._slopes()):
             if after < before * (1 - 1e-9):
-                cause = f"each unit of depth wears less beyond {depth:g} than before it, which is not convex"
+                cause = (
+                    f"the wear per unit of depth falls beyond a depth of {depth:g}, "
+                    "so the curve is not convex"
+                )
                 raise InputError(f"{cause}; remove that point, or raise its cycles", "cycle_life")
 
     def _slopes(self) -> list[tuple[float, float]]:

@@ -33,7 +33,8 @@ DIVE_ROUNDS = 30
 # Below this gap, the preference chooses the binaries too. A wider one leaves them to chance anyway.
 FINE_GAP = 1e-6
 UNLIMITED = (
-    "nothing limits a flow that must not run both ways; give its market, link or converter a finite limit"
+    "a flow that must not run both ways at once has no limit; "
+    "give its market, link or converter a finite limit"
 )
 
 

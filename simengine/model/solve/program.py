@@ -104,7 +104,7 @@ def run_to_optimum(highs: Any) -> None:
 
 
 def no_optimum(status: str, solver: str = "HiGHS") -> SolveError:
-    cure = "; if a flow earns money without end, give it a finite limit" if "nbounded" in status else ""
+    cure = "; if a flow earns unlimited money, give it a finite limit" if "nbounded" in status else ""
     return SolveError(f"{solver} found no optimum: {status}{cure}")
 
 

@@ -21,7 +21,7 @@ _DAMAGED = f"is damaged: some of its numbers do not match their checksum; {_AGAI
 _CAUSES = {
     "signature not found": FOREIGN,
     "truncated file": f"is not a whole results file of simengine: it is cut off; {_AGAIN}",
-    "No locks available": "lies on a disk that has no locks; set HDF5_USE_FILE_LOCKING=FALSE",
+    "No locks available": "is on a file system without file locks; set HDF5_USE_FILE_LOCKING=FALSE",
     "unable to lock file": _HELD,
     "flag values don't match": "is open in this program with other options; close it, and try again",
     "already open for write": f"{_HELD}. If that program crashed, `h5clear -s` removes its mark",

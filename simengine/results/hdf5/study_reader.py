@@ -101,7 +101,9 @@ class Reader:
     def check_kept(self, run: int) -> int:
         if self.check_run(run) >= self.kept:
             raise InputError(
-                f"only the first {self.kept} runs were kept in detail; play more with --keep", "run"
+                f"only the first {self.kept} runs were kept in detail; "
+                "run the study again with a higher --keep",
+                "run",
             )
         return int(run)
 

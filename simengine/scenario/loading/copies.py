@@ -78,10 +78,14 @@ class Copier:
                 waiting[name] = model
                 if model in waiting:
                     circle = " → ".join([*waiting, model][-8:])
-                    raise like.fault(f"goes round in a circle, {circle}; state one of them in full")
+                    raise like.fault(
+                        f"these copy each other in a circle, {circle}; write one of them without `like`"
+                    )
                 name = model
             if remove := (done[name].keys or {}).get("remove"):
-                raise remove.fault("needs `like` here; the `remove` of `extend` goes above the first table")
+                raise remove.fault(
+                    "works here only together with `like`; for `extend`, put `remove` above the first table"
+                )
             for copy, model in reversed(waiting.items()):
                 own = done[copy]
                 self._count(own, done[model].size)
@@ -93,7 +97,7 @@ class Copier:
     def _count(self, table: Entry, size: int) -> None:
         self._copied += size
         if self._copied > MOST_COPIED:
-            cure = "make fewer, or put long lists in a series that they share"
+            cure = "make fewer copies, or put long lists in a series that they share"
             raise table.fault(f"the copies come to over {MOST_COPIED:,} characters, the limit; {cure}")
 
 

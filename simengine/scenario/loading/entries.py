@@ -141,7 +141,9 @@ def places_of(dotted: str, keys: Mapping[str, Any]) -> list[tuple[str, ...]]:
         if not found:
             names = dict.fromkeys(str(place[-1]) for place in inside)
             hint = f" ({unknown('key', part, names)})" if names and "*" not in part else ""
-            raise InputError(f"matches nothing{hint}; a * finds only what the scenario states", dotted)
+            raise InputError(
+                f"matches nothing{hint}; a * matches only names that are written in the scenario", dotted
+            )
     return list(found)
 
 

@@ -132,7 +132,10 @@ def _chain(top: Origin) -> list[Entry]:
         with located("extend", file=extend.origin.name):
             path = _find(given, extend.origin.path.parent).resolve()
             if any(path == file.origin.path for file in files):
-                raise InputError(f"{given!r} is this file or extends it; one file must stand on its own")
+                raise InputError(
+                    f"{given!r} is this file or extends it, which makes a circle; "
+                    "remove `extend` from one of the files"
+                )
             check_limit(len(files) + 1, MOST_EXTENDED, "files that extend each other", "join some")
         files.append(_parse(Origin(path, f"{given} (extended by {extend.origin.name})")))
     return files
@@ -243,4 +246,4 @@ def _set(table: dict[str, Any], place: tuple[str, ...], value: Any) -> None:
     if value is not None:
         table[last] = as_given(value)
     elif table.pop(last, None) is None:
-        raise InputError(f"is not set, so it cannot be removed; set are: {', '.join(table)}")
+        raise InputError(f"is not set, so it cannot be removed; the keys that are set are {', '.join(table)}")

@@ -44,7 +44,7 @@ def read_keys(path: Path) -> dict[str, Any]:
         return tomllib.loads(_TOKEN.sub(_with_slashes, text))
     except (ValueError, RecursionError) as error:
         cause = str(error).replace("end of document", f"line {len(text.splitlines())}, the last")
-        raise InputError(f"is not valid TOML: {cause}; mend that line") from None
+        raise InputError(f"is not valid TOML: {cause}; correct that line") from None
 
 
 def _decode(data: bytes) -> str:

@@ -40,7 +40,7 @@ def heat_pipe(link: LinkPhysics, power_unit: str) -> HeatPipe:
     coolest = back + (lead + cooling) / kept
     hottest = math.inf if link.max_temperature is None else link.max_temperature
     if coolest > hottest:
-        cause = f"water must set out at {coolest:.4g} °C to arrive at {back + lead:g} °C"
+        cause = f"water must enter the pipe at {coolest:.4g} °C to arrive at {back + lead:g} °C"
         raise InputError(f"{cause}; widen the limits, or raise `mass_flow`", "max_temperature")
     return HeatPipe(
         per_degree, per_degree * cooling / kept, per_degree * (coolest - back), per_degree * (hottest - back)

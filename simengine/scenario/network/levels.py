@@ -111,8 +111,12 @@ def _network(
         stiffness[branch.far] = min(filter(None, (slope, stiffness[branch.near])), default=0.0)
         low, high = limits[branch.far]
         if not stiffness[branch.far] and not low <= held <= high:
-            cause = f"no impedance parts it from {tree.root!r}, so it can never be within its limits"
-            raise InputError(f"{cause}; mend them, or give {name!r} a `resistance`", "bus", branch.far)
+            cause = (
+                f"there is no impedance between it and {tree.root!r}, so it can never be within its limits"
+            )
+            raise InputError(
+                f"{cause}; change the limits, or give {name!r} a `resistance`", "bus", branch.far
+            )
     return Network(quantity, level_unit, exponent, tree, held, limits, resistance, reach, stiffness)
 
 
@@ -125,14 +129,19 @@ def _limits(
         low, high = (getattr(buses[name], f"{end}_{quantity}") for end in ("min", "max"))
         low, high = inherited[0] if low is None else low, inherited[1] if high is None else high
         if low > high:
-            cause = f"with those that it takes from {tree.root!r}, its limits are {low:g} to {high:g}"
-            raise InputError(f"{cause}, the wrong way round; give it both of its own", "bus", name)
+            cause = f"with the limit that it inherits from {tree.root!r}, its limits are {low:g} to {high:g}"
+            raise InputError(
+                f"{cause}, the wrong way round; give this bus its own minimum and maximum", "bus", name
+            )
         return low, high
 
     limits = {tree.root: of(tree.root, (0.0, math.inf))}
     low, high = limits[tree.root]
     if not low <= held <= high:
-        cause = f"is {held:g}, outside the bus's own limits of {low:g} to {high:g}; mend it or them"
+        cause = (
+            f"is {held:g}, outside the bus's own limits of {low:g} to {high:g}; "
+            "change this value or the limits"
+        )
         raise InputError(cause, "bus", tree.root, quantity)
     for branch in tree.branches:
         limits[branch.far] = of(branch.far, limits[branch.near])
@@ -145,7 +154,11 @@ def _shared(buses: Mapping[str, Bus], key: str) -> float | None:
     if len(found) > 1:
         (value, first), (_, second), *_ = found.items()
         raise InputError(
-            f"differs from the {value:g} of {first!r}, in one network; mend it", "bus", second, key
+            f"differs from the {value:g} of {first!r}, which is in the same network; "
+            "give both the same value",
+            "bus",
+            second,
+            key,
         )
     return next(iter(found), None)
 
@@ -159,7 +172,7 @@ def _line(branch: Branch, link: Link, buses: Mapping[str, Bus], watts: float) ->
     if not stated(link, OHMS):
         return 0.0
     if not (kilovolts := _shared(buses, "nominal_voltage")):
-        cause = f"is missing, and the ohms of {branch.link!r} need it; add it, in kV"
+        cause = f"is missing, and {branch.link!r} needs it, as its impedance is in ohms; add it, in kV"
         raise InputError(cause, "bus", next(iter(buses)), "nominal_voltage")
     return 2 * link.length * (link.resistance + link.reactance * reactive) * watts / (1000 * kilovolts) ** 2
 

@@ -44,7 +44,8 @@ class Link(LinkPhysics):
             self._fill(efficiency=retained(self))
             if self.efficiency < EFFICIENCY.least:
                 raise InputError(
-                    "lets no heat arrive; it is in W per metre and kelvin, like 0.3", "heat_loss"
+                    "is so high that no heat arrives; give it in W per metre and kelvin, like 0.3",
+                    "heat_loss",
                 )
 
 

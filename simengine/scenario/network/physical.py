@@ -40,7 +40,7 @@ class Physical(Table):
         least, most = getattr(self, low), getattr(self, high)
         if least is not None and most is not None and least > most:
             cause = f"is {least:g}, above the `{high}` of {most:g}"
-            raise InputError(f"{cause}; they are the wrong way round, so swap or mend them", low)
+            raise InputError(f"{cause}; they are the wrong way round, so swap or correct them", low)
 
 
 class BusPhysics(Physical):
@@ -156,7 +156,7 @@ class LinkPhysics(Physical):
             self._check_heat()
         elif is_stated(self, "length"):
             cure = "add `resistance`, `diameter` or `mass_flow`, or remove it"
-            raise InputError(f"means nothing on a plain link; {cure}", "length")
+            raise InputError(f"has no effect on a plain link; {cure}", "length")
 
     def _check_line(self) -> None:
         self._check_exclusive(OHMS, PER_UNIT)
@@ -169,7 +169,7 @@ class LinkPhysics(Physical):
             self._require("diameter", "a gas pipe needs it, in mm, or else a `weymouth` coefficient")
             self._require("length", "a gas pipe with a `diameter` needs it, in km")
         if self.diameter and self.diameter < 5:
-            raise InputError(f"is in mm, like 150, so {self.diameter:g} is too small; mend it", "diameter")
+            raise InputError(f"is in mm, like 150, so {self.diameter:g} is too small; correct it", "diameter")
         if self.segments > MOST_SEGMENTS:
             raise InputError(f"may be at most {MOST_SEGMENTS}", "segments")
 

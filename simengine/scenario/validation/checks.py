@@ -18,7 +18,7 @@ from simengine.tables.limits import MOST_DEVICES, MOST_STEPS, check_limit
 def check_size(system: System) -> None:
     steps = system.time.steps * system.time.episodes
     check_limit(steps, MOST_STEPS, "steps", "use a longer step, a shorter length or fewer episodes", "time")
-    check_limit(len(list(components(system))), MOST_DEVICES, "buses and devices", "join those that are alike")
+    check_limit(len(list(components(system))), MOST_DEVICES, "buses and devices", "combine similar ones")
 
 
 def check_structure(system: System) -> None:
@@ -35,7 +35,10 @@ def check_structure(system: System) -> None:
     served: dict[str, str] = {}
     for name, market in system.market.items():
         if (other := served.setdefault(market.bus, name)) != name:
-            cause = f"{market.bus!r} already has the market {other!r}; a bus takes one, so remove the other"
+            cause = (
+                f"{market.bus!r} already has the market {other!r}; "
+                "a bus can have only one, so remove the other"
+            )
             raise InputError(cause, "market", name, "bus")
     find_trees(system.bus, system.link, system.market)
 
@@ -56,13 +59,13 @@ def check_site(site: Site) -> None:
     _ = topology.networks, topology.heat_pipes
 
 
-def check_range(values: Array | float, quantity: Quantity, cure: str = "mend it") -> None:
+def check_range(values: Array | float, quantity: Quantity, cure: str = "correct it") -> None:
     array = np.atleast_1d(values)
     if (too_low := array < quantity.least).any():
         step = int(too_low.argmax())
         where = f" in step {step}" if np.ndim(values) else ""
         if np.ndim(values) and array.max() <= 0 and array.min() < 0:
-            cure = "no value is above 0, so turn the sign round, as a file's `scale = -1` does"
+            cure = "no value is above 0, so reverse the sign, for a file with `scale = -1`"
         least = "above 0" if quantity.least else "0 or more"
         raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")
 
@@ -77,5 +80,8 @@ def check_prices(site: Site, lowest: Values) -> None:
     for name, market in site.market.items():
         price = value_of(market.buy_price, lowest) + site.emission_cost(market.emissions, lowest)
         if market.import_max == math.inf and np.min(price) + site.bus[market.bus].spill_price < 0:
-            cause = f"buying at {np.min(price):g} only to spill would earn without end; add `import_max`"
+            cause = (
+                f"at a price of {np.min(price):g} {site.currency}/{site.power_unit}h, "
+                "buying energy only to spill it would earn unlimited money; add `import_max`"
+            )
             raise InputError(cause, "market", name)

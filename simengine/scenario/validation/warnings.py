@@ -60,13 +60,18 @@ def _peaks(site: Site) -> Iterator[ScenarioWarning]:
         if time.length < 31 * DAY - HOUR and (periods.share.max(axis=1) < 0.998).any():
             cause = f"the peak is billed by the month, but an episode lasts {duration_text(time.length)}"
             if time.episodes > 1:
-                effect = "each pays a share on its own peak, and together they pay too little"
+                effect = (
+                    "each episode pays a share of the demand charge on its own peak, and the total is too low"
+                )
                 cure = (
                     f'set `time.length = "{_in_days(time.length * time.episodes)}"` and `time.episodes = 1`'
                 )
             else:
-                effect = "it pays only its share of the month, on a peak that the other days may exceed"
-                cure = 'play whole months with a longer `time.length`, or set `peak_period = "episode"`'
+                effect = (
+                    "it pays only its share of the month's demand charge, "
+                    "and the other days may have a higher peak"
+                )
+                cure = 'simulate whole months with a longer `time.length`, or set `peak_period = "episode"`'
             yield ScenarioWarning("peak", f"market.{name}.peak_period", f"{cause}, so {effect}; {cure}")
 
 
@@ -88,7 +93,9 @@ def _records(scenario: Scenario) -> Iterator[ScenarioWarning]:
             continue
         place, forecast, actual = f"series.{name}", record.forecast, record.actual
         if record.blind:
-            cause = f"its first {record.blind:,} steps have no past to repeat, and are forecast as nothing"
+            cause = (
+                f"its first {record.blind:,} steps have no earlier values to repeat, so their forecast is 0"
+            )
             yield ScenarioWarning("blind", place, f"{cause}; set a later `time.start`")
         small, large = sorted(float(np.abs(values).mean()) for values in (forecast, actual))
         if np.allclose(forecast, actual, rtol=1e-6, atol=0):
@@ -120,15 +127,15 @@ def _own_uncertainty(scenario: Scenario) -> Iterator[ScenarioWarning]:
                 )
             is_flat = isinstance(given, tuple) and all(isinstance(each, float) for each in given)
             if is_flat and len(given) == scenario.time.steps > 1:
-                cause = f"these {len(given):,} numbers are read as {len(given):,} sources that never change"
+                cause = f"these {len(given):,} numbers are read as {len(given):,} constant series"
                 yield ScenarioWarning("rows", place, f"{cause}; for a value per step, write [[…], […]]")
         if (same := _known_member(record)) is not None:
             cause = f"member {same + 1} equals the actual, so planners know the future; remove it"
             yield ScenarioWarning("foresight", f"series.{name}.ensemble", cause)
         error = site_of(scenario).series[name].error
         if error and error.sample and error.sigma > 1:
-            cause = f"its errors have a spread of {rounded(error.sigma)} times the forecast"
-            cure = "see that they are shares of it, like 0.1 for 10 %"
+            cause = f"its errors have a standard deviation of {rounded(error.sigma)} times the forecast"
+            cure = "check that they are shares of the forecast, like 0.1 for 10 %"
             yield ScenarioWarning("scale", f"series.{name}.error.sample", f"{cause}; {cure}")
 
 
@@ -143,15 +150,21 @@ def _releases(site: Site) -> Iterator[ScenarioWarning]:
     every, horizon = site.forecast.every, site.forecast.horizon
     is_uncertain = any(series.kind != "certain" for series in site.series.values())
     if is_uncertain and horizon < min(every, site.time.length):
-        cause = f"releases are {duration_text(every)} apart but reach only {duration_text(horizon)}"
-        effect = "so the steps between get no short-term forecast"
+        cause = (
+            f"forecast releases are {duration_text(every)} apart but reach only {duration_text(horizon)} "
+            "ahead"
+        )
+        effect = "so the steps in between get no short-term forecast"
         yield ScenarioWarning(
             "releases", "forecast.horizon", f"{cause}, {effect}; raise it, or lower `forecast.every`"
         )
     reach = min(site.forecast.day_ahead_horizon, site.time.length)
     for name, series in site.series.items() if reach > 2 * DAY else ():
         if (known := series.known_steps * site.time.step) <= 2 * DAY:
-            cause = f"plans reach {duration_text(reach)}, but it is known for {duration_text(known)}"
+            cause = (
+                f"plans reach {duration_text(reach)} ahead, but this series is known for only "
+                f"{duration_text(known)}"
+            )
             cure = "if it is really known for longer, set its `known_ahead`"
             yield ScenarioWarning(
                 "releases", f"series.{name}", f"{cause}, so its last day is repeated; {cure}"
@@ -233,8 +246,8 @@ def _demands(site: Site, values: Values) -> Iterator[ScenarioWarning]:
             worst = int(short.argmax())
             when = time.stamps(worst // time.steps)[worst % time.steps]
             cause = (
-                f"demand is above all that can supply it in {count:,} of {len(demand):,} steps, at worst "
-                f"{rounded(demand[worst])} against {rounded(demand[worst] - short[worst])} {unit} "
+                f"demand exceeds all possible supply in {count:,} of {len(demand):,} steps, at worst "
+                f"{rounded(demand[worst])} {unit} against {rounded(demand[worst] - short[worst])} {unit} "
                 f"on {when:%Y-%m-%d %H:%M}"
             )
         elif missing > 1e-9 * demand.sum():
@@ -261,8 +274,11 @@ def _sizes(site: Site, values: Values) -> Iterator[ScenarioWarning]:
         for place, power in others.items():
             size = float(np.max(value_of(power, values)))
             if peak and size and not peak / FAR_APART < size < (peak + drawn) * FAR_APART:
-                cause = f"reaches {rounded(size)} {site.power_unit}, and the demand on {bus} {rounded(peak)}"
-                yield ScenarioWarning("scale", place, f"{cause}; see that both are in {site.power_unit}")
+                cause = (
+                    f"its power reaches {rounded(size)} {site.power_unit}, "
+                    f"but the peak demand on {bus} is {rounded(peak)} {site.power_unit}"
+                )
+                yield ScenarioWarning("scale", place, f"{cause}; check that both are in {site.power_unit}")
 
 
 def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
@@ -273,12 +289,14 @@ def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
             if (price := getattr(market, key)) is not None:
                 size = float(np.mean(np.abs(value_of(price, values))))
                 if size and not LOWEST_PRICE <= size * per_mwh <= highest:
-                    cause = f"is about {rounded(size)} {site.currency}/{site.power_unit}h"
-                    cure = f"see that it is per {site.power_unit}h, or give its file a `unit`"
+                    cause = f"is about {rounded(size)} {site.currency}/{site.power_unit}h, which is unusual"
+                    cure = f"check that the price is per {site.power_unit}h, or give its file a `unit`"
                     yield ScenarioWarning("scale", f"market.{name}.{key}", f"{cause}; {cure}")
         buy = value_of(market.buy_price, values)
         if market.sell_price is not None and np.mean(value_of(market.sell_price, values) > buy) > 0.5:
-            cause = "selling mostly pays more than buying costs, so a store earns by cycling"
+            cause = (
+                "the sell price is above the buy price in most steps, so a store earns money just by cycling"
+            )
             yield ScenarioWarning(
                 "arbitrage", f"market.{name}", f"{cause}; check that the prices are not swapped"
             )
@@ -286,7 +304,8 @@ def _prices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
             lost = site.bus[bus].lost_load_price
             if np.any(_demand(site, bus, values)) and np.median(buy) > lost:
                 cause = (
-                    f"{rounded(lost)} is below the usual buy price, so shedding load is a saving; raise it"
+                    f"{rounded(lost)} {site.currency}/{site.power_unit}h is below the usual buy price, "
+                    "so shedding load saves money; raise it"
                 )
                 yield ScenarioWarning("shedding", f"bus.{bus}.lost_load_price", cause)
 
@@ -304,12 +323,16 @@ def _unused(site: Site) -> Iterator[ScenarioWarning]:
     for name in site.series:
         if name not in used:
             yield ScenarioWarning(
-                "unused", f"series.{name}", "no device uses it; name it in a key, or remove it"
+                "unused",
+                f"series.{name}",
+                "no device uses it; use it in a key such as `demand`, or remove it",
             )
     buses = {bus for table in tables for bus in buses_of(table)}
     for name in site.bus:
         if name not in buses:
-            yield ScenarioWarning("unused", f"bus.{name}", "nothing is on it; connect a device, or remove it")
+            yield ScenarioWarning(
+                "unused", f"bus.{name}", "nothing is connected to this bus; connect a device, or remove it"
+            )
 
 
 def rounded(value: float) -> str:

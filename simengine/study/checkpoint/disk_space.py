@@ -78,10 +78,14 @@ def check_room(target: Path, size: Size, runs: int, kept: int, todo: list[range]
         spare = free - (size.run + size.batch_run) * runs
         fit = int(0.5 * spare / (size.kept + size.batch_kept)) if kept and spare > 0 else 0
         example = f"--keep {10 ** (len(str(fit)) - 1) if fit else 0}"
-        cure = f"keep fewer runs in detail, like {example}" if spare > 0 else "play fewer runs, with --keep 0"
+        cure = (
+            f"keep fewer runs in detail, like {example}"
+            if spare > 0
+            else "simulate fewer runs, with --keep 0"
+        )
         raise InputError(
             f"needs at least {_text(file + batches)} ({_text(file)} for the file, and {_text(batches)} for "
-            f"batches until it is whole), and the disk has {_text(free)} free; {cure}, or free some space",
+            f"temporary batches), and the disk has {_text(free)} free; {cure}, or free some space",
             file=str(target),
         )
     if tell and file > WORTH_TELLING_BYTES:

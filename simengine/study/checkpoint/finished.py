@@ -37,7 +37,9 @@ class FinishedStudy:
         reader.verify()
         with reader.open() as file, parsing():
             if "identity" not in file:
-                raise InputError("does not say what was played, so it cannot be resumed; use another name")
+                raise InputError(
+                    "does not record how it was simulated, so it cannot be resumed; use another name"
+                )
             self.identity: dict[str, str] = {
                 name: str(text) for name, text in json.loads(read_text(file["identity"])).items()
             }

@@ -76,7 +76,7 @@ def changes(old: Identity, new: Identity) -> list[str]:
     told = [
         f"{name} has changed"
         if HASHED in (old[name][:1], text[:1])
-        else f"{name} was {old[name]}, and is {text}"
+        else f"{name} was {old[name]}, and is now {text}"
         for name, text in new.items()
         if old.get(name, text) != text
     ]

@@ -81,7 +81,7 @@ class Journal:
         return [stretch for stretch in found if stretch.owners]
 
     def refusal(self, cause: str, cure: str) -> OtherStudy:
-        cures = f"{cure}, choose another name, or start afresh with --force in place of --resume"
+        cures = f"{cure}, choose another name, or start again with --force in place of --resume"
         return OtherStudy(f"cannot be resumed: {cause}. {cures}", file=str(self._out))
 
     def save(self, batch: Batch, played: Played) -> None:
@@ -123,7 +123,7 @@ class FolderJournal(Journal):
             stopped = {}  # Another study, which saved nothing.
         self._replace = force or bool(stopped.get("replace"))
         if files and not (resume or force):
-            cure = f"go on with {_RESUME}, or start afresh with {_FORCE}"
+            cure = f"continue it with {_RESUME}, or start again with {_FORCE}"
             raise InputError(f"has a stopped study, saved in {self._folder.name}; {cure}", file=str(out))
         if target.exists() and not self._replace:
             if not resume:
@@ -172,7 +172,7 @@ class FolderJournal(Journal):
     def _compare(self, old: Identity, new: Identity) -> None:
         if told := changes(old, new):
             listed = "; ".join(told[:3]) + (f"; and {len(told) - 3} more" if told[3:] else "")
-            raise self.refusal(listed, "Undo that")
+            raise self.refusal(listed, "Undo the change")
         if old.get(ENGINE) == new[ENGINE]:
             self.identity = old  # It lacks what the strategies have made since.
         else:
@@ -185,7 +185,7 @@ class FolderJournal(Journal):
 
     def begin(self, runs: int) -> None:
         if runs < self.finished_runs:
-            cure = f"ask for at least as many, or start afresh with {_FORCE}"
+            cure = f"ask for at least that many runs, or start again with {_FORCE}"
             raise OtherStudy(f"already has {self.finished_runs:,} runs; {cure}", file=str(self._out))
         if runs != self.finished_runs and not self._replace:
             refuse_read_only(self._out)
@@ -285,7 +285,7 @@ def journal_for(
 ) -> Iterator[Journal]:
     if out is None:
         if resume:
-            raise InputError("needs `out`, the file of the study to go on with", "resume")
+            raise InputError("needs `out`, the file of the study to continue", "resume")
         yield Journal(owners)
         return
     with ExitStack() as stack:
@@ -307,5 +307,5 @@ def journal_for(
         try:
             yield journal
         except (KeyboardInterrupt, RunError) as error:
-            error.add_note("Finished batches are saved. To go on, repeat the call with resume=True.")
+            error.add_note("Finished batches are saved. To continue, repeat the call with resume=True.")
             raise

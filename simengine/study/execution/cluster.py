@@ -138,13 +138,13 @@ class Cluster:
         except KilledWorker:
             runs = f" in {batches_text([batch])}" if batch else ""
             raise RunError(
-                f"one worker after another died{runs}, through a crash in a strategy or for want of "
-                "memory; see the workers' logs"
+                f"one worker after another died{runs}, because a strategy crashed or "
+                "memory ran out; see the workers' logs"
             ) from None
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, CancelledError | OSError):
                 raise
-            raise RunError(f"the scheduler at {self._address} is lost; see that it still runs") from error
+            raise RunError(f"the scheduler at {self._address} is lost; check that it still runs") from error
 
     def close(self) -> None:
         if self._is_ours:

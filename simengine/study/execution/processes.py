@@ -101,10 +101,10 @@ class Processes:
         self._deaths.update(lost)
         if suspects := [batch for batch in lost if self._deaths[batch] >= TRIES]:
             raise RunError(
-                f"a worker process died {TRIES} times in {batches_text(suspects)}, through a crash in a "
-                "strategy or for want of memory; try again with one worker"
+                f"a worker process died {TRIES} times in {batches_text(suspects)}, because a strategy "
+                "crashed or memory ran out; try again with one worker"
             )
-        logging.getLogger("simengine").warning("A worker process died; its runs are played again.")
+        logging.getLogger("simengine").warning("A worker process died; its runs are simulated again.")
         self._pool.shutdown(kill_workers=True)
         self._pool = self._new_pool()
         for batch in lost:

@@ -41,7 +41,7 @@ def test_readings_may_come_at_any_time(read):
 
     with pytest.raises(InputError, match="`where"):
         read([header, *home_assistant(), *home_assistant("sensor.pump", 0.5, 30)], DAY, **keys)
-    with pytest.raises(InputError, match="not those of one register"):
+    with pytest.raises(InputError, match="cannot come from one meter register"):
         read(None, DAY, **keys, cumulative=True)
     both = {"entity_id": ["sensor.import", "sensor.pump"]}
     assert read(None, DAY, **keys, cumulative=True, where=both).values == pytest.approx([2.5] * 24, abs=1e-4)

@@ -77,5 +77,5 @@ def test_a_fault_names_its_file_and_row(read_days):
 def test_files_without_stamps_are_not_joined(read, tmp_path):
     for name in "ab":
         write(tmp_path / f"{name}.csv", [["load"], *([value] for value in VALUES)])
-    with pytest.raises(InputError, match="have no stamps"):
+    with pytest.raises(InputError, match="have no timestamps"):
         read(None, DAY, file="?.csv", **LOAD)

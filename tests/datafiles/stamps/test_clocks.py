@@ -96,7 +96,7 @@ def test_a_clock_without_summer_time_is_refused_where_it_matters(read, every):
     rows = hourly("2024-03-09", uneven(200), every=every)
     for start in ("2024-03-10", "2024-03-12"):
         with pytest.raises(
-            InputError, match=r'no summer time, set `timezone` to "Etc/GMT\+8".*mend that row'
+            InputError, match=r'no summer time, set `timezone` to "Etc/GMT\+8".*correct that row'
         ):
             read(rows, start, **PACIFIC)
     assert warned(read(None, "2024-03-09", **PACIFIC)) == ["timezone"]
@@ -129,14 +129,14 @@ def without(rows, is_lost):
             "2024-10-27",
             {},
             'no summer time, set `timezone` to "Etc/GMT-1"',
-            "mend",
+            "add values",
         ),
         (
             hourly("2024-03-31", VALUES, zone="Europe/Berlin"),
             "2024-03-31",
             {"zone": "UTC"},
             "`timezone`",
-            "mend",
+            "add values",
         ),
         (
             hourly("2024-10-27", VALUES, zone="Europe/Berlin"),
@@ -161,7 +161,7 @@ def without(rows, is_lost):
             ],
             DAY,
             {},
-            "morning from afternoon",
+            "AM or PM",
             "where",
         ),
         ([*hourly(DAY, VALUES), ["2024-13-45 00:00", 1]], DAY, {}, "not a time like the others", "time = []"),

@@ -230,7 +230,7 @@ def test_the_audit_catches_tampering(tmp_path, scenario, plan, column, device, c
         ("gas", {}, LINE, {}, "link.l1.resistance: belongs to a power line"),
         ("heat", {"pressure": 3}, {}, {}, "bus.b0.pressure: belongs to a gas pipe"),
         ("steam", {}, LINE | {"diameter": 90}, {}, "link.l1.diameter: .* but `resistance`"),
-        ("heat", {}, {"length": 3}, {}, "link.l1.length: means nothing"),
+        ("heat", {}, {"length": 3}, {}, "link.l1.length: has no effect"),
         ("electricity", {}, LINE, {}, "bus.b0.nominal_voltage: is missing"),
         ("electricity", VOLTS, LINE | {"reactance_pu": 1}, {}, "reactance_pu: contradicts `resistance`"),
         ("electricity", VOLTS, LINE, {"nominal_voltage": 20}, "bus.b1.nominal_voltage: differs"),
@@ -256,7 +256,13 @@ def test_the_audit_catches_tampering(tmp_path, scenario, plan, column, device, c
         ("heat", {}, PIPE | {"heat_loss": 0.3}, {}, "temperature_drop: contradicts"),
         ("heat", {}, PIPE | {"efficiency": 0.9}, {}, "efficiency: follows from"),
         ("heat", {}, LIMITED | {"min_temperature": 110}, {}, "min_temperature: .* wrong way round"),
-        ("heat", {}, LIMITED | {"max_temperature": 62}, {}, "max_temperature: water must set out at 64"),
+        (
+            "heat",
+            {},
+            LIMITED | {"max_temperature": 62},
+            {},
+            "max_temperature: water must enter the pipe at 64",
+        ),
         ("heat", {}, LIMITED | {"capacity": 2}, {}, "capacity: is below the 2.4 MW"),
     ],
 )

@@ -151,7 +151,7 @@ def test_a_constant_that_a_script_sets_counts_and_a_text_is_not_stored():
     write({"own.py": OWN.format(top="import params", inside="params.KEY", amount="params.POWER")})
     assert b"secret" not in play().path.read_bytes()
     import_module("params").POWER = 2
-    with pytest.raises(InputError, match=r"the value of params\.POWER in own\.py was 1, and is 2"):
+    with pytest.raises(InputError, match=r"the value of params\.POWER in own\.py was 1, and is now 2"):
         play(runs=3)
 
 

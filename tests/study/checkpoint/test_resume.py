@@ -142,16 +142,16 @@ def test_a_changed_study_is_refused_with_what_changed(play, tmp_path, stop):
     play(stop=stop)
     before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
     for options, words in [
-        ({"seed": 4}, "the seed was 0, and is 4"),
-        ({"keep": 2}, "--keep was all, and is 2"),
+        ({"seed": 4}, "the seed was 0, and is now 4"),
+        ({"keep": 2}, "--keep was all, and is now 2"),
         (
             {"overrides": shop.UNCERTAIN | {"storage.battery.capacity": 3}},
-            "battery.capacity was 2.0, and is 3.0",
+            "battery.capacity was 2.0, and is now 3.0",
         ),
         ({"overrides": shop.UNCERTAIN | {"series.demand.forecast": [1, 2, 3, 5]}}, "data of series 'demand'"),
-        ({"strategies": Moody(0.5)}, "amount of strategy 'Moody' was 1.0, and is 0.5"),
-        ({"strategies": {"Moody": "hold"}}, "the spec of strategy 'Moody' was Moody, and is hold"),
-        ({"strategies": [Moody(), "hold"]}, "the list of strategies was Moody, and is Moody, hold"),
+        ({"strategies": Moody(0.5)}, "amount of strategy 'Moody' was 1.0, and is now 0.5"),
+        ({"strategies": {"Moody": "hold"}}, "the spec of strategy 'Moody' was Moody, and is now hold"),
+        ({"strategies": [Moody(), "hold"]}, "the list of strategies was Moody, and is now Moody, hold"),
     ]:
         with pytest.raises(InputError, match=re.escape(words)):
             play(resume=True, **options)

@@ -56,7 +56,7 @@ def test_the_batch_of_a_dead_worker_is_played_again(tmp_path, caplog):
 
     system = shop.load(tmp_path, shop.UNCERTAIN)
     there = simulate(system, {"a": Mortal()}, runs=12, workers=2, batch_size=2)
-    assert "played again" in caplog.text
+    assert "simulated again" in caplog.text
     assert there.costs().equals(simulate(system, {"a": shop.Idle()}, runs=12, workers=1).costs())
 
 
