@@ -159,7 +159,7 @@ def fan_figure(results: Results, label: str, column: str) -> "Figure":
     """
     reader_of(results).check_label(label)
     if not results.kept:
-        raise InputError("no run was kept in detail; play some with --keep")
+        raise InputError("no run was kept in detail; run the study again with --keep 1 or more")
     with _reading.opened(results) as study:
         return _figure(_fans.of_column(study, label, column))
 

@@ -97,7 +97,7 @@ def _choices(shown: Mapping[str, list[str] | None]) -> list[tuple[str, list[str]
 
 def _days(study: Study) -> str:
     if not study.results.kept:
-        return note("No run was kept in detail. To see days here, play the study with --keep 100.")
+        return note("No run was kept in detail. To see days here, run the study with --keep 100.")
     days, shown = ChosenDays(study), parts(study.site)
 
     def views_of(label: str) -> dict[str, str]:
@@ -166,7 +166,7 @@ def _again(study: Study) -> str:
     )
     keys = json.dumps(json.loads(study.file["scenario/keys"][()]), indent=2, ensure_ascii=False)
     where = " at the first point" if results.varied else ""
-    scenario = tag("summary", f"The scenario, as it was played{where}") + tag("pre", keys, most=200_000)
+    scenario = tag("summary", f"The scenario, as it was simulated{where}") + tag("pre", keys, most=200_000)
     versions = ", ".join(f"{name} {version}" for name, version in results.versions.items())
     source = "The results file holds the scenario and its data."
     if not results.path:
@@ -175,7 +175,7 @@ def _again(study: Study) -> str:
         note(f"{source} Strategies and kinds of your own need their code too.")
         + tag("pre", code, "again", 50_000)
         + f"<details>{scenario}</details>"
-        + note(f"Played at {study.file.attrs['created']} with {versions}.")
+        + note(f"Simulated at {study.file.attrs['created']} with {versions}.")
     )
 
 

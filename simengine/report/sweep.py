@@ -68,7 +68,7 @@ def _chart(study: Study, dimension: Dimension, column: str) -> Chart:
     if not dimension.numeric or len(at) <= 12:
         x |= {"tickvals": at, "ticktext": [text(shown) for shown in dimension.shown]}
     y = axis(f"{'difference' if paired else 'mean cost'} per run ({study.site.currency})")
-    note = "All points play the same days."
+    note = "All points simulate the same days."
     if paired:
         y |= {"rangemode": "tozero", "zerolinecolor": INK}
         note = "Below 0, a strategy is cheaper than at its first point. Bars are paired 95 % intervals."

@@ -98,7 +98,9 @@ def notes(found: Overview) -> Iterator[str]:
         if "repeats" in (reading := series["read"].get("forecast", {})):
             stand_ins = reading["stand_in_steps"]
             other = (
-                f"; in {stand_ins:,} steps that is unknown, and another day stands in" if stand_ins else ""
+                f"; in {stand_ins:,} steps that is unknown, so another day is used instead"
+                if stand_ins
+                else ""
             )
             yield f"The forecast of {name} repeats {reading['repeats']}{other}."
         for key, text in _OWN_UNCERTAINTY.items():
@@ -107,9 +109,9 @@ def notes(found: Overview) -> Iterator[str]:
                 yield f"{text.format(name=name, count=own['count'], s='s' * (own['count'] > 1))}, {span}."
     for label, reading in _files(found):
         if reading.get("typical"):
-            yield f"{label} is a typical year, laid on the scenario's dates, on a clock without summer time."
+            yield f"{label} is a typical year, moved to the scenario's dates, on a clock without summer time."
         elif reading.get("layout") in ("NEM12", "a row for each day"):
-            yield f"{label} is read across, from a row for each day."
+            yield f"{label} has a row for each day, and a column for each interval."
         if reading.get("cumulative"):
             yield f"{label} is the rise between the readings of a register."
         if issues := reading.get("issues"):

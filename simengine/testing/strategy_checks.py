@@ -186,7 +186,7 @@ class _Trial:
         for run in self.runs:
             _seed_globals(0)
             if where := self._difference(run, self._play(self.strategy, range(run, run + 1))[0]):
-                raise AssertionError(f"{where} with the runs played before it: {self._shared_state()}")
+                raise AssertionError(f"{where} with the runs simulated before it: {self._shared_state()}")
 
     def _check_batch(self) -> None:
         self._restore()
@@ -250,7 +250,7 @@ class _Trial:
             timeline.play()
         except BatchFailed as error:
             raise AssertionError(
-                f"{self.name} plays one run, but fails on a batch in `{timeline.released.hook}`: "
+                f"{self.name} works on one run, but fails on a batch in `{timeline.released.hook}`: "
                 f"{error.__cause__}. A batched class gets and returns a leading run axis; "
                 "use np.where in place of `if`, or remove `batched = True`"
             ) from error.__cause__

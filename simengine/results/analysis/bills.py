@@ -19,7 +19,7 @@ def bills(reader: Reader, by: str) -> pd.DataFrame:
     parts = {variant: _parts_of_runs(reader, variant, by) for variant in reader.grid.variants}
     if not can_bill(reader, by):
         cause = f"no run was kept in detail, so a run's cost cannot be split by {by}"
-        raise InputError(f"{cause}; play some with --keep", "by")
+        raise InputError(f"{cause}; run the study again with --keep 1 or more", "by")
     found = {label: _bill(reader, label, parts[reader.variant_of(label)]) for label in reader.strategies}
     table = pd.concat(found, names=["strategy"])
     # At some points of a sweep, a ledger line may not exist.

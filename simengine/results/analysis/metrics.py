@@ -57,7 +57,7 @@ def measure(reader: Reader, metric: Metric, labels: Sequence[str] = ()) -> Measu
     if not isinstance(metric, str) or metric.partition(".")[0] != "cost":
         return replace(found, unsplit="Only the cost and its ledger lines can be split into days.")
     if reader.kept < found.days.distinct:
-        cure = f"play with --keep {found.days.distinct}"
+        cure = f"run the study with --keep {found.days.distinct}"
         return replace(found, unsplit=f"To judge by the days within each run, {cure}.")
     values, days = split(reader, metric, found.values)
     return replace(found, values=values, days=days)
@@ -93,8 +93,10 @@ def _total(reader: Reader, name: str, costs: dict[str, Array]) -> Measure:
         raise InputError(unknown("total", name, units), "metric")
     for label, own in values.items():
         if missing := int((np.isnan(own) & ~np.isnan(costs[label])).sum()):
-            cause = f"{name} is not known for {runs_text(missing)} of {label}, which an older version played"
-            raise InputError(f"{cause}; play the study again", "metric")
+            cause = (
+                f"{name} is not known for {runs_text(missing)} of {label}, which an older version simulated"
+            )
+            raise InputError(f"{cause}; run the study again", "metric")
     return Measure(values, reader.days(), units[name], name, is_cost=False)
 
 
@@ -103,7 +105,9 @@ def _function(reader: Reader, function: Callable[[pd.DataFrame], float], costs: 
     name = name if name.isidentifier() else "metric"
     if not reader.kept:
         cause = "a function needs trajectories, and no run was kept in detail"
-        raise InputError(f"{cause}; name a column of the totals, or play some with --keep", "metric")
+        raise InputError(
+            f"{cause}; name a column of the totals, or run the study again with --keep 1 or more", "metric"
+        )
     values = {label: np.full(reader.kept, np.nan) for label in costs}
     for label, cost in costs.items():
         for run, trajectory in enumerate(_trajectories(reader, label)):

@@ -48,7 +48,7 @@ def verdict(measure: Measure) -> str:
     """The measure holds the strategies that are not clairvoyant."""
     costs, days = measure.values, measure.days
     if not costs:
-        return "There is no winner: clairvoyant strategies are left out of the race, and no other was played."
+        return "There is no winner: clairvoyant strategies cannot win, and the study has no other."
     # The runs that fail may be the expensive ones, so a mean without them proves nothing.
     failed = [label for label, cost in costs.items() if np.isnan(cost).any()]
     whole = {label: cost for label, cost in costs.items() if label not in failed}
@@ -57,7 +57,7 @@ def verdict(measure: Measure) -> str:
     if len(whole) == 1:
         ((label, cost),) = whole.items()
         amount = _per_run(mean(days.means(cost)), measure)
-        text = f"There is no winner: only {label} is in the race, at {amount}."
+        text = f"There is no winner: only {label} can be ranked, at {amount}."
     else:
         text = _outcome(rank(whole, days), whole, measure)
     return f"{text} Left out for failed runs: {listed(failed)}." if failed else text
@@ -112,7 +112,7 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
     cheapest = lowest(found.leaders, measure)
     if rival.days < 2:
         one = "On the one day" if days.noun == "day" else "In the one run"
-        return f"{one} played, {cheapest}, {gap}. {unsure(measure)}"
+        return f"{one} simulated, {cheapest}, {gap}. {unsure(measure)}"
 
     interval = f"{_ends(rival)} {measure.unit}".strip()
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""

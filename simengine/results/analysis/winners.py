@@ -142,7 +142,7 @@ class Race:
             said = [verdict(racing), gain(racing, self._grid) if self._grid.dimensions else ""]
             if len(self.points) > 1:
                 alone = self._grid.places[self._labels[0]].contender
-                said.insert(0, f"Only {alone} is in the race, so its points are compared.")
+                said.insert(0, f"Only {alone} can be ranked, so its points are compared.")
         return " ".join(filter(None, [*said, measure.caveat]))
 
     def _winners(self) -> Iterator[str]:

@@ -68,7 +68,7 @@ def test_runs_that_were_not_kept_give_money_where_they_lie_in_one_period(tmp_pat
     assert "3 of 4 runs were kept" in caplog.text
     results = played(tmp_path, keep=0)
     assert results.bills("year")["cost"].item() == 960
-    with pytest.raises(InputError, match="cannot be split by month; play some with --keep"):
+    with pytest.raises(InputError, match="cannot be split by month; run the study again with --keep"):
         results.bills()
     with pytest.raises(InputError, match="month"):
         results.bills("months")

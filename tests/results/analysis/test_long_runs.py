@@ -81,8 +81,8 @@ def test_one_months_peak_alone_makes_no_winner(tmp_path):
 
 def test_what_cannot_be_split_into_days_says_so(tmp_path):
     results = simulate(site(tmp_path, 5), STRATEGIES, keep=0, workers=1)
-    assert results.verdict().startswith("In the one run played, trade is cheapest")
-    assert results.verdict().endswith("play with --keep 1.")
+    assert results.verdict().startswith("In the one run simulated, trade is cheapest")
+    assert results.verdict().endswith("run the study with --keep 1.")
     results = simulate(site(tmp_path, 5), STRATEGIES, workers=1)
     assert "Only the cost and its ledger" in results.verdict(lambda run: run["grid.import"].max())
 
