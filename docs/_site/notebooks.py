@@ -14,7 +14,8 @@ def offer_download(app: Sphinx, tree: nodes.document) -> None:
     file = Path(app.env.doc2path(app.env.docname))
     if file.suffix == ".ipynb":
         link = addnodes.download_reference("", "", nodes.inline(text=file.name), reftarget=file.name)
-        tree.next_node(nodes.section).insert(1, nodes.paragraph("", "Download this notebook: ", link))
+        advice = nodes.Text(". To run it, install simengine and JupyterLab in the same environment.")
+        tree.next_node(nodes.section).insert(1, nodes.paragraph("", "Download ", link, advice))
 
 
 def add_plotly(app: Sphinx, page: str, template: str, context: dict[str, Any], tree: Any) -> None:
@@ -29,5 +30,7 @@ def add_plotly(app: Sphinx, page: str, template: str, context: dict[str, Any], t
 
 def setup(app: Sphinx) -> None:
     os.environ["PYTHONSTARTUP"] = str(Path(__file__).with_name("kernel_startup.py"))
+    # The notebooks' studies are small, and the tests that run beside the build need the other cores.
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
     app.connect("doctree-read", offer_download, priority=100)
     app.connect("html-page-context", add_plotly)

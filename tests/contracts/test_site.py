@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.contracts.manual import DOCS
+from tests.contracts.manual import DOCS, NOTEBOOKS
 from tests.contracts.test_public import surface
 from tests.report.conftest import browser  # noqa: F401
 
@@ -37,3 +37,8 @@ def test_the_site(tmp_path, request):
     for term in ("state of charge", "unit commitment", "Monte Carlo"):
         page.goto(f"{(site / 'search.html').as_uri()}?q={term}")
         assert "glossary.html#term-" in page.locator("ul.search a").first.get_attribute("href")
+
+    for notebook in NOTEBOOKS:
+        page.goto((site / notebook.relative_to(DOCS).with_suffix(".html")).as_uri())
+        assert page.locator(".plotly-graph-div").count() > 0, notebook.name
+        page.wait_for_function("!document.querySelector('.plotly-graph-div:not(:has(.main-svg))')")
