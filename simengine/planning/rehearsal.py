@@ -14,7 +14,7 @@ from simengine.planning.optimize import inputs_for
 from simengine.planning.shared_plans import as_viewed, remembered
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
-from simengine.scenario.prices import worth_if_kept
+from simengine.scenario.kept_energy import kept_energy
 from simengine.scenario.site import Site, topology_of
 
 # The flows that result are themselves the plan and the nominations, so nothing strays from those.
@@ -112,7 +112,8 @@ def rehearse(
         state = released.plant.state
         for name, declared in site.declared.items():
             if held := declared.reservoir:
-                ledger["terminal"] -= worth_if_kept(site, declared, values) * state[held.state][name]
+                price, most = kept_energy(site, declared, values, site.time.steps - end)
+                ledger["terminal"] -= price * np.minimum(state[held.state][name], most)
     elif end < site.time.steps:
         ledger["terminal"] += released.plant.terminal_cost()
     return Plan(flows, {"cost": sum(ledger.values()), "ledger": ledger})

@@ -1,6 +1,7 @@
 """The periods that peak charges are billed for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,15 @@ class PeakPeriods:
     # Whether a period begins in the step, and what part of the period's price the episode pays.
     opens: Array
     share: Array
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The first step of each step's period, and the step after its last, within the episode."""
+        count = self.opens.shape[1]
+        steps = np.arange(count)
+        closes = np.roll(self.opens, -1, axis=1)
+        ends = np.minimum.accumulate(np.where(closes, steps + 1, count)[:, ::-1], axis=1)[:, ::-1]
+        return np.maximum.accumulate(np.where(self.opens, steps, 0), axis=1), ends
 
     @classmethod
     def of(cls, time: Time, period: str) -> "PeakPeriods":

@@ -20,7 +20,6 @@ LOST_LOAD_PRICE = {"MW": 10_000.0, "kW": 10.0}
 FREE_TO_SPILL = ("heat", "cooling")
 # A trip can save several units of input for several steps, each worth the lost-load price at most.
 VIOLATION_FACTOR = 100
-KEPT_SHARE = 0.9
 
 
 class SupplyPrices:
@@ -181,16 +180,3 @@ def usual_price(site: Site, bus: str, values: Values) -> Numbers:
             bought = -value_of(site.market[fuel].buy_price, values) * ratios[str(unit.input)] if fuel else 0.0
             prices.append((bought + value_of(unit.variable_cost, values)) / ratios[bus])
     return reduce(np.minimum, prices) if prices else math.nan
-
-
-def worth_if_kept(site: Site, declared: Declaration, values: Values) -> Numbers:
-    """What a unit in a reservoir is worth after a rolling horizon of these values: (run,), or a number.
-
-    It can replace a purchase at the horizon's lowest price. It is valued a little below that, so that
-    no plan buys only to hoard, and none keeps what it could as well use now.
-    """
-    held = declared.reservoir
-    assert held
-    price = usual_price(site, declared.ports[0].bus, values)
-    lowest = price.min(axis=-1) if np.ndim(price) else price
-    return KEPT_SHARE * held.discharge_efficiency * np.fmax(lowest - held.discharge_cost, 0.0)

@@ -68,14 +68,61 @@ def test_a_large_store_keeps_what_would_be_sold_cheaply_but_buys_nothing_to_hoar
     scenario = shop(
         power_unit="kW",
         time={"step": "6h", "length": "14d"},
-        series={"demand": {"forecast": 1}, "sun": {"forecast": [11] * 4 + [0] * 52}},
+        series={"demand": {"forecast": 1}, "sun": {"forecast": [0, 21, 21, 0] + [0] * 52}},
         renewable={"roof": {"bus": "power", "available": "sun"}},
         storage={"battery": store("power", 1000, 0, 20)},
         market={"grid": {"bus": "power", "buy_price": 0.3, "sell_price": 0.05}},
     )
     run = trajectory(scenario, "mpc")
-    assert run["battery.level"].max() == pytest.approx(240)
-    assert run["cost.energy"].sum() == pytest.approx((13 * 24 - 240) * 0.3)
+    # Days like the first would need 12 kWh each, and its own evening needs 6.
+    assert run["battery.level"].max() == pytest.approx(kept := 13 * 12 + 6)
+    assert run["cost.energy"].sum() == pytest.approx((14 * 24 - 12 - kept) * 0.3 - (240 - kept) * 0.05)
+
+
+def flat(**keys):
+    """2 kW are needed for ten days, at 0.3. The store could serve them for four."""
+    defaults = {
+        "power_unit": "kW",
+        "time": {"step": "6h", "length": "10d", "start": "2023-04-01"},
+        "series": {"demand": {"forecast": 2}},
+        "storage": {"battery": store("power", 200, 0, 5, refill_price=None)},
+        "market": {"grid": {"bus": "power", "buy_price": 0.3, "sell_price": 0.1}},
+    }
+    return shop(**defaults | keys)
+
+
+LEAKY = {"battery": store("power", 200, 0, 5, loss=0.001)}
+FULL = {"battery": store("power", 200, 200, 5, charge_efficiency=0.9, refill_price=None)}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cost"),
+    [
+        ({"renewable": {"roof": {"bus": "power", "available": 5}}}, -3 * 240 * 0.1),
+        (
+            {
+                "converter": {"engine": {"outputs": {"power": 1}, "capacity": 9, "cost": 0.2}},
+                "storage": LEAKY,
+            },
+            96,
+        ),
+        ({"storage": FULL}, 2 * 240 * 0.3),
+    ],
+    ids=["a surplus that is never needed", "a cheap engine", "a full store at one price"],
+)
+def test_a_large_store_rests_where_nothing_can_be_gained(keys, cost):
+    results = study(flat(**keys), "mpc")
+    assert results.costs()["it"][0] == pytest.approx(cost)
+    assert np.ptp(results.trajectory("it")["battery.level"]) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("peak_price", "peak"), [(30, 4), (80, 2)])
+def test_a_higher_peak_is_weighed_against_the_gain_of_all_its_days(peak_price, peak):
+    """Each kW more in the 12 cheap hours saves 2.4 a day, and so 72 in April."""
+    grid = {"bus": "power", "buy_price": {"00:00": 0.1, "12:00": 0.3}, "peak_period": "month"}
+    time = {"step": "12h", "length": "30d", "start": "2023-04-01"}
+    run = trajectory(flat(time=time, market={"grid": grid | {"peak_price": peak_price}}), "mpc")
+    assert run["grid.import"].max() == pytest.approx(peak)
 
 
 def counting(days, **forecast):
@@ -177,8 +224,8 @@ def test_a_rehearsal_of_a_rolling_plan_costs_what_the_plan_said():
         found.append((best.info["objective"], rehearse(longer, best).info["cost"][0]))
 
     study(evenings(capacity=30, initial=30, discharge_efficiency=0.8, discharge_cost=0.02), hooks(plan=plan))
-    # Two evenings draw 10 kWh. The other 20 are worth nine tenths of what they would save at night.
-    assert found[0] == pytest.approx([8 * 0.02 - 20 * 0.9 * 0.8 * (0.1 - 0.02)] * 2)
+    # Two evenings draw 10 kWh. The other 20 are worth the night's price, less their cost of discharge.
+    assert found[0] == pytest.approx([8 * 0.02 - 20 * (0.1 - 0.02)] * 2)
 
 
 def test_a_unit_starts_late_in_the_day_for_tomorrows_sake():

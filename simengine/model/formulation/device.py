@@ -14,7 +14,7 @@ from simengine.model.formulation.formulation import Formulation, PerStep, Soluti
 from simengine.model.formulation.last_resort import cap
 from simengine.model.formulation.tie_breaks import weigh_by_role
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.prices import worth_if_kept
+from simengine.scenario.kept_energy import KeptEnergy, kept_energy
 from simengine.scenario.site import topology_of
 
 
@@ -31,11 +31,8 @@ def add_device(model: Formulation, name: str) -> None:
             _connect(model, name, declared, port)
         for control in declared.controls:
             _add_setpoint(model, name, declared, control)
-        if model.span.rolling and (held := declared.reservoir):
-            worth = model.parameter(
-                lambda now: np.reshape(worth_if_kept(model.site, declared, now.values), (-1, 1))
-            )
-            model.pay(-worth[model.steps[-1]] * flow_of(model, name, {held.state: 1})[model.steps[-1]])
+        if model.span.rolling and declared.reservoir:
+            _value_what_is_kept(model, name, declared, flow_of(model, name, {declared.reservoir.state: 1}))
     if name not in model.weighed:
         weigh_by_role(model, name, declared)
 
@@ -52,6 +49,20 @@ def flow_of(model: Formulation, name: str, terms: WeightedSum) -> PerStep:
         factors = model.amount(factor)
         parts.append([factors[t] * variable[t] for t in model.steps])
     return parts[0] if len(parts) == 1 else [sum(terms) for terms in zip(*parts, strict=True)]
+
+
+def _value_what_is_kept(model: Formulation, name: str, declared: Declaration, level: PerStep) -> None:
+    def worth(now: ProblemInputs) -> KeptEnergy:
+        return kept_energy(model.site, declared, now.values, model.site.time.steps - now.step - now.steps)
+
+    last = model.steps[-1]
+    price = model.parameter(lambda now: np.reshape(worth(now).price, (-1, 1)))
+    # A plan of two stages holds its ceilings still, and this one too must not move with each series.
+    model.ceilings.append(len(model.parameters))
+    most = model.parameter(lambda now: np.reshape(worth(now).most, (-1, 1)))
+    kept = model.decide(f"{name}.kept", high=most)
+    model.require(kept[last] <= level[last], f"{name}.kept_max")
+    model.pay(-price[last] * kept[last])
 
 
 def _connect(model: Formulation, name: str, declared: Declaration, port: Port) -> None:

@@ -28,7 +28,7 @@ class Model:
     The other decisions, and your own variables, count as 0 in a step that has passed:
 
     - A store has `short` and `leftover`, the level below and above `final`. They exist only in the last
-      step, and not in a rolling horizon.
+      step, and not in a rolling horizon. There it has `kept`, the part of its last level that has a worth.
     - A leaking store that cannot be charged has `sag`, how far it is below `min_level`, and `sag_growth`.
     - A store that starts below `min_level` has `lag`, how far it is behind charging at full power.
     - A converter has `trip` and `relief`, its fall beyond its limits when it lacks input, and when its

@@ -1,6 +1,7 @@
 """Markets. Straying from a nomination costs the imbalance fee, or the intraday fee if it may still change."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from simengine.model.formulation.formulation import Formulation, Solution, is_co
 from simengine.model.formulation.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.market import Market
+from simengine.scenario.peak_periods import PeakPeriods
 from simengine.scenario.site import topology_of
 
 
@@ -119,3 +121,18 @@ def _add_peak(model: Formulation, name: str, market: Market) -> None:
         model.require(peak[t] >= model[f"{name}.import"][t], f"{name}.peak_covers_import")
         model.require(peak[t] >= peak[t - 1] - drop[t], f"{name}.peak_stays")
         model.pay(market.peak_price * (share[t] * peak[t] - credit[t]))
+    if model.span.rolling:
+        last = model.steps[-1]
+        later = model.parameter(partial(_share_of_later_days, periods))
+        model.penalties.append(-market.peak_price * later[last] * peak[last])
+
+
+def _share_of_later_days(periods: PeakPeriods, now: ProblemInputs) -> Array:
+    """The part of the last period's price that the steps after the horizon bear: (run, 1).
+
+    They gain as much from a higher peak as the horizon's steps do, so these need only pay their own share.
+    """
+    last = now.step + now.steps - 1
+    first, end = (steps[now.episodes, last] for steps in periods.bounds)
+    later = (end - last - 1) / (end - np.maximum(first, now.step))
+    return np.asarray(periods.share[now.episodes, last] * later)[:, None]
