@@ -15,6 +15,8 @@ class Idle(Strategy):
       hold its `min_level`.
     - Converters meet the loads of buses without a market, in the order of `follow`. If one lacks its input,
       the next takes over. On a bus with a market, they give only what the market or a link cannot bring.
+    - A unit runs only as far as all its outputs can be used, stored, sold or spilled for free. It goes
+      further only for load that no other unit can serve.
     - Renewables deliver all that can be used or sold, even at a negative price. A converter, such as an
       inverter, carries the surplus of a bus without a market to a market.
     - Flexible loads and other devices keep their default set-points.

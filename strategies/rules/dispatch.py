@@ -46,6 +46,8 @@ class Dispatch:
 
     # Whether a bus without a market uses its stores before its converters, as well as after them.
     stores_first = False
+    # Whether a unit that would cause spill at a price waits for all other units.
+    avoids_spill = False
 
     def __init__(self, view: View, changed: Mapping[str, Array]) -> None:
         """It starts from the set-points so far, with the `changed` ones in their place."""
@@ -188,6 +190,30 @@ class Dispatch:
     def import_room(self, bus: str) -> Array:
         """How much more the market of its tree could bring to a bus."""
         return np.maximum(-self.lack(bus), 0) if self.site.tree_of(bus).market else self.zeros
+
+    def outlet(self, bus: str) -> Array:
+        """How much more a bus can use, store or sell."""
+
+        def charging(at: str) -> Array:
+            stores = (name for name in self._stores if at in self.effects[name])
+            return sum((self.flow[name] - self.limits[name].low for name in stores), self.zeros)
+
+        hub, market = self.hub[bus], self.site.tree_of(bus).market
+        sold = self.site.market[market].export_max if market else 0.0
+        room = self.at(bus, self.need[hub] + sold + charging(hub))
+        return room if bus == hub else room + charging(bus)
+
+    def priced_outputs(self, name: str) -> list[str]:
+        """The buses that a unit feeds, and on which spill has a price."""
+        return [bus for bus in self.units[name].outputs if self.site.bus[bus].spill_price]
+
+    def without_spill(self, name: str, more: Array) -> Array:
+        """As much of a unit's rise as all of these can take. It is 0 if they cannot take its minimum."""
+        for bus in self.priced_outputs(name):
+            room = self.outlet(bus) / self.effects[name][bus]
+            fits = self.flow[name] + room >= self.limits[name].low - NOISE
+            more = np.where(fits, np.minimum(more, room), 0.0)
+        return more
 
     def setpoints(self) -> dict[str, Array]:
         """Only what has changed, so that the log still shows where the plant clips the plan."""

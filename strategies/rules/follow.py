@@ -106,10 +106,12 @@ def supply(dispatch: Dispatch, bus: str, units: list[str]) -> Array:
     if units and (costs == costs[:, :1]).all():
         costs = costs[:, :1]  # One order for all runs is far quicker to sort.
     has_states = any(dispatch.units[name].controls[0].switch for name in units)
-    # Units that run come before those that would have to start.
-    for may_start in (False, True) if has_states else (True,):
-        for name, turn in _in_order(units, costs):
-            _raise(dispatch, name, bus, turn, may_start)
+    is_careful = dispatch.avoids_spill and any(map(dispatch.priced_outputs, units))
+    for may_spill in (False, True) if is_careful else (True,):
+        # Units that run come before those that would have to start.
+        for may_start in (False, True) if has_states else (True,):
+            for name, turn in _in_order(units, costs):
+                _raise(dispatch, name, bus, turn, may_start, may_spill)
     return costs
 
 
@@ -121,13 +123,15 @@ def _in_order(units: list[str], costs: Array) -> Iterator[tuple[str, Array]]:
                 yield name, turn
 
 
-def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool) -> None:
+def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool, may_spill: bool) -> None:
     unit, flow, effects = dispatch.units[name], dispatch.flow[name], dispatch.effects[name]
     more = dispatch.lack(bus) / effects[bus]
     if not (more > NOISE).any():
         return
     if unit.input and dispatch.site.tree_of(unit.input).market:
         more = np.minimum(more, dispatch.import_room(unit.input) / -effects[unit.input])
+    if not may_spill:
+        more = dispatch.without_spill(name, more)
     moves = turn & (more > NOISE) & (may_start or not unit.controls[0].switch or flow > 0)
     dispatch.move(name, np.where(moves, dispatch.limits[name].clip(flow + more) - flow, 0.0))
 

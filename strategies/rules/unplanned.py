@@ -14,7 +14,7 @@ from .follow import follow, supply
 class Unplanned(Dispatch):
     """It starts from rest, so that the forecast has no say in it. Of the stores, only `batteries` move."""
 
-    stores_first = True
+    stores_first = avoids_spill = True
 
     def __init__(self, view: View, resting: dict[str, Array], batteries: list[str]) -> None:
         super().__init__(view, resting)
@@ -82,6 +82,7 @@ class Unplanned(Dispatch):
     def _carry(self, name: str, bus: str, wanted: Array, stored: Array) -> None:
         source, flow, effects = str(self.units[name].input), self.flow[name], self.effects[name]
         more = np.minimum(self.at(bus, wanted) / effects[bus], (self.need[source] - stored) / effects[source])
+        more = self.without_spill(name, more)
         moves = (more > NOISE) & (flow + more >= self.limits[name].low)
         self.move(name, np.where(moves, self.limits[name].clip(flow + more) - flow, 0.0))
 

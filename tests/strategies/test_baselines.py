@@ -71,6 +71,59 @@ def test_a_generator_and_a_battery_give_what_the_grid_cannot():
     assert (net(own), net(own, "pipeline")) == ([0, 0.5], [0, 1])
 
 
+def cogenerating(markets, boiler=9, chp=None, **keys):
+    """2 of power and 6 of heat. The CHP unit is the cheaper source of heat, and gives as much power."""
+    defaults = {
+        "bus": BUSES,
+        "load": {"home": {"bus": "power", "demand": 2}, "rooms": {"bus": "heat", "demand": 6}},
+        "market": markets | {"pipeline": GAS},
+        "converter": {
+            "chp": {"input": "gas", "outputs": {"heat": 0.4, "power": 0.4}, "capacity": 9}
+            | {"rated_on": "heat"}
+            | (chp or {}),
+            "boiler": {"input": "gas", "outputs": {"heat": 0.3}, "capacity": boiler},
+        },
+    }
+    return home((0,), **defaults | keys)
+
+
+NO_EXPORT = {"grid": GRID | {"export_max": 0}}
+FAR_GRID = {
+    "bus": BUSES | {"street": BUSES["power"]},
+    "link": {"cable": {"from": "street", "to": "power", "capacity": 1}},
+}
+
+
+@pytest.mark.parametrize(
+    ("markets", "keys", "chp", "spilled"),
+    [
+        ({"grid": GRID}, {}, 6, 0),
+        ({"grid": {"bus": "power", "buy_price": 100}}, {}, 2, 0),
+        ({"grid": GRID | {"export_max": 1}}, {}, 3, 0),
+        ({"grid": GRID | {"bus": "street"}}, FAR_GRID, 3, 0),
+        ({}, {}, 2, 0),
+        (NO_EXPORT, {"chp": {"min_output": 3}}, 0, 0),
+        (NO_EXPORT, {"boiler": 3}, 3, 1),
+        (NO_EXPORT, {"bus": BUSES | {"power": {"carrier": "electricity", "spill_price": 0}}}, 6, 4),
+    ],
+)
+def test_a_by_product_is_spilled_at_a_price_only_if_no_other_unit_can_serve(markets, keys, chp, spilled):
+    run = Played(cogenerating(markets, **keys), "idle")
+    assert [run["chp.output"][0], run["boiler.output"][0]] == approx([chp, 6 - chp])
+    assert [run.totals["spilled"], run.totals["unserved"]] == approx([spilled, 0])
+
+
+def test_a_unit_whose_minimum_would_be_spilled_waits_for_a_dearer_one():
+    small = {"outputs": {"power": 1}, "capacity": 9, "cost": 50}
+    scenario = home((0,), market={}, converter={"big": small | {"cost": 10, "min_output": 3}, "small": small})
+    assert Played(scenario, "idle").cost == approx(2 * 50)
+
+
+def test_a_battery_takes_a_by_product_until_it_is_full():
+    run = Played(cogenerating(NO_EXPORT, storage={"battery": store("power", 3, 0, 9)}), "self-consumption")
+    assert [run["chp.output"][0], run["battery.level"][0], run.totals["spilled"]] == approx([5, 3, 0])
+
+
 def test_another_unit_steps_in_for_one_that_lacks_its_input():
     scenario = home(
         (0,),
