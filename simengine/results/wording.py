@@ -13,7 +13,7 @@ from simengine.results.analysis.net_bills import is_near_zero
 from simengine.results.analysis.winners import Race
 from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
-from simengine.tables.clock import DAY
+from simengine.tables.clock import days_in
 from simengine.tables.values import duration_text
 
 # Money is shown in thousands, millions or billions from here on, to fit 80 columns.
@@ -21,8 +21,9 @@ _SCALES = ((1e11, 1e9, "G"), (1e8, 1e6, "M"), (1e5, 1e3, "k"), (0.0, 1.0, ""))
 
 
 def extent(results: Results) -> str:
-    span = results.scenario.time.length
-    length = f"{span.days:,} days" if span > 2 * DAY and not span % DAY else duration_text(span)
+    time = results.scenario.time
+    days = days_in(time)
+    length = f"{days:,.0f} days" if days > 2 and days.is_integer() else duration_text(time.length)
     varying = f", varying {' and '.join(results.varied)}" if results.varied else ""
     return f"{runs_text(results.runs)} of {length}, seed {results.seed}{varying}"
 

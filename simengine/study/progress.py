@@ -11,6 +11,7 @@ import numpy as np
 
 from simengine.results.sweep_grid import Grid
 from simengine.study.batch import Batch, BatchResult, Headway, Study
+from simengine.tables.clock import days_in
 
 SHOW_SECONDS = 0.1
 # A pace is believed once it has been kept up for so long.
@@ -45,7 +46,7 @@ class Progress:
         show: Callable[[Status], None] | None,
     ) -> None:
         self._study, self._places, self._on_runs, self._show = study, grid.places, on_runs, show
-        self._days_a_run = math.ceil(study.time.steps / study.time.steps_per_day)
+        self._days_a_run = math.ceil(days_in(study.time))
         # For each run, the owners that are saved; a run is done when all are.
         self._owners_saved = np.zeros(study.runs, np.int32)
         self._runs_done = 0

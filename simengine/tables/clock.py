@@ -56,7 +56,7 @@ def _end(value: Any) -> date:
     return moment
 
 
-def _is_all(value: Any) -> bool:
+def is_all(value: Any) -> bool:
     return isinstance(value, str) and value.strip().lower() == "all"
 
 
@@ -65,7 +65,7 @@ def _or_all(check: Callable[[Any], Any], meanwhile: Any) -> PlainValidator:
 
     def checked(value: Any) -> Any:
         try:
-            return meanwhile if _is_all(value) else check(value)
+            return meanwhile if is_all(value) else check(value)
         except InputError as error:
             raise InputError(error.cause.replace(", not ", ', or "all", not ', 1)) from None
 
@@ -85,10 +85,9 @@ Episodes = Annotated[int, _or_all(lambda value: int(number(whole(value))), 1), W
 class Time(Table):
     """The `[time]` table: the steps and episodes of a scenario. Takes the keys below as keywords.
 
-    `end` without a `length` gives one episode. With a `length`, the episodes must fill the time up to `end`.
-    Whole days are then counted on the calendar, though each episode lasts 24 h. So March in Berlin has 31,
-    but its 743 h of data are enough for only 30. In a loaded scenario, `length` and `episodes` hold the
-    values that were found for "all".
+    `end` without a `length` gives one episode. With a `length`, it gives the episodes that are over by then.
+    So the 743 h of March in Berlin hold 30 episodes of 24 h. In a loaded scenario, `length` and `episodes`
+    hold the values that were found for "all".
     """
 
     start: Moment | None = key(
@@ -173,7 +172,7 @@ class Time(Table):
 
 def keys_of_all(time: Time) -> list[str]:
     """The keys that are given as "all"."""
-    return [name for name, value in as_given(time).items() if _is_all(value)]
+    return [name for name, value in as_given(time).items() if is_all(value)]
 
 
 def is_open(time: Time) -> bool:
@@ -214,16 +213,28 @@ def counts_to(time: Time, stop: pd.Timestamp) -> dict[str, Any]:
         or (given == ["episodes"] and as_given(time)["episodes"] == 1)
     ):
         return {"length": span, "episodes": 1}
-    # Episodes of whole days are counted on the calendar, where a day may have 23 h or 25 h.
-    on_the_clock = stop.tz_localize(None) - time.first.tz_localize(None)
-    is_in_days = not time.length % DAY and span % time.length
-    count, rest = divmod(on_the_clock.to_pytimedelta() if is_in_days else span, time.length)
-    if count and (keys_of_all(time) or (not rest and (given == ["length"] or count == time.episodes))):
+    count = span // time.length
+    if count and (keys_of_all(time) or given == ["length"] or count == time.episodes):
         return {"length": time.length, "episodes": count}
     asked = f"{time.episodes:,} × {duration_text(time.length)}"
-    cause = f"is {duration_text(span)} after the start at {start}, which does not fit {asked}"
-    cure = 'set `length = "all"` for one episode' + ', or `episodes = "all"` for as many as fit' * bool(count)
-    raise InputError(f"{cause}; {cure}", "end")
+    change = " (the clocks change in between)" if stop.utcoffset() != time.first.utcoffset() else ""
+    cause = f"is {duration_text(span)} after the start at {start}{change}, which does not fit {asked}"
+    cure = 'set `episodes = "all"` for as many as fit, or ' if count else "set "
+    raise InputError(f'{cause}; {cure}`length = "all"` and `episodes = 1` for one episode', "end")
+
+
+def wall_clock(moments: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """What the local clock shows. Where it jumps from 00:00 to 01:00, that moment is still midnight."""
+    tick = pd.Timedelta(seconds=1)
+    shown, before = moments.tz_localize(None), (moments - tick).tz_localize(None) + tick
+    return shown.where(shown <= before, before)
+
+
+def days_in(time: Time) -> float:
+    """The days of an episode. If it lasts whole days on the local clock, one may have 23 h or 25 h."""
+    start, stop = wall_clock(pd.DatetimeIndex([time.first, time.first + time.length]))
+    is_whole = time.length % DAY and stop > start and not (stop - start) % DAY
+    return float((stop - start if is_whole else time.length) / DAY)
 
 
 def _local(moment: datetime, zone: str) -> pd.Timestamp:

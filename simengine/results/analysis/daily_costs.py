@@ -14,6 +14,7 @@ from simengine.results.hdf5.read_errors import parsing
 from simengine.results.hdf5.study_reader import Reader
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site, path_count, topology_of
+from simengine.tables.clock import days_in
 
 # From this many drawn runs on, Student's interval of their totals is exact and not much too wide.
 ENOUGH_DRAWN = 5
@@ -30,7 +31,7 @@ def period_charges(site: Site) -> list[tuple[str, Array]]:
 def is_few_and_long(reader: Reader) -> bool:
     """Whether the days within the runs can tell more than the runs' totals."""
     days, site = reader.days(), site_of(reader.scenario())
-    length = site.time.steps // site.time.steps_per_day
+    length = int(days_in(site.time))
     if days.consecutive or days.distinct == 1:
         return days.distinct < FEWEST_FOR_BLOCKS and length > 1
     # Paths, like years of weather, may well differ as wholes.
@@ -41,7 +42,7 @@ def is_few_and_long(reader: Reader) -> bool:
 def split(reader: Reader, name: str, totals: Mapping[str, Array]) -> tuple[dict[str, Array], LongRuns]:
     """By label, the total `name` of each run as `LongRuns` takes it. It is "cost" or a ledger line."""
     days, time = reader.days(), reader.scenario().time
-    firsts = np.arange(time.steps // time.steps_per_day) * time.steps_per_day
+    firsts = np.arange(int(days_in(time))) * time.steps_per_day
     opens: dict[str, Array] = {}
     for variant in reader.grid.variants:
         for line, own in period_charges(site_of(reader.scenario(variant))):

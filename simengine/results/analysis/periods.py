@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.tables.clock import DAY, Time
+from simengine.tables.clock import DAY, Time, wall_clock
 
 # With pandas' name for each. A week runs from Monday to Sunday.
 PERIODS = {"day": "D", "week": "W", "month": "M", "year": "Y"}
@@ -17,9 +17,10 @@ def parts_of(time: Time, by: str) -> pd.DataFrame:
     """A row for each part of an episode in one period: `episode`, `period`, `first` step, `steps`, `days`."""
     stamps = time.stamps()
     # On the wall clock, so that a day on which the clocks change is one day.
-    clock = stamps.append(stamps[-1:] + time.step).tz_localize(None)
+    clock = wall_clock(stamps.append(stamps[-1:] + time.step))
     # Where the clocks go back across midnight, the day that has begun stays.
-    periods = pd.DatetimeIndex(np.maximum.accumulate(clock.to_numpy()[:-1])).to_period(PERIODS[by])
+    begun = np.maximum.accumulate(stamps.tz_localize(None).to_numpy())
+    periods = pd.DatetimeIndex(begun).to_period(PERIODS[by])
     opens = np.diff(periods.asi8, prepend=0) != 0
     opens[:: time.steps] = True
     edges = np.append(np.flatnonzero(opens), len(stamps))
