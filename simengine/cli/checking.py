@@ -119,9 +119,11 @@ def mention_warnings(scenario: "Scenario") -> None:
     if counts := filled(scenario):
         warn("Filled values: " + ", ".join(f"{count:,} in {name}" for name, count in counts.items()))
     found = scenario_warnings(scenario)
-    for warning in found[:_WARNINGS_IN_A_RUN]:
+    # The study itself logs the warnings about peaks.
+    others = [warning for warning in found if warning.kind != "peak"]
+    for warning in others[:_WARNINGS_IN_A_RUN]:
         warn(f"Warning: {warning}")
-    if len(found) > _WARNINGS_IN_A_RUN:
+    if len(others) > _WARNINGS_IN_A_RUN:
         warn(f"`simengine check` shows all {len(found)} warnings")
 
 

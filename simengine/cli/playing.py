@@ -176,13 +176,14 @@ def plan(
     from simengine.study.checkpoint.input_files import inputs_of
     from simengine.study.contenders import contenders
     from simengine.study.simulate import first_plan
+    from simengine.tables.values import duration_text
 
     system = simengine.load_scenario(scenario, options.overrides(settings), allow_code=allow_code)
     with _only_results_on_stdout():
         ((label, planner),) = contenders(system, [spec], allow_code).items()
         if write:
             _check_model_file(write, inputs_of([system], [planner]), force)
-        made, solve = first_plan(system, label, planner, run, seed)
+        made, solve, seen = first_plan(system, label, planner, run, seed)
     if prices and made.prices is None:
         cure = "use deterministic or perfect, without a swarm"
         raise InputError(f"--prices: the plan of {label!r} has no marginal prices; {cure}")
@@ -217,6 +218,9 @@ def plan(
             text = figure(value, decimals_for([value], 6)) if isinstance(value, float) else value
             unit = system.currency if key in ("objective", "bound", "cvar") else ""
             say(f"{key}: {text} {unit}")
+    if seen > len(times) and "objective" in made.info:
+        whole, shown = (duration_text(steps * system.time.step) for steps in (seen, len(times)))
+        say(f"The objective covers the rolling horizon of {whole}. The table shows its first {shown}.")
 
 
 def _print_steps(clock: Iterable[str], shown: Mapping[str, Any], digits: int) -> None:

@@ -1,5 +1,6 @@
 """Playing a study or a sweep, or only its first day-ahead plan."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from os import PathLike
@@ -18,6 +19,7 @@ from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, site_of
 from simengine.scenario.site import check_paths_suffice, path_count
+from simengine.scenario.validation.warnings import peak_warnings
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
 from simengine.study.checkpoint.input_files import inputs_of
@@ -160,6 +162,9 @@ def play_study(
     inputs = inputs_of(layout.scenarios, saved)
     if out is not None:
         refuse_input(out, inputs)
+    # Of the scenario's warnings, this one means that the bill is wrong.
+    for warning in dict.fromkeys(each for system in layout.scenarios for each in peak_warnings(system)):
+        logging.getLogger("simengine").warning("Warning: %s", warning)
 
     def identity() -> Identity:
         return identify(
@@ -223,8 +228,8 @@ def plan(
 
 def first_plan(
     system: Scenario, label: str, planner: Strategy, run: int, seed: int
-) -> tuple[Plan, Solve | None]:
-    """The plan, and the solve if the plan is the optimum of just one."""
+) -> tuple[Plan, Solve | None, int]:
+    """The plan, the solve if the plan is the optimum of just one, and the steps that the planner saw."""
     with located("run"):
         run = whole(run, 0)
     with located("seed"):
@@ -263,7 +268,7 @@ def first_plan(
     solve = solves[0] if len(solves) == 1 and _is_optimum(solves[0], timeline) else None
     if solve and any(getattr(part, "has_prices", False) for part in parts_of(planner)):
         made.prices = {bus: values[0, :end] for bus, values in prices_of(solve, site).items()}
-    return made, solve
+    return made, solve, max([end, *(reach for _, reach in timeline.released.looks)])
 
 
 def _is_optimum(solve: Solve, timeline: Timeline) -> bool:

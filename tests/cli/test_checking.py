@@ -202,3 +202,9 @@ market.grid = {{ bus = "power", buy_price = 50, peak_price = 9, peak_period = "m
         cli("check", "site.toml", *ended)[1].split()
     )
     assert "the peak is billed by the month" in " ".join(cli("run", "site.toml", "-s", "idle")[2].split())
+
+
+def test_run_gives_the_peak_warning_once(cli):
+    monthly = ("--set", "market.grid.peak_price=9", "--set", "market.grid.peak_period=month")
+    status, out, err = cli("run", "shop.toml", "-s", "idle", "--runs", "1", *monthly)
+    assert (status, (out + err).count("Warning: market.grid.peak_period")) == (0, 1)

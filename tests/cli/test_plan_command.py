@@ -37,6 +37,14 @@ def written(cli, file, *arguments):
     return json.loads(out)["info"]["objective"], highs
 
 
+def test_an_objective_that_covers_more_than_the_table_is_explained(cli):
+    keys = ("time.length=3d", "series.demand.forecast=2", "market.grid.buy_price=10")
+    long = ("plan", "shop.toml", *(f"--set={key}" for key in keys))
+    assert "horizon of 48h. The table shows its first 24h." in " ".join(cli(*long)[1].split())
+    for spec in ("perfect", "deterministic(look_ahead=None)"):
+        assert "objective: " in (out := cli(*long, "-s", spec)[1]) and "horizon" not in out
+
+
 def test_prices_are_shown_on_request(cli):
     assert json.loads(cli("plan", "shop.toml", "--prices", "--json")[1])["prices"] == {
         "power": approx([10, 20, 30, 40])

@@ -8,7 +8,10 @@ import pytest
 
 import simengine
 from simengine import InputError, Scenario, Time, load_scenario, simulate
+from simengine.results.wording import extent
 from simengine.scenario.validation.warnings import scenario_warnings
+from simengine.study.simulate import play_study
+from simengine.study.study_options import StudyOptions
 
 HOUR = timedelta(hours=1)
 ALL = {"length": "all"}
@@ -54,6 +57,7 @@ def span(scenario):
         ({"end": "2023-03-02", "episodes": 1}, hourly(60), 1, (1, 48)),
         ({"end": "2023-03-02", "episodes": 2}, hourly(60), 1, (2, 24)),
         ({"end": "2023-03-02", "length": "12h"}, hourly(60), 1, (4, 12)),
+        ({"end": "2023-03-02", "length": "30h"}, hourly(60), 1, (1, 30)),
         ({"end": datetime(2023, 3, 2, 12)}, hourly(60), 1, (1, 36)),
         ({"end": "2023-03-02T12:00+02:00"}, hourly(60), 1, (1, 34)),
         ({"end": "2023-03-02 23:59"}, hourly(60), 1, (1, 48)),
@@ -70,8 +74,33 @@ def test_a_month_in_which_the_clocks_change(month, hours, days_of_data):
     to_end, data = time | {"end": date(2023, month, 31)}, hourly(hours, time["start"], "Europe/Berlin")
     assert span(site(to_end)) == span(site(time | ALL, data)) == (1, hours)
     assert Time(**to_end).steps == hours
-    assert span(site(to_end | {"length": "1d"})) == span(site(to_end | DAYS)) == (31, 24)
-    assert span(site(to_end | DAYS, data)) == (days_of_data, 24)
+    for daily in ({"length": "1d"}, DAYS, {"episodes": days_of_data}):
+        assert span(site(to_end | daily)) == span(site(to_end | daily, data)) == (days_of_data, 24)
+
+
+@pytest.mark.parametrize("start", ["2023-03-24", "2023-10-27"])
+def test_a_day_on_which_the_clocks_change_counts_as_one(start):
+    time = {"timezone": "Europe/Berlin", "start": start, "end": date.fromisoformat(start) + 3 * 24 * HOUR}
+    battery = {"bus": "power", "capacity": 200, "initial": 200, "charge_max": 1, "discharge_max": 1}
+    scenario, shown = site(time, storage={"battery": battery | {"final": 0}}), []
+    results = play_study(scenario, ["idle", "self-consumption"], {}, StudyOptions(workers=1), shown.append)
+    assert results.bills("month")["days"].tolist() == [4, 4]
+    assert shown[-1].total == 2 * 4
+    assert "1 run of 4 days" in extent(results)
+    assert "on 4 of 4 days" in results.verdict()
+
+
+@pytest.mark.parametrize(
+    ("zone", "start", "end"),
+    [
+        ("America/Santiago", "2023-09-02", "2023-09-04"),
+        ("America/Santiago", "2023-03-31", "2023-04-02"),
+        ("America/Havana", "2023-11-04", "2023-11-06"),
+    ],
+)
+def test_days_are_whole_where_the_clocks_change_at_midnight(zone, start, end):
+    results = simulate(site({"timezone": zone, "start": start, "end": end}), "idle", workers=1)
+    assert results.bills("day")["days"].tolist() == [1, 1, 1]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +113,12 @@ def test_a_month_in_which_the_clocks_change(month, hours, days_of_data):
         (DAYS, hourly(20), "time.episodes: series 'shop.demand' ends at 2023-03-01 20:00, before 24h"),
         (ALL | {"start": "2024-01-01"}, hourly(20), "time.length: series 'shop.demand' ends at"),
         ({"end": "2023-02-28"}, hourly(60), "time.end: leaves no step after the start"),
-        ({"end": "2023-03-02", "length": "30h"}, hourly(60), "time.end: is 48h after .* 1 × 30h"),
+        ({"end": "2023-03-02", "length": "50h"}, hourly(60), "time.end: is 48h after .* 1 × 50h"),
+        (
+            {"end": "2023-03-31", "episodes": 31, "timezone": "Europe/Berlin"},
+            hourly(743, zone="Europe/Berlin"),
+            'time.end: is 743h after .* clocks change .* 31 × 24h; set `episodes = "all"`',
+        ),
         ({"end": "2023-03-02", "episodes": 3}, hourly(99), "time.end: is 48h after .* 3 × 24h"),
         ({"end": "2023-03-09"}, hourly(60), "its values run from"),
         ({"end": "soon"}, 1, "time.end: must be a date"),
@@ -170,3 +204,32 @@ def test_a_peak_whose_period_is_longer_than_the_episode_is_warned_of(time, perio
     scenario = site(time | {"start": "2023-04-01"}, market={"peak_price": 9, "peak_period": period})
     found = [each.message for each in scenario_warnings(scenario)[:1] if each.kind == "peak"]
     assert [cure in message for message in found] == ([True] if cure else [])
+
+
+MONTHLY = {"peak_price": 9, "peak_period": "month"}
+ONE_EPISODE = '`time.length = "all"` and `time.episodes = 1`'
+
+
+@pytest.mark.parametrize(
+    ("time", "cure"),
+    [
+        (ALL, "with more data for series 'shop.demand', or"),
+        (ALL | {"end": "2023-03-09"}, "with more data for series 'shop.demand', or"),
+        (ALL | {"end": "2023-03-02"}, "with a later `time.end`, or"),
+        ({"end": "2023-03-02"}, "with a later `time.end`, or"),
+        ({"end": "2023-03-02", "length": "2d"}, f"with a later `time.end`, {ONE_EPISODE}"),
+        (DAYS | {"length": "2d"}, f"with more data for series 'shop.demand', {ONE_EPISODE}"),
+        (DAYS, f"set {ONE_EPISODE}"),
+    ],
+)
+def test_the_peak_warning_names_what_ends_the_episode(time, cure):
+    assert cure in scenario_warnings(site(time, hourly(60), market=MONTHLY))[0].message
+
+
+def test_a_study_logs_the_peak_warning_once_if_any_point_has_it(caplog):
+    scenario = site({"episodes": 2}, market={"peak_price": 9})
+    simulate(scenario, "idle", workers=1)
+    assert not caplog.messages
+    vary = {"market.grid.peak_period": ["episode", "month"], "market.grid.buy_price": [1, 2]}
+    simengine.sweep(scenario, "idle", vary=vary, workers=1)
+    assert ["the total is too low" in message for message in caplog.messages] == [True]

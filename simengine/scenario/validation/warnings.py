@@ -14,7 +14,8 @@ from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
 from simengine.series.spec import Record
-from simengine.tables.clock import DAY, HOUR
+from simengine.tables.clock import DAY, HOUR, is_all
+from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
@@ -43,7 +44,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     }
     checks = (_demands, _sizes, _prices, _devices)
     return [
-        *_peaks(site),  # First, as `run` shows only a few, and this one changes the bill.
+        *peak_warnings(scenario),  # First, as this one changes the bill.
         *_files(scenario),
         *_records(scenario),
         *_own_uncertainty(scenario),
@@ -53,8 +54,8 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     ]
 
 
-def _peaks(site: Site) -> Iterator[ScenarioWarning]:
-    time = site.time
+def peak_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    site, time = site_of(scenario), scenario.time
     for name, periods in topology_of(site).peak_periods.items():
         # An episode of 28 to 30 days is long enough only if it is a month, but for a change of the clocks.
         if time.length < 31 * DAY - HOUR and (periods.share.max(axis=1) < 0.998).any():
@@ -63,16 +64,31 @@ def _peaks(site: Site) -> Iterator[ScenarioWarning]:
                 effect = (
                     "each episode pays a share of the demand charge on its own peak, and the total is too low"
                 )
-                cure = (
-                    f'set `time.length = "{_in_days(time.length * time.episodes)}"` and `time.episodes = 1`'
-                )
+                length = "all" if _end_of(scenario) else _in_days(time.length * time.episodes)
+                cure = f'set `time.length = "{length}"` and `time.episodes = 1`'
             else:
                 effect = (
                     "it pays only its share of the month's demand charge, "
                     "and the other days may have a higher peak"
                 )
-                cure = 'simulate whole months with a longer `time.length`, or set `peak_period = "episode"`'
+                cure = f'simulate whole months with {_longer(scenario)}, or set `peak_period = "episode"`'
             yield ScenarioWarning("peak", f"market.{name}.peak_period", f"{cause}, so {effect}; {cure}")
+
+
+def _end_of(scenario: Scenario) -> str | None:
+    """What would move the end, unless the scenario states its length and episodes."""
+    if series := contents_of(scenario).ended_by:
+        return f"more data for series {series!r}"
+    return "a later `time.end`" if as_given(scenario).get("time", {}).get("end") else None
+
+
+def _longer(scenario: Scenario) -> str:
+    """What makes the only episode longer."""
+    if not (later := _end_of(scenario)):
+        return "a longer `time.length`"
+    given = as_given(scenario)["time"]
+    grows = is_all(given.get("length", "all")) and not is_all(given.get("episodes"))
+    return later if grows else f'{later}, `time.length = "all"` and `time.episodes = 1`'
 
 
 def _in_days(span: timedelta) -> str:
