@@ -68,13 +68,13 @@ def _with_total(bill: pd.DataFrame) -> pd.DataFrame:
 
 def _notes(results: Results, table: pd.DataFrame, by: str) -> list[str]:
     time, lines = results.scenario.time, billed_lines(table)
-    said = [f"Periods are those of the calendar in {time.timezone}."]
+    said = [f"Periods follow the calendar in {time.timezone}."]
     if results.runs > time.episodes:
         said.append("Runs that cover the same times are averaged.")
     if len(lines) == 1:
         said.append(f"All of the cost is on the ledger's {lines[0].removeprefix('cost.')} line.")
     if "cost.peak" in lines:
-        said.append(f"A peak charge is shown in the {by} in which the peak rose.")
+        said.append(f"The demand charge (peak) is shown in the {by} in which the peak rose.")
     if "cost.terminal" in lines:
-        said.append("The terminal line settles the stores' levels at the end of a run.")
+        said.append("Terminal is the cost or credit for the state of charge at the end of a run.")
     return said

@@ -33,7 +33,7 @@ def show(results: Results, risk: pd.DataFrame, level: float) -> None:
     say(
         f"{100 * level:g} % of runs cost no more than VaR, and CVaR is the mean of the others. LOLP is the "
         "share of runs with lost load, LOLH its mean hours, and EUE its mean energy. "
-        "Brackets hold 95 % intervals."
+        "Brackets show 95 % confidence intervals."
     )
     for paragraph in _gaps(risk[risk["days"] > 0], reader_of(results).days().noun):
         say(paragraph)

@@ -101,7 +101,7 @@ class FileReference(Table):
     """One time series, read from a data file or from a pandas Series.
 
     Use it wherever a scenario takes a source. `simengine inspect FILE` writes one for you, and
-    docs/files.md describes the layouts that are read.
+    The manual's page "Data files" describes the layouts that are read.
 
     A time zone or unit that the file states for the column overrides one for the whole file. A stated
     offset overrides a stated zone, and `timezone` overrides both. Without `unit`, a register counts in the

@@ -1,4 +1,4 @@
-"""All that a kind of device is written with. docs/devices.md is the guide."""
+"""The names for writing a kind of device. The manual's page "Add a kind of device" is the guide."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

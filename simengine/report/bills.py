@@ -40,7 +40,7 @@ class Bills:
             return ""
         views = by_strategy(self.study, lambda label: {"": self._view(label)}, PAGE_BYTES)
         notes = {
-            "Months follow the local clock. One that is billed in part has its days in brackets.": True,
+            "Months are in local time. An incomplete month shows its days in brackets.": True,
             "Each bill is the mean of the runs.": self.study.results.runs > self.study.site.time.episodes,
             caveat(self.study.reader, "month"): True,
             views.note: True,

@@ -56,7 +56,7 @@ class Day(Canvas):
             outcome = self._outcome_of_day()
         parts = [f"{', '.join(where)}. Under {self.label}, {outcome}."]
         if self.stride > 1:
-            parts.append(f"Each point stands for {self.stride} steps.")
+            parts.append(f"Each point covers {self.stride} steps.")
         return " ".join(parts + self.notes)
 
     def _outcome_of_day(self) -> str:

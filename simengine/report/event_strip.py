@@ -50,7 +50,7 @@ def event_strip(day: Canvas) -> Iterator[Chart]:
         chart.title,
         traces,
         layout,
-        " ".join(["A number stands where a choice changed.", *names]) if names else "",
+        " ".join(["A number marks each change of the strategy's choice.", *names]) if names else "",
     )
 
 

@@ -76,7 +76,7 @@ def section(study: Study) -> str:
 
     views = by_strategy(study, views_of, PAGE_BYTES)
     notes = [f"Each step's median and bands, over the {results.kept:,} runs that were kept in detail."]
-    notes.append("No single run need follow one of the lines.")
+    notes.append("The lines are statistics, and do not show a single run.")
     if study.summary["failed"].any():
         notes.append("A failed run counts until it fails.")
     if (stride := _stride(study)) > 1:

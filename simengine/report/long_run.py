@@ -64,17 +64,20 @@ def saving(study: Study) -> Iterator[Chart]:
     x = axis(type="date", showgrid=False, ticks="outside", tickcolor=MUTED, hoverformat="%d %b %Y")
     y = axis(f"saving so far ({study.site.currency})", rangemode="tozero", zerolinecolor=INK)
     notes = {
-        "Where a line rises, the strategy is the cheaper.": True,
-        "A peak is billed in the step that raises it, so lines jump early in its period.": "peak"
+        "A line rises while its strategy saves money.": True,
+        "Each new peak is billed at once, so lines jump early in a billing period.": "peak"
         in ledger_lines(study),
-        "The baseline is idle at the same point, or else that of the table.": len(baselines) > 1,
-        "It is the mean of the runs.": study.results.runs > record.episodes,
-        "A run in which either failed is left out.": study.summary["failed"].any(),
+        "The baseline is idle at the same point. Without idle, it is the same as in the table.": len(
+            baselines
+        )
+        > 1,
+        "Each line is the mean of the runs.": study.results.runs > record.episodes,
+        "A run is left out if the strategy or its baseline failed.": study.summary["failed"].any(),
         record.extent(): by_step,
     }
     note = sentences(notes | left_out(labels))
     layout = frame(360, xaxis=x | {"tickangle": 0}, yaxis=y, hovermode="x unified", showlegend=True)
-    yield Chart("saving", f"Saving against {against}, as it adds up", traces, layout, note)
+    yield Chart("saving", f"Cumulative saving against {against}", traces, layout, note)
 
 
 def _gains(record: Record, label: str, by_step: bool) -> Array:

@@ -43,7 +43,7 @@ def _levels(day: Canvas, network: Network) -> Chart:
     traces += _limits(day, {limit for bus in buses for limit in network.limits[bus] if 0 < limit < math.inf})
     title = f"{network.quantity.capitalize()}s from {network.tree.root}"
     if len(buses) < len(levels):
-        title += f": the {len(buses)} of {len(levels)} buses that stray furthest"
+        title += f": the {len(buses)} of {len(levels)} buses that deviate most"
     return day.chart(f"{network.quantity}.{network.tree.root}", title, traces, network.unit)
 
 

@@ -33,7 +33,7 @@ def _table(study: Study) -> str:
     notes = ["Means per run."] if study.per_run else []
     notes += wording.notes(study.results, study.summary)
     if wording.has_tail(study.results):
-        notes.append("p95 is the cost that one run in twenty exceeds, and CVaR the mean of those runs.")
+        notes.append("p95 is the cost that one run in twenty exceeds. CVaR is the mean cost of those runs.")
     if summary["regret"].notna().any():
         notes.append("Regret is the cost above that of perfect foresight.")
     if len(study.summary) > overview.MOST_STRATEGIES:
@@ -72,7 +72,7 @@ def _ledger(study: Study) -> str:
     }
     table = markup.table(columns, [study.colours[label] for label in lines.index])
     if "terminal" in lines:
-        table += note("The terminal line settles the stores' levels at the end of a run.")
+        table += note("Terminal is the cost or credit for the state of charge at the end of a run.")
     return markup.charts(*overview.ledgers(study, lines).values()) + table
 
 

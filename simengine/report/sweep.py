@@ -19,8 +19,8 @@ def winners(study: Study) -> str:
     if not race.by_point:
         return ""
     return markup.table(winner_columns(race, study.site.currency)) + markup.note(
-        "The cheapest strategy at each point, against the next one or the closest that it does not clearly "
-        "beat. Intervals allow for all comparisons in the sweep."
+        "At each point, the cheapest strategy is compared with the second cheapest. If its lead over another "
+        "strategy is not clear, that one is shown. Intervals allow for all comparisons in the sweep."
     )
 
 

@@ -295,7 +295,7 @@ class Results:
 
         Returns:
             A row for each time step, and columns like "battery.level". A flow is the mean power over the
-            step, and a level is the energy at its end. docs/results.md lists the columns.
+            step, and a level is the energy at its end. The manual's page "Results" lists the columns.
         """
         with self._reader.open() as file:
             run = self._reader.check_kept(run)
@@ -427,7 +427,7 @@ class Results:
 
         Returns:
             A row for each event, with its local `time`, `step`, `event`, `subject` and `value`.
-            docs/results.md lists the events.
+            The manual's page "Results" lists the events.
         """
         with self._reader.open() as file, parsing():
             return RunStory(self._reader, file, label, run).timeline()

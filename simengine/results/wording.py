@@ -40,14 +40,14 @@ def notes(results: Results, summary: pd.DataFrame, measure: Measure | None = Non
     days, said = measure.days, [_intervals(summary, measure)]
     if len(summary) > 1:
         said.append(
-            f"Differences are paired, {days.paired_by} by {days.paired_by}, with {_references(results)}."
+            f"Each difference is taken {days.paired_by} by {days.paired_by}, against {_references(results)}."
         )
     if measure.is_cost:
         said += _savings(results, summary)
     if len(reader.grid.variants) > 1 and measure.is_cost:
-        said.append("Costs are of operation alone: none of investment.")
+        said.append("These are operating costs, without investment.")
         if summary["regret"].notna().any():
-            said.append("Regret is against perfect foresight at the same point.")
+            said.append("Regret is measured from perfect foresight at the same point.")
     if 1 < (distinct := reader.days().distinct) < results.runs:
         repeated = "days" if days.noun == "day" else "episodes"
         said.append(f"The runs repeat {distinct:,} recorded {repeated}, and each counts once.")
@@ -57,7 +57,7 @@ def notes(results: Results, summary: pd.DataFrame, measure: Measure | None = Non
             pairs = zip(dimension.shown, dimension.texts, strict=True)
             said.append(f"{dimension.name}: {'; '.join(f'{mark} is {text[:200]}' for mark, text in pairs)}.")
     if summary["clairvoyant"].any():
-        said.append("* Clairvoyant: it is given the actual values.")
+        said.append("* This strategy knows the future (perfect foresight).")
     for label, failed in summary["failed"][summary["failed"] > 0].items():
         said.append(f"{label}: {failed:,} of {results.runs:,} runs failed, and are left out.")
     return said
@@ -66,13 +66,13 @@ def notes(results: Results, summary: pd.DataFrame, measure: Measure | None = Non
 def _intervals(summary: pd.DataFrame, measure: Measure) -> str:
     days = measure.days
     if summary["days"].max() <= 1:
-        return f"One distinct {days.noun} gives no interval. {measure.unsplit}".strip()
+        return f"A single {days.noun} gives no confidence interval. {measure.unsplit}".strip()
     if not isinstance(days, LongRuns):
-        return f"± is the 95 % interval. {measure.unsplit}".strip()
+        return f"± is the 95 % confidence interval. {measure.unsplit}".strip()
     if days.by_stretch:
-        return "± is the 95 % interval, from how the same weeks differ between the runs."
+        return "± is the 95 % confidence interval, estimated from the same weeks in different runs."
     within = f"{days.distinct * days.per_run:,} days within the run{'s' * (days.distinct > 1)}"
-    return f"± is the 95 % interval, from the {within}: what other days like these might bring."
+    return f"± is the 95 % confidence interval, estimated from the {within}."
 
 
 def _savings(results: Results, summary: pd.DataFrame) -> list[str]:
@@ -86,7 +86,9 @@ def _savings(results: Results, summary: pd.DataFrame) -> list[str]:
         said.append(f"Saved is the share of the possible saving, from {ends[0]} (0 %) to {ends[1]} (100 %).")
     finished = summary.index[summary["regret"].notna()]
     if futile := [a for a, _ in pairs if a in finished and math.isnan(summary["saving_share"][a])]:
-        said.append(f"Perfect foresight saves nothing on {some(futile)}, so there is no saving to share.")
+        said.append(
+            f"Perfect foresight saves nothing against {some(futile)}, so no share of the saving is shown."
+        )
     return said
 
 
@@ -106,7 +108,7 @@ def _references(results: Results) -> str:
     if set(grid.references.values()) == {first}:
         return first
     alone = any(grid.places[a].contender != grid.places[b].contender for a, b in grid.references.items())
-    return "each strategy's first point" + (f", or if it has only one, with {first}" if alone else "")
+    return "each strategy's first point" + (f", or against {first} if it has only one" if alone else "")
 
 
 def scaled(largest: float, unit: str, currency: str) -> tuple[float, str]:
@@ -212,7 +214,7 @@ def winner_columns(race: Race, currency: str) -> dict[str, list[str]]:
     cells["against"] = [name or "–" for name in table["rival"]]
     if halves.notna().any():
         cells["lead"] = [
-            "–" if not rival else "clear" if settled else "within noise"
+            "–" if not rival else "clear" if settled else "not clear"
             for rival, settled in zip(table["rival"], table["settled"], strict=True)
         ]
     cells[f"{'saving' if race.measure.is_cost else 'gap'}\n{unit}"] = _with_halves(savings, halves, decimals)

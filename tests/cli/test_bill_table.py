@@ -17,7 +17,7 @@ def rows(text):
 def test_bills_are_printed_and_exported(cli):
     _, out, _ = cli("run", "shop.toml", "-s", "idle", "-s", "perfect", *LONG, "--out", "s.h5", "--ledger")
     assert ["idle", "720.0", "720.0"] in rows(out)
-    assert "no saving to share" in " ".join(out.split())
+    assert "no share of the saving" in " ".join(out.split())
     _, out, _ = cli("summary", "s.h5", "--by", "month")
     assert ["2025-01", "2", "480.00", "48.0", "1.00"] in rows(out)
     assert ["all", "3", "720.00", "72.0", "1.00"] in rows(out)

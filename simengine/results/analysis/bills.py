@@ -57,8 +57,8 @@ def caveat(reader: Reader, by: str) -> str:
         return ""
     kept = f"{reader.kept:,} of {reader.runs:,} runs were kept in detail"
     if all(_parts_of_runs(reader, variant, by)["whole"].all() for variant in reader.grid.variants):
-        return f"Only {kept}. The money covers all runs, but energy and peaks need the detail."
-    return f"Only {kept}. Energy, peaks and the money of a run that spans several {by}s cover only those."
+        return f"Only {kept}. The costs cover all runs, but energy and peaks cover only the kept runs."
+    return f"Only {kept}. Energy and peaks cover only those. So do the costs, if a run spans several {by}s."
 
 
 def _parts_of_runs(reader: Reader, variant: int, by: str) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def measure(reader: Reader, metric: Metric, labels: Sequence[str] = ()) -> Measu
         return replace(found, unsplit="Only the cost and its ledger lines can be split into days.")
     if reader.kept < found.days.distinct:
         cure = f"run the study with --keep {found.days.distinct}"
-        return replace(found, unsplit=f"To judge by the days within each run, {cure}.")
+        return replace(found, unsplit=f"To get an interval from the days within each run, {cure}.")
     values, days = split(reader, metric, found.values)
     return replace(found, values=values, days=days)
 

@@ -65,7 +65,7 @@ def _rough_pipes(results: Results) -> Iterator[str]:
     if pipes := [pipe for site in sites for pipe in guarded_pipes(site, relieving=True)]:
         yield (
             "Perfect foresight can be beaten near a pressure limit: gas can flow both ways along one path, "
-            f"and plans count that on the safe side. For a closer bound, raise {_segments(pipes)}."
+            f"and plans then keep a safety margin. For a closer bound, raise {_segments(pipes)}."
         )
 
 

@@ -48,7 +48,7 @@ def verdict(measure: Measure) -> str:
     """The measure holds the strategies that are not clairvoyant."""
     costs, days = measure.values, measure.days
     if not costs:
-        return "There is no winner: clairvoyant strategies cannot win, and the study has no other."
+        return "There is no winner: the study has only clairvoyant strategies, which know the future."
     # The runs that fail may be the expensive ones, so a mean without them proves nothing.
     failed = [label for label, cost in costs.items() if np.isnan(cost).any()]
     whole = {label: cost for label, cost in costs.items() if label not in failed}
@@ -77,7 +77,7 @@ def gain(measure: Measure, grid: Grid) -> str:
     against = (
         point_text(grid.dimensions, own.point) if own.contender == grid.places[best].contender else first
     )
-    interval = f" ({_ends(pair)}, on the same terms)" if pair.days > 1 else ""
+    interval = f" ({_ends(pair)}, with the same confidence)" if pair.days > 1 else ""
     saves = "saves" if measure.is_cost else "is lower by"
     return f"Against {against}, {best} {saves} {_per_run(-pair.difference, measure)}{interval}."
 
@@ -126,7 +126,7 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
         once = _once(costs[rival.a] - costs[rival.b], measure)
         return (
             f"There is no clear winner: {lead}, but the {noun}'s 95 % interval is {interval}{allowing}. "
-            f"{once or f'About {_size(needed, days)} would settle a gap of that size.'}"
+            f"{once or f'About {_size(needed, days)} are needed to confirm a difference of that size.'}"
         )
     won = f"{round(rival.share_won * rival.days):,} of {rival.days:,} {days.paired_by}s"
     return (
@@ -137,7 +137,7 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
 
 def unsure(measure: Measure) -> str:
     """For a study of one distinct run that is not split into days."""
-    return f"One {measure.days.noun} cannot tell how sure that is. {measure.unsplit}".strip()
+    return f"One {measure.days.noun} is not enough to rule out chance. {measure.unsplit}".strip()
 
 
 def basis(days: Days) -> str:
@@ -158,7 +158,7 @@ def _size(runs: int, days: Days) -> str:
 
 
 def _once(apart: Array, measure: Measure) -> str:
-    """Said if most of the doubt is about charges that fell only once."""
+    """Said if most of the doubt is about charges that occur only once."""
     days = measure.days
     if not isinstance(days, LongRuns):
         return ""
@@ -166,8 +166,8 @@ def _once(apart: Array, measure: Measure) -> str:
     if size <= (found.high - found.mean) / 2:
         return ""
     return (
-        f"They differ by {_figure(size)} {measure.unit} in charges that fell only once, for a peak or for "
-        "the stores' last levels, and one such charge cannot tell what the next will be."
+        f"They differ by {_figure(size)} {measure.unit} in charges that occur only once, for a peak or for "
+        "the final state of charge. One such charge does not show how large the next will be."
     )
 
 

@@ -83,7 +83,7 @@ class Race:
 
     @cached_property
     def rankings(self) -> list[Ranking | None]:
-        """For each point; None where fewer than two are in the race."""
+        """For each point; None where fewer than two can be ranked."""
         days = self.measure.days
         return [
             rank(each.values, days, self._level) if len(each.values) > 1 else None for each in self.points

@@ -76,7 +76,7 @@ def test_one_months_peak_alone_makes_no_winner(tmp_path):
         (-100, -200, 1, False)
     )
     assert "interval is 0 to 200 USD" in results.verdict()
-    assert "100 USD in charges that fell only once" in results.verdict()
+    assert "100 USD in charges that occur only once" in results.verdict()
 
 
 def test_what_cannot_be_split_into_days_says_so(tmp_path):

@@ -55,7 +55,7 @@ def test_consecutive_days_widen_the_intervals_of_a_study(tmp_path):
         ({"a": [1, 2, 3], "b": [1, 2, 3], "c": [2, 3, 4]}, "a and b cost the same and are cheapest"),
         ({"a": [1, 2, 3], "b": [3, 2, 1]}, "the same on average"),
         ({"a": [1, 2, 3], "b": [3, 4, 1]}, "no clear winner: a is 0.667 USD"),
-        ({"a": [1], "b": [2]}, "One day cannot tell"),
+        ({"a": [1], "b": [2]}, "One day is not enough"),
         ({"a": [1, 2, np.nan], "b": [2, 3, 9], "c": [3, 4, 10]}, "b is cheapest"),
         ({"a": [1, 2, np.nan], "b": [2, 3, 9]}, "Left out for failed runs: a."),
         ({"a": [np.nan], "b": [np.nan]}, "no winner: a and b had failed runs"),

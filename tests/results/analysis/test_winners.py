@@ -80,7 +80,7 @@ def test_a_grid_names_the_key_along_which_the_ranking_changes(play, tmp_path):
 def test_one_day_and_failed_runs_are_owned_up_to(play):
     results = play({WEAR: [0, 20]}, {"frail": Fails()}, runs=1)
     assert results.verdict().endswith(
-        "One day cannot tell how sure that is. Left out for failed runs: frail at adjust_cost=20."
+        "One day is not enough to rule out chance. Left out for failed runs: frail at adjust_cost=20."
     )
     assert not results.winners()["settled"].any()
 
