@@ -57,7 +57,7 @@ def notes(results: Results, summary: pd.DataFrame, measure: Measure | None = Non
             pairs = zip(dimension.shown, dimension.texts, strict=True)
             said.append(f"{dimension.name}: {'; '.join(f'{mark} is {text[:200]}' for mark, text in pairs)}.")
     if summary["clairvoyant"].any():
-        said.append("* This strategy knows the future (perfect foresight).")
+        said.append("* Clairvoyant: this strategy knows the future.")
     for label, failed in summary["failed"][summary["failed"] > 0].items():
         said.append(f"{label}: {failed:,} of {results.runs:,} runs failed, and are left out.")
     return said
