@@ -57,7 +57,7 @@ def inspect(
     for key, (taken, *others) in found["open"].items():
         rest = f" It may also be {' or '.join(map(as_toml, others[:20]))}." if others else ""
         print()
-        say(f"Warning: the file does not settle `{key}`, and {as_toml(taken)} is a guess.{rest}")
+        say(f"Warning: the file does not tell its `{key}`, and {as_toml(taken)} is a guess.{rest}")
     print()
     say("A file reference for a scenario in this folder (change a key with --set, like --set column=NAME):")
     print()

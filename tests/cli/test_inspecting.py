@@ -75,7 +75,7 @@ def test_a_guess_is_called_one_and_a_key_settles_it(cli, tmp_path):
         *([f"03/04/2024 0{n}:00", area, 1, 2] for n in range(3) for area in "NS"),
     ]
     write(tmp_path / "data.csv", rows)
-    assert 'does not settle `date_order`, and "dmy" is a guess' in cli("inspect", "data.csv")[1]
+    assert 'does not tell its `date_order`, and "dmy" is a guess' in cli("inspect", "data.csv")[1]
     out = cli("inspect", "data.csv", "--set=date_order=mdy", "--set=column=b", "--set=where.area=S")[1]
     assert ("guess" in out, "2024-03-04 00:00" in out) == (False, True)
     assert out.endswith('{ file = "data.csv", column = "b", where = { area = "S" }, date_order = "mdy" }\n')
