@@ -169,7 +169,7 @@ def test_the_command(honest, tmp_path):
     path = tmp_path / "study.h5"
     path.write_bytes(honest)
     done = CliRunner().invoke(app, ["audit", str(path)])
-    assert (done.exit_code, "beyond --keep" in done.stdout) == (0, True)
+    assert (done.exit_code, "Totals only" in done.stdout) == (0, True)
     with h5py.File(path, "r+") as file:
         add(file, 1, 3, {"battery.level": 1})
     done = CliRunner().invoke(app, ["audit", str(path)])

@@ -60,7 +60,7 @@ def run_commands(text):
             continue  # The report's own tests say what is missing.
         if program == "simengine":
             # The last --runs counts, and two show as much as hundreds.
-            few = ["--runs", "2", "--workers", "1"] if arguments[0] == "run" else []
+            few = ["--runs", "2", "--workers", "1"] if arguments[0] in ("run", "sweep") else []
             result = CliRunner().invoke(app, [*arguments, *few], catch_exceptions=False)
             assert result.exit_code == 0, f"{line}\n{result.output}"
         elif program == "cd":
