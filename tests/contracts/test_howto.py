@@ -1,6 +1,7 @@
 """The tutorial's commands work on its files, and print what the page shows."""
 
 import json
+import os
 import re
 import shlex
 import shutil
@@ -14,6 +15,8 @@ from tests.contracts.manual import page_named
 
 FILES = page_named("own-site.md").with_suffix("")
 PAGE = page_named("own-site.md").read_text("utf-8")
+# The year takes two minutes, so the usual check simulates two months and compares January's bills.
+WHOLE_YEAR = bool(os.environ.get("SIMENGINE_EXAMPLES"))
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
 
 
@@ -49,7 +52,11 @@ def test_the_commands_print_what_is_shown():
         for entry in snippet.split("$ simengine ")[1:]:
             command, *shown = entry.splitlines()
             arguments = shlex.split(command)
-            printed = invoke(*arguments, *["--workers=1"] * (arguments[0] == "run")).output.splitlines()
+            if arguments[0] == "run":
+                arguments += ["--workers=1", *["--set=time.end=2023-02-28"] * (not WHOLE_YEAR)]
+            if arguments[0] in ("run", "summary") and not WHOLE_YEAR:
+                shown = [line for line in shown if line.startswith("2023-01")]
+            printed = invoke(*arguments).output.splitlines()
             for line in shown:
                 if line.strip("─… "):
                     assert any(is_like(line, each) for each in printed), line
