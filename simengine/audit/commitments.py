@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from simengine.audit.context import AuditContext
-from simengine.common.arrays import Array
+from simengine.common.arrays import Array, Numbers
 from simengine.scenario.site import topology_of
 
 
@@ -30,6 +30,13 @@ def day_ahead(context: AuditContext, name: str) -> Array:
     time = context.site.time
     _, plans = _read(context, "plans", name)
     return plans[:, :, : time.steps_per_day].reshape(len(plans), -1)[:, : time.steps]
+
+
+def most_nominated(context: AuditContext, limit: str | float) -> Numbers:
+    """A limit holds for nominations as far as it is known beforehand."""
+    if isinstance(limit, str) and (series := context.site.series[limit]).kind != "certain":
+        return series.max
+    return context.value(limit)
 
 
 def revisions(context: AuditContext, name: str) -> Iterator[tuple[tuple[Array | slice, slice], Array]]:

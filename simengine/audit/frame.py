@@ -40,16 +40,20 @@ def check_link(context: AuditContext, name: str, spec: Link) -> None:
 
 
 def check_market(context: AuditContext, name: str, spec: Market) -> None:
-    bought = context.bounded(name, "import", spec.import_max)
-    sold = context.bounded(name, "export", spec.export_max)
+    bought = context.bounded(name, "import", context.value(spec.import_max))
+    sold = context.bounded(name, "export", context.value(spec.export_max))
     context.checker.require(
         name, "direction", np.minimum(bought, sold) <= ABSOLUTE, "it runs both ways at once"
     )
-    nominated = np.clip(commitments.day_ahead(context, name), -spec.export_max, spec.import_max)
+    most_sold, most_bought = (
+        np.broadcast_to(commitments.most_nominated(context, limit), bought.shape)
+        for limit in (spec.export_max, spec.import_max)
+    )
+    nominated = np.clip(commitments.day_ahead(context, name), -most_sold, most_bought)
     context.expect(name, "day_ahead", "nomination", nominated)
     changes = np.zeros_like(nominated)
     for place, revised in commitments.revisions(context, name):
-        revised = np.clip(revised, -spec.export_max, spec.import_max)
+        revised = np.clip(revised, -most_sold[place], most_bought[place])
         changes[place] += abs(revised - nominated[place])
         nominated[place] = revised
     context.expect(name, "nominated", "nomination", nominated)

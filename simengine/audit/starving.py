@@ -18,9 +18,8 @@ def may_be_starved(context: AuditContext, bus: str | None, output: Array) -> Arr
     slack = UNLOGGED + RELATIVE * demand
     starved = (context.column(bus, "unserved") >= demand - slack) & (context.column(bus, "spilled") <= slack)
     if meter := context.site.market_on(bus):
-        starved &= (
-            context.column(meter, "import") >= context.site.market[meter].import_max * (1 - RELATIVE) - slack
-        )
+        most = context.value(context.site.market[meter].import_max)
+        starved &= context.column(meter, "import") >= most * (1 - RELATIVE) - slack
     # Units that starve each other in a loop are stopped outright in the end.
     return np.asarray(starved | ((output == 0) & _has_loop(context.site)))
 

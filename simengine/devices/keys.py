@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from simengine.common.arrays import Numbers
 from simengine.series import sources
 from simengine.tables.table import Table
-from simengine.tables.values import Share
+from simengine.tables.values import LARGEST, Share
 
 # Each series' values, for one step or many.
 Values = Mapping[str, Numbers]
@@ -25,6 +26,12 @@ def value_of(key: Any, values: Values) -> Numbers:
     if isinstance(key, str):
         return values[key]
     return key(values) if callable(key) else key
+
+
+def limit_of(key: Any, values: Values) -> Numbers:
+    """The same for a limit, with `inf` where there is none. A series holds LARGEST in its place."""
+    limit = value_of(key, values)
+    return np.where(limit < LARGEST, limit, math.inf) if isinstance(key, str) else limit
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,7 @@ class NamesBus:
 
 BusName = Annotated[str, NamesBus()]
 VaryingPower = Annotated[sources.Varying, POWER]
+VaryingLimit = Annotated[sources.VaryingLimit, POWER]
 VaryingPrice = Annotated[sources.Varying, PRICE]
 VaryingNumber = Annotated[sources.Varying, NUMBER]
 

@@ -80,7 +80,7 @@ class BusDevice(FramePart[Bus]):
     def trade(self, need: Array) -> Array:
         """Have the market meet a need. Returns what is left."""
         if self.market:
-            self.market.flow = clip(need, -self.market.spec.export_max, self.market.spec.import_max)
+            self.market.flow = clip(need, self.market.lowest, self.market.highest)
             need = need - self.market.flow
         return need
 

@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 
 from simengine.common.arrays import Array, clip, repeat_row
+from simengine.scenario.market import nomination_range
 from simengine.scenario.site import Site
 
 
@@ -13,7 +14,10 @@ class Commitments:
     """Each array is (run, step)."""
 
     def __init__(self, site: Site, runs: int) -> None:
-        self._markets = site.market
+        self._markets, self._series = site.market, site.series
+        # The first step of the day under way, and the forecast from there on.
+        self._day_start = 0
+        self._forecast: Mapping[str, Array] = {}
 
         def filled(value: float) -> Array:
             return np.full((runs, site.time.steps), value, order="F")
@@ -43,8 +47,9 @@ class Commitments:
             self.plan[name][:, steps] = values
         return before
 
-    def fix(self, steps: slice) -> None:
-        """Make the plan in force the day-ahead plan."""
+    def fix(self, steps: slice, forecast: Mapping[str, Array]) -> None:
+        """Make the plan in force the day-ahead plan. The `forecast` of these steps has their limits."""
+        self._day_start, self._forecast = steps.start, forecast
         for name, plan in self.plan.items():
             self.day_ahead[name][:, steps] = plan[:, steps]
         for name in self._markets:
@@ -57,5 +62,7 @@ class Commitments:
             self.nominated[name][:, steps] = asked
 
     def _asked(self, name: str, steps: slice) -> Array:
-        market = self._markets[name]
-        return np.asarray(clip(self.plan[name][:, steps], -market.export_max, market.import_max))
+        leads = slice(steps.start - self._day_start, steps.stop - self._day_start)
+        ends = nomination_range(self._markets[name], self._series, self._forecast)
+        low, high = (end if isinstance(end, float) else end[:, leads] for end in ends)
+        return np.asarray(clip(self.plan[name][:, steps], low, high))

@@ -20,6 +20,7 @@ class MarketDevice(FramePart[Market]):
     def accept(self, step: Step) -> None:
         self.requested = step.setpoints[self.name]
         self.flow = self.zeros
+        self.lowest, self.highest = -step.value(self.spec.export_max), step.value(self.spec.import_max)
 
     def settle(self, step: Step, log: StepLog, commitments: Commitments) -> None:
         values, index = step.values, step.index

@@ -131,7 +131,7 @@ class Timeline:
             self.commitments.exchange(ahead, self.early_plan)
         else:
             self._call_plan(step)
-        self.commitments.fix(ahead)
+        self.commitments.fix(ahead, self.released.forecast)
         if self.gate and not step:
             self.released.archive = self.realisations.archive(unmeasured=self.delay)
 

@@ -1,17 +1,28 @@
 """A market's keys."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 from simengine.common.arrays import Numbers
-from simengine.devices.keys import FEE, INTENSITY, BusName, Values, VaryingPrice, value_of
+from simengine.devices.keys import (
+    FEE,
+    INTENSITY,
+    BusName,
+    Values,
+    VaryingLimit,
+    VaryingPrice,
+    limit_of,
+    value_of,
+)
 from simengine.errors import InputError
 from simengine.series import sources
+from simengine.series.spec import SeriesOutline
 from simengine.tables.table import Named, Table, WrittenAs, is_stated, key
-from simengine.tables.values import Limit, NonNegative, Share
+from simengine.tables.values import NonNegative, Share
 
 Fee = Annotated[sources.Fee, FEE]
 _FEE = "price, or % of the buy price"
@@ -45,8 +56,8 @@ class Market(Table):
         "price",
         None,
     )
-    import_max: Limit = key("The highest import power.", "power", math.inf)
-    export_max: Limit = key("The highest export power (the feed-in limit).", "power", math.inf)
+    import_max: VaryingLimit = key("The highest import power. It is 0 in a grid outage.", "power", math.inf)
+    export_max: VaryingLimit = key("The highest export power (the feed-in limit).", "power", math.inf)
     intraday_fee: Fee = key("The fee for changing a nomination during the day, up or down.", _FEE, 0.0)
     shortfall_fee: Fee = key("The imbalance fee on net import above the last nomination.", _FEE, 0.0)
     surplus_fee: Fee = key("The imbalance fee on net import below the last nomination.", _FEE, 0.0)
@@ -84,3 +95,18 @@ class Market(Table):
         if isinstance(fee, Share):
             return fee.fraction * abs(value_of(self.buy_price, values))
         return value_of(fee, values)
+
+
+def nomination_range(
+    market: Market, series: Mapping[str, SeriesOutline], values: Values
+) -> tuple[Numbers, Numbers]:
+    """The lowest and the highest nomination. An uncertain limit counts with its series' `max`.
+
+    Its actual value would tell the future, and its forecast would forbid flows that turn out possible.
+    """
+
+    def most(limit: str | float) -> Numbers:
+        is_uncertain = isinstance(limit, str) and series[limit].kind != "certain"
+        return series[str(limit)].max if is_uncertain else limit_of(limit, values)
+
+    return -most(market.export_max), most(market.import_max)

@@ -11,7 +11,7 @@ import numpy as np
 
 from simengine.common.arrays import Numbers
 from simengine.devices.declaration import Declaration, Port
-from simengine.devices.keys import Values, value_of
+from simengine.devices.keys import Values, limit_of, value_of
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import OVERSIZED, Site, topology_of
@@ -80,7 +80,7 @@ class SupplyPrices:
         if not tree.market:
             return False
         most = self.site.market[tree.market].import_max
-        if most < math.inf and self._topology.earlier_defaults:
+        if most != math.inf and self._topology.earlier_defaults:
             return False
         if most == math.inf and not tree.branches:
             return True
@@ -93,9 +93,15 @@ class SupplyPrices:
             sent = (self._most_taken(branch.far) + onward[branch.far]) / link.efficiency
             ample = ample & (sent <= most_sent(link, self.values))
             onward[branch.near] = onward[branch.near] + sent
-        return (
-            ample if most == math.inf else ample & (self._most_taken(tree.root) + onward[tree.root] <= most)
-        )
+        if most == math.inf:
+            return ample
+        return ample & (self._most_taken(tree.root) + onward[tree.root] <= self._assured(most))
+
+    def _assured(self, limit: str | float) -> Numbers:
+        """An uncertain limit may fall to its series' `min`."""
+        if isinstance(limit, str) and (series := self.site.series[limit]).kind != "certain":
+            return series.min
+        return limit_of(limit, self.values)
 
     def _most_taken(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
         taken: Numbers = 0.0
@@ -121,7 +127,7 @@ class SupplyPrices:
             if (tree := self.site.tree_of(bus)) in beyond:
                 return most
             if (tree, beyond) not in self._used:
-                sold = self.site.market[tree.market].export_max if tree.market else 0.0
+                sold = limit_of(self.site.market[tree.market].export_max, self.values) if tree.market else 0.0
                 self._used[tree, beyond] = sold + sum(self._most_taken(other, beyond) for other in tree.buses)
             used = np.maximum(used, self._used[tree, beyond] * (-ratios[str(declared.input)] / ratios[bus]))
         return np.where(most > OVERSIZED * used, used, most)

@@ -145,7 +145,7 @@ class Scenario(System):
         self._contents.site = built(Site, site_keys, plug_ins)
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
         check_site(self._contents.site)
-        check_prices(self._contents.site, self._lowest())
+        check_prices(self._contents.site, self._lowest(), self._extremes(+1))
 
     def _name_series(self, site_keys: dict[str, Any]) -> dict[str, SeriesUse]:
         """Find what each series is used for. Values given in a device's key become a series, NAME.KEY."""

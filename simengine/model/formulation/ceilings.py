@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.devices.keys import value_of
+from simengine.devices.keys import limit_of, value_of
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
@@ -38,12 +38,13 @@ class Ceilings:
     def bought(self, market: str) -> Numbers:
         spec = self._site.market[market]
         taken, _ = self._beyond(self._site.tree_of(spec.bus))
-        return np.minimum(taken[spec.bus] + np.maximum(self.now.nominated[market], 0), spec.import_max)
+        wanted = taken[spec.bus] + np.maximum(self.now.nominated[market], 0)
+        return np.minimum(wanted, self._limit(spec.import_max))
 
     def sold(self, market: str) -> Numbers:
         spec = self._site.market[market]
         _, given = self._beyond(self._site.tree_of(spec.bus))
-        return np.minimum(given[spec.bus], spec.export_max)
+        return np.minimum(given[spec.bus], self._limit(spec.export_max))
 
     def sent(self, link: str, sender: str) -> Numbers:
         spec, tree = self._site.link[link], self._site.tree_of(sender)
@@ -64,6 +65,9 @@ class Ceilings:
     def taken(self, bus: str) -> Numbers:
         """By a bus's own devices."""
         return self._taken(bus, self.rated_flow)
+
+    def _limit(self, key: str | float) -> Numbers:
+        return limit_of(key, self.now.values)
 
     def _sweep(self, tree: Tree) -> tuple[dict[str, Numbers], dict[str, Numbers]]:
         """The most that each bus and those beyond it take from the market's side, and give to it."""
@@ -104,7 +108,7 @@ class Ceilings:
         most = reduce(
             np.minimum,
             (most_sent(link, self.now.values) for link in links),
-            site.market[tree.market].import_max,
+            self._limit(site.market[tree.market].import_max),
         )
         arriving = math.prod(link.efficiency for link in links)
         pays = self._price(tree) + arriving * site.bus[bus].spill_price < 0
@@ -158,7 +162,7 @@ class Ceilings:
             spilling = spilling + share * min(site.bus[other].spill_price for other in tree.buses)
             if tree.market and (market := site.market[tree.market]).export_max:
                 cost = cost - flows[bus] * np.maximum(value_of(market.sell_price, now.values), 0)
-                sold = sold + market.export_max / share
+                sold = sold + self._limit(market.export_max) / share
         return used + np.where(cost < 0, sold, 0.0) + np.where(spilling < 0, math.inf, 0.0)
 
     def _converted(self, name: str) -> Numbers:
@@ -168,7 +172,7 @@ class Ceilings:
             return self._wanted(name)
         tree, intake = self._site.tree_of(unit.input), -unit.ratios(self.now.values)[unit.input]
         given = sum(map(self._given, tree.buses))
-        bought = self._site.market[tree.market].import_max if tree.market else 0.0
+        bought = self._limit(self._site.market[tree.market].import_max) if tree.market else 0.0
         return np.minimum(
             self._wanted(name) + (given + self._nominated(tree)) / intake, (given + bought) / intake
         )

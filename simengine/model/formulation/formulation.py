@@ -187,9 +187,25 @@ class Formulation:
     def is_oversized(self, limit: str | float) -> bool:
         return not isinstance(limit, str) and limit > self.size * (ABSURD if self._extended else OVERSIZED)
 
-    def big_m(self, limit: float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
+    def big_m(self, limit: str | float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
         """The upper bound of a flow that may need a binary."""
-        return limit if self._extended and not self.is_oversized(limit) else self.ceiling(pick)
+        if not self._extended or self.is_oversized(limit):
+            return self.ceiling(pick)
+        if not isinstance(limit, str):
+            return limit
+
+        def by_step(most: Ceilings) -> Numbers:
+            stated = most.now.values[limit]
+            return np.where(stated > self.size * ABSURD, pick(most), stated)
+
+        return self.ceiling(by_step)
+
+    def keep_within(self, flow: PerStep, limit: str | float, name: str) -> None:
+        """A ceiling holds a varying limit too, but a plan of two stages has one ceiling for all its days."""
+        if self.staged and isinstance(limit, str):
+            most = self.parameter(lambda now: np.minimum(now.values[limit], self.size * ABSURD))
+            for t in self.steps:
+                self.require(flow[t] <= most[t], name)
 
     def ceiling(self, pick: Callable[[Ceilings], Numbers]) -> PerStep:
         def rule(now: ProblemInputs) -> Numbers:
@@ -236,7 +252,7 @@ class Formulation:
         self,
         name: str,
         flow: PerStep,
-        span: tuple[float, float],
+        span: tuple[PerStep, PerStep],
         target: Rule,
         above: Rule,
         below: Rule,

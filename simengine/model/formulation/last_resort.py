@@ -62,7 +62,7 @@ class LastResort:
     def _has_room(self, solution: Solution, now: ProblemInputs) -> Numbers:
         """Whether the plant would find another remedy on the way to the market, or the market itself."""
         market = self.site.market[name := str(self.tree.market)]
-        most = market.import_max if self.way == SHORTAGE else market.export_max
+        most = value_of(market.import_max if self.way == SHORTAGE else market.export_max, now.values)
         room: Numbers = (
             self.way * (solution[f"{name}.import"] - solution[f"{name}.export"]) < most - SOLVER_ROUNDING
         )
@@ -133,7 +133,7 @@ def _curtails_alike(site: Site, bus: str, solution: Solution, now: ProblemInputs
     if not tree.market:
         return ~_any([solution[f"{bus}.unserved"]])
     net = solution[f"{tree.market}.import"] - solution[f"{tree.market}.export"]
-    blocked = net < SOLVER_ROUNDING - site.market[tree.market].export_max
+    blocked = net < SOLVER_ROUNDING - value_of(site.market[tree.market].export_max, now.values)
     for branch in tree.way_to(bus):
         inward = branch.sign * (solution[f"{branch.link}.back"] - solution[f"{branch.link}.forth"])
         blocked = blocked | (inward > most_sent(site.link[branch.link], now.values) - SOLVER_ROUNDING)

@@ -7,10 +7,10 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.keys import Values, value_of
-from simengine.model.formulation.formulation import Formulation, Solution, is_committed, planned
+from simengine.model.formulation.formulation import Formulation, PerStep, Solution, is_committed, planned
 from simengine.model.formulation.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
 from simengine.model.inputs import ProblemInputs
-from simengine.scenario.market import Market
+from simengine.scenario.market import Market, nomination_range
 from simengine.scenario.peak_periods import PeakPeriods
 from simengine.scenario.site import topology_of
 
@@ -22,12 +22,14 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
         return value_of(market.buy_price, values) + site.emission_cost(market.emissions, values)
 
     most_bought, most_sold = market.import_max, 0.0
-    if market.export_max or market.import_max == math.inf:
+    if market.export_max or market.import_max == math.inf or isinstance(market.import_max, str):
         most_bought = model.big_m(market.import_max, lambda most: most.bought(name))
     if market.export_max:
         most_sold = model.ceiling(lambda most: most.sold(name))
     bought = model.decide(f"{name}.import", high=most_bought)
     sold = model.decide(f"{name}.export", high=most_sold)
+    model.keep_within(bought, market.import_max, f"{name}.import_max")
+    model.keep_within(sold, market.export_max, f"{name}.export_max")
     model.weigh(name, bought, METERING)
     model.weigh_by(
         model.coefficient(price_keys, lambda values: buy_price(values) == 0), bought, TAKING_FOR_FREE
@@ -53,7 +55,7 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
         model.pay_for_distance(
             name,
             [bought[t] - sold[t] for t in model.steps],
-            (-market.export_max, market.import_max),
+            _nomination_range(model, market),
             lambda now: now.nominated[name],
             above=lambda now: _fee(market, "shortfall_fee", now),
             below=lambda now: _fee(market, "surplus_fee", now),
@@ -74,6 +76,13 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
 
 
 _IMBALANCE_FEES = ("shortfall_fee", "surplus_fee")
+
+
+def _nomination_range(model: Formulation, market: Market) -> tuple[PerStep, PerStep]:
+    if not isinstance(market.export_max, str) and not isinstance(market.import_max, str):
+        return -market.export_max, market.import_max
+    ends = partial(nomination_range, market, model.site.series)
+    return model.parameter(lambda now: ends(now.values)[0]), model.parameter(lambda now: ends(now.values)[1])
 
 
 def _fee(market: Market, key: str, now: ProblemInputs) -> Numbers:

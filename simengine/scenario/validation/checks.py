@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.devices.keys import Quantity, Values, bus_keys, value_of
+from simengine.devices.keys import Quantity, Values, bus_keys, limit_of, value_of
 from simengine.errors import InputError, unknown
 from simengine.scenario.network.trees import find_trees
 from simengine.scenario.site import Site, topology_of
@@ -70,7 +70,7 @@ def check_range(values: Array | float, quantity: Quantity, cure: str = "correct 
         raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")
 
 
-def check_prices(site: Site, lowest: Values) -> None:
+def check_prices(site: Site, lowest: Values, highest: Values) -> None:
     # A price on what nothing emits is harmless, unless it was meant for something that now goes free.
     unpriced = [name for name in site.pollutants if name not in site.emission_price]
     folded = [name.lower() for name in unpriced]
@@ -79,7 +79,8 @@ def check_prices(site: Site, lowest: Values) -> None:
             raise InputError(unknown("pollutant", pollutant, unpriced), "emission_price")
     for name, market in site.market.items():
         price = value_of(market.buy_price, lowest) + site.emission_cost(market.emissions, lowest)
-        if market.import_max == math.inf and np.min(price) + site.bus[market.bus].spill_price < 0:
+        price = np.where(limit_of(market.import_max, highest) == math.inf, price, math.inf)
+        if np.min(price) + site.bus[market.bus].spill_price < 0:
             cause = (
                 f"at a price of {np.min(price):g} {site.currency}/{site.power_unit}h, "
                 "buying energy only to spill it would earn unlimited money; add `import_max`"
