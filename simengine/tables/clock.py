@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from simengine.errors import InputError, located, unknown
+from simengine.tables.holidays import Holidays, dates_in, saved
 from simengine.tables.table import Table, WrittenAs, as_given, brief, is_stated, key
 from simengine.tables.values import (
     LONGEST,
@@ -87,7 +88,7 @@ class Time(Table):
 
     `end` without a `length` gives one episode. With a `length`, it gives the episodes that are over by then.
     So the 743 h of March in Berlin hold 30 episodes of 24 h. In a loaded scenario, `length` and `episodes`
-    hold the values that were found for "all".
+    hold the values that were found for "all". `holidays` always holds dates.
     """
 
     start: Moment | None = key(
@@ -116,6 +117,11 @@ class Time(Table):
         "at the end of the step that is under way.",
         default=None,
     )
+    holidays: Holidays = key(
+        "The public holidays: a list of dates, or a country or region as the `holidays` package names it, "
+        'such as `"US"` or `"DE-BY"`.',
+        default=(),
+    )
 
     def _complete(self) -> None:
         if not self.step or DAY % self.step or self.step.microseconds:
@@ -134,6 +140,8 @@ class Time(Table):
         # Without a start, the scenario first finds one in its files.
         if self.start and (stop := stop_of(self)):
             self._fill(**counts_to(self, stop))
+        with located("holidays"):
+            self._fill(holidays=dates_in(self.holidays, _years(self)))
 
     @property
     def steps(self) -> int:
@@ -168,6 +176,20 @@ class Time(Table):
             cause = f"{duration_text(span)} does not fit the step of {duration_text(self.step)}"
             raise InputError(f'{cause}; use a whole number of steps, like "{nearest}"')
         return span // self.step
+
+
+def _years(time: Time) -> range:
+    """Those of its steps, with room for the history before them and for plans that look past them."""
+    first, room = time.first.date(), 60 * DAY
+    return range((first - room).year, (first + time.length * time.episodes + room).year + 1)
+
+
+def keys_to_save(time: Time) -> dict[str, Any]:
+    """Its keys as they were given, with the dates of its holidays."""
+    keys: dict[str, Any] = as_given(time)
+    if is_stated(time, "holidays"):
+        keys["holidays"] = saved(keys["holidays"], time.holidays, _years(time))
+    return keys
 
 
 def keys_of_all(time: Time) -> list[str]:

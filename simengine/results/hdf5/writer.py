@@ -41,6 +41,7 @@ from simengine.runtime.row_tables import picked
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
 from simengine.series.members import without_arrays
+from simengine.tables.clock import keys_to_save
 from simengine.tables.table import as_given
 
 LIBRARIES = ("simengine", "numpy", "pandas", "scipy", "simpy", "pyomo", "highspy", "h5py")
@@ -92,7 +93,7 @@ class Writer:
         group = home.create_group("scenario")
         group.attrs["name"] = storable(contents_of(scenario).name)
         keys = as_given(scenario)
-        if time := as_given(scenario.time):  # With the start and the span that the data gave.
+        if time := keys_to_save(scenario.time):  # With the start and the span that the data gave.
             keys["time"] = time
         if scenario.series:
             keys["series"] = {name: without_arrays(series) for name, series in keys["series"].items()}
