@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, get_args
 
@@ -40,9 +40,12 @@ class Quantity:
 
     noun: str
     least: float = -math.inf
+    # A limit may be `inf`. In all else it is a power like any other.
+    is_limit: bool = field(default=False, compare=False)
 
 
 POWER = Quantity("power", 0.0)
+LIMIT = Quantity("power", 0.0, is_limit=True)
 PRICE = Quantity("price")
 FEE = Quantity("fee", 0.0)
 EFFICIENCY = Quantity("efficiency", 1e-6)
@@ -56,7 +59,7 @@ class NamesBus:
 
 BusName = Annotated[str, NamesBus()]
 VaryingPower = Annotated[sources.Varying, POWER]
-VaryingLimit = Annotated[sources.VaryingLimit, POWER]
+VaryingLimit = Annotated[sources.VaryingLimit, LIMIT]
 VaryingPrice = Annotated[sources.Varying, PRICE]
 VaryingNumber = Annotated[sources.Varying, NUMBER]
 

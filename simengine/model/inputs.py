@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from simengine.common.arrays import Array
+
+T = TypeVar("T")
 
 
 class Span(NamedTuple):
@@ -51,3 +53,16 @@ class ProblemInputs:
     margin: float = 0.0
     # A decision's or a series' values from the step before the model's first up to now; None if unknown.
     history: Callable[[str], Array | None] = lambda name: None
+
+
+def once_per_solve(work: Callable[[ProblemInputs], T]) -> Callable[[ProblemInputs], T]:
+    """Keep the answer for the latest inputs, as several parameters ask for it in turn."""
+    latest: tuple[ProblemInputs, T] | None = None
+
+    def answer(now: ProblemInputs) -> T:
+        nonlocal latest
+        if latest is None or latest[0] is not now:
+            latest = now, work(now)
+        return latest[1]
+
+    return answer

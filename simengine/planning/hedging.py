@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simengine.common.arrays import Array, clip, followed_by
+from simengine.common.arrays import Array, Numbers, clip, followed_by
 from simengine.errors import unknown
 from simengine.model.inputs import ProblemInputs
 from simengine.planning.optimize import compiled_for, inputs_for
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
+from simengine.scenario.market import nomination_range
 from simengine.scenario.site import topology_of
 
 if TYPE_CHECKING:
@@ -160,7 +161,7 @@ class _Hedger:
             steered = declared.role != "curtailable" and bool(declared.controls)
         return self.sees_step or (self._hook == "act" and steered)
 
-    def _targets(self, now: ProblemInputs, steps: Array) -> dict[str, tuple[Array, Array, float, float]]:
+    def _targets(self, now: ProblemInputs, steps: Array) -> dict[str, tuple[Array, Array, Numbers, Numbers]]:
         """What may be moved for all futures: where it stands, the price of a move, and its limits."""
         site, targets = self._site, {}
         free = np.zeros(len(steps))
@@ -168,7 +169,9 @@ class _Hedger:
             if self._hook != "act" and (market.shortfall_fee or market.surplus_fee):
                 fee = np.atleast_2d(market.fee("intraday_fee", now.values) + np.zeros(now.steps)).mean(axis=0)
                 price = site.time.step_hours * fee[steps] if self._hook == "revise" else free
-                targets[name] = (now.nominated[name][0, steps], price, -market.export_max, market.import_max)
+                ends = nomination_range(market, site.series, now.values)
+                low, high = (end if isinstance(end, float) else end[0, steps] for end in ends)
+                targets[name] = (now.nominated[name][0, steps], price, low, high)
         for name, (device, control) in self._topology.controls.items():
             if self._hook == "plan" and control.adjust_cost and device not in self._idle:
                 targets[name] = (now.day_ahead[name][0, steps], free, -np.inf, np.inf)

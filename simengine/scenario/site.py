@@ -154,7 +154,8 @@ class Site(System):
         the `variable_cost` that it declares.
         """
         if isinstance(converter, Converter):
-            return converter.cost + self.emission_cost(converter.emissions, values) * converter.intake(values)
+            emitted = self.emission_cost(converter.emissions, values) * converter.intake(values)
+            return value_of(converter.cost, values) + emitted
         if isinstance(converter, str):
             return value_of(_named("device", converter, self.declared).variable_cost, values)
         return value_of(converter.declare(self).variable_cost, values)

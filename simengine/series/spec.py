@@ -17,7 +17,7 @@ from simengine.series.persistence import ForecastSource
 from simengine.series.sources import Source, is_data
 from simengine.series.updates import Updates, UpdatesSource
 from simengine.tables.table import Named, Table, as_given, is_stated, key, stated
-from simengine.tables.values import Bound, Duration, Fraction, NonNegative, Number, Positive
+from simengine.tables.values import LARGEST, Bound, Duration, Fraction, NonNegative, Number, Positive
 
 # What planners take for a recorded series with no stated spread: the value of Liu et al. 2021.
 RECORDED_SIGMA = 0.1
@@ -402,6 +402,11 @@ class SeriesOutline:
         keys = as_given(self.error or {})
         keys.pop("short_sigma", None)
         return ErrorModel(**keys | {"sigma": RECORDED_SIGMA})
+
+
+def has_no_limit(series: SeriesOutline) -> bool:
+    """Whether it is a limit that is `inf` in some steps. It holds LARGEST there, so sums stay numbers."""
+    return series.max == LARGEST
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simengine import Branch, Site, View
+from simengine import Branch, Site, View, value_of
 from simengine.devices import Declaration
 
 Array = NDArray[Any]
@@ -181,11 +181,17 @@ class Dispatch:
             amount = amount - (change if bus == hub else need - self.need[hub])
         return amount
 
+    def import_max(self, market: str) -> Any:
+        return value_of(self.site.market[market].import_max, self.values)
+
+    def export_max(self, market: str) -> Any:
+        return value_of(self.site.market[market].export_max, self.values)
+
     def lack(self, bus: str) -> Array:
         """What a bus needs beyond all that a market can bring to it."""
         if not (market := self.site.tree_of(bus).market):
             return self.need[bus]
-        return self.at(bus, self.need[self.hub[bus]] - self.site.market[market].import_max)
+        return self.at(bus, self.need[self.hub[bus]] - self.import_max(market))
 
     def import_room(self, bus: str) -> Array:
         """How much more the market of its tree could bring to a bus."""
@@ -199,7 +205,7 @@ class Dispatch:
             return sum((self.flow[name] - self.limits[name].low for name in stores), self.zeros)
 
         hub, market = self.hub[bus], self.site.tree_of(bus).market
-        sold = self.site.market[market].export_max if market else 0.0
+        sold = self.export_max(market) if market else 0.0
         room = self.at(bus, self.need[hub] + sold + charging(hub))
         return room if bus == hub else room + charging(bus)
 

@@ -125,7 +125,7 @@ def _dispose(dispatch: Dispatch, bus: str) -> None:
     if not (name := dispatch.site.market_on(bus)):
         return
     market, surplus = dispatch.site.market[name], np.minimum(_shortage(dispatch, bus), 0)
-    curtails = (surplus < -NOISE) & (dispatch.nominated[bus] > NOISE - market.export_max)
+    curtails = (surplus < -NOISE) & (dispatch.nominated[bus] > NOISE - dispatch.export_max(name))
     dispatch.spread(dispatch.renewables(bus), surplus * curtails, may_lower=curtails)
     if market.sell_price is not None:
         sell(dispatch, market)

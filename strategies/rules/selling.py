@@ -11,7 +11,7 @@ def sell(dispatch: Dispatch, market: Market) -> None:
     """Lift each cap until nothing is imported, or until the export limit, unless curtailing is cheaper."""
     for name in reversed(dispatch.renewables(market.bus)):
         unit = dispatch.site.declared[name]
-        for floor in (0.0, -market.export_max):
+        for floor in (0.0, -value_of(market.export_max, dispatch.values)):
             most = _most(dispatch, name)
             if not (most > dispatch.flow[name] + NOISE).any():
                 break
@@ -35,7 +35,7 @@ def _most(dispatch: Dispatch, name: str) -> Array:
 def _bill(dispatch: Dispatch, market: Market) -> Array:
     """What an hour of the present net import costs, with its fee."""
     values = dispatch.values
-    net = np.maximum(dispatch.need[market.bus], -market.export_max)
+    net = np.maximum(dispatch.need[market.bus], -value_of(market.export_max, values))
     buy = value_of(market.buy_price, values) + dispatch.site.emission_cost(market.emissions, values)
     beyond = net - dispatch.nominated[market.bus]
     fee = np.where(beyond > 0, market.fee("shortfall_fee", values), -market.fee("surplus_fee", values))

@@ -42,8 +42,8 @@ class Unplanned(Dispatch):
         if not self._counts_on_standby:
             return super().import_room(bus)
         hub = self.hub[bus]
-        market = self.site.market[str(self.site.market_on(hub))]
-        room = -self.at(bus, self.need[hub] - market.import_max - self._standby(hub))
+        market = str(self.site.market_on(hub))
+        room = -self.at(bus, self.need[hub] - self.import_max(market) - self._standby(hub))
         return np.maximum(room if bus == hub else room + self._standby(bus), 0)
 
     def _standby(self, bus: str) -> Array:
@@ -69,7 +69,7 @@ class Unplanned(Dispatch):
         """Converters such as inverters carry the surplus of a bus without a market to a market."""
         for bus, units in self._generators.items():
             hub = self.hub[bus]
-            market = self.site.market[str(self.site.market_on(hub))]
+            market = str(self.site.market_on(hub))
             for name in units:
                 source, outputs = self.units[name].input, self.units[name].outputs
                 if source and not self._is_served(source) and all(map(self._is_served, outputs)):
@@ -77,7 +77,7 @@ class Unplanned(Dispatch):
                     stores = self.stores(source)
                     self._carry(name, bus, self.need[hub], sum(map(self._headroom, stores), self.zeros))
                     self.spread(stores, self.need[source])
-                    self._carry(name, bus, self.need[hub] + market.export_max, self.zeros)
+                    self._carry(name, bus, self.need[hub] + self.export_max(market), self.zeros)
 
     def _carry(self, name: str, bus: str, wanted: Array, stored: Array) -> None:
         source, flow, effects = str(self.units[name].input), self.flow[name], self.effects[name]

@@ -118,9 +118,9 @@ class Encoding:
         for name in self.capped:
             dispatch.move(name, np.minimum(intents[name][lead], 0) * flow[name])
         follow(dispatch)
-        for market in site.market.values():
+        for name, market in site.market.items():
             need = dispatch.need[market.bus]
-            beyond = need - Limits(-market.export_max, market.import_max).clip(need)
+            beyond = need - Limits(-dispatch.export_max(name), dispatch.import_max(name)).clip(need)
             if beyond.any():
                 dispatch.spread(dispatch.stores(market.bus), beyond)
         uncapped = {

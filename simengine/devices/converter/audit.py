@@ -37,7 +37,7 @@ def check_converter(audit: DeviceAudit, spec: Converter) -> None:
     efficiency = 1.0 if spec.rated_on == spec.input else context.value(spec.outputs[spec.rated_on])
     intake = context.expect(name, "input", "efficiency", output / efficiency)
     context.emit(spec.emissions, intake)
-    context.pay("operation", spec.cost, output)
+    context.pay("operation", context.value(spec.cost), output)
     context.pay("operation", spec.running_cost, on)
     context.pay("violation", context.site.violation_price, trip)
     context.costs["start"].add(spec.start_cost * (on > was_on) + spec.stop_cost * (on < was_on))

@@ -19,6 +19,7 @@ from simengine.devices.converter.spec import Converter
 from simengine.devices.keys import value_of
 from simengine.model.formulation.block import Block, formulation_of
 from simengine.model.formulation.bus import may_run_dry, undrawn
+from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import PerStep, Solution, is_fixed
 from simengine.model.inputs import ProblemInputs
 
@@ -35,13 +36,15 @@ class ConverterBlock:
             model.oversized[name] = lambda now: (
                 unit.min_output + np.nan_to_num(now.state["output"][name])[:, None]
             )
-            self.capacity = model.ceiling(lambda most: most.rated_flow(name))
+            self.capacity = model.ceiling(self._ceiling)
         else:
             self.capacity = model.coefficient([unit.capacity], self._usable)
         self.most = self.capacity if self.derates or self.is_oversized else self.capacity[0]
         self.flow = model.decide(
             f"{name}.output", high=self.most, before=self._previous_flow if self.ramp < math.inf else None
         )
+        if self.is_oversized and self.derates:
+            model.keep_within(self.flow, self._usable, f"{name}.capacity")
         self.trip = self._add_trip()
         cost = model.amount(block.site.declared[name].variable_cost)
         for t in model.steps:
@@ -57,6 +60,10 @@ class ConverterBlock:
     def _usable(self, values: Solution) -> Numbers:
         capacity = value_of(self.unit.capacity, values)
         return capacity * (capacity >= self.unit.min_output)
+
+    def _ceiling(self, most: Ceilings) -> Numbers:
+        flow = most.rated_flow(self.name)
+        return np.minimum(flow, self._usable(most.now.values)) if self.derates else flow
 
     def _previous_flow(self, now: ProblemInputs) -> Numbers:
         # From below its minimum, after a trip, a unit may rise to that minimum whatever its ramp.
@@ -167,7 +174,14 @@ class ConverterBlock:
             earlier = np.concatenate([previous[:, :1], capacity[:, :-1] * (not self.deviates)], axis=1)
             return np.maximum(earlier - capacity - self.ramp, 0)
 
-        relief = model.decide(f"{self.name}.relief", high=model.parameter(fall))
+        def reachable_fall(most: Ceilings) -> Numbers:
+            return np.minimum(
+                fall(most.now),
+                self._ceiling(most).max(axis=-1, keepdims=True) + model.oversized[self.name](most.now),
+            )
+
+        high = model.ceiling(reachable_fall) if self.is_oversized else model.parameter(fall)
+        relief = model.decide(f"{self.name}.relief", high=high)
         for t in model.steps:
             model.never_together(relief[t], self.capacity[t] - self.flow[t] - self.trip[t])
         return relief

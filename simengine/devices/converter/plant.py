@@ -49,7 +49,7 @@ class ConverterPlant(DevicePlant[Converter]):
         entry.log(**request_columns(step.setpoints[self.name], self.accepted))
         for pollutant, mass in spec.emissions.items():
             entry.emit(pollutant, mass * self.hours * intake)
-        entry.pay("operation", spec.cost * self.hours, flow)
+        entry.pay("operation", step.value(spec.cost) * self.hours, flow)
         entry.pay("operation", spec.running_cost * self.hours, on)
         entry.pay("violation", self.site.violation_price * self.hours, trip)
         # Comparisons with NaN are false, so a fresh unit neither starts nor stops.

@@ -12,10 +12,10 @@ import numpy as np
 
 from simengine.common.arrays import Numbers
 from simengine.devices.declaration import Amount, Control, Declaration, Port, State
-from simengine.devices.keys import EFFICIENCY, POWER, BusName, NamesBus, Values, value_of
+from simengine.devices.keys import EFFICIENCY, BusName, NamesBus, Values, VaryingLimit, VaryingPrice, value_of
 from simengine.devices.kind import Device
 from simengine.errors import InputError, located, unknown
-from simengine.series.sources import Varying, VaryingLimit
+from simengine.series.sources import Varying
 from simengine.tables.table import Named, key
 from simengine.tables.values import Duration, Limit, NonNegative, Number
 
@@ -40,7 +40,7 @@ class Converter(Device):
         "output per unit of input.",
         "ratio",
     )
-    capacity: Annotated[VaryingLimit, POWER] = key(
+    capacity: VaryingLimit = key(
         "The highest rated flow. If it falls, as in an outage, the unit follows at once, despite `ramp` "
         "and `min_up`.",
         "power",
@@ -55,7 +55,7 @@ class Converter(Device):
         default="",
         default_text="the only output",
     )
-    cost: Number = key(
+    cost: VaryingPrice = key(
         "The variable cost per unit of rated flow, without the cost of the input.", "price", 0.0
     )
     ramp: Limit = key("The ramp rate: how fast the rated flow can rise or fall.", "power per hour", math.inf)
@@ -153,7 +153,7 @@ class Converter(Device):
             cost_lines=[*lines, "start"] if self.start_cost or self.stop_cost else lines,
             pollutants=list(self.emissions),
             role="coupled",
-            variable_cost=self._amount(partial(site.variable_cost, self)),
+            variable_cost=self._amount(partial(site.variable_cost, self), self.cost),
             is_source=True,
             two_stage=True,
         )
@@ -165,7 +165,7 @@ class Converter(Device):
         most = self._amount(partial(self._most, bus), self.capacity)
         if bus == self.input:
             return Port(bus, takes={"input": 1}, most_taken=most, ratio=ratio)
-        price = self._amount(partial(self._price, site, bus))
+        price = self._amount(partial(self._price, site, bus), self.cost)
         return Port(bus, gives={"input": self.outputs[bus]}, most_given=most, ratio=ratio, price=price)
 
     def _amount(self, rule: Callable[[Values], Numbers], *keys: Any) -> Amount:

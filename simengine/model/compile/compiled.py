@@ -1,8 +1,8 @@
 """A Pyomo model read once into arrays of terms, each a number × a decision × a parameter."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import compress, repeat
+from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ class Terms:
 
     def select(self, mask: Array) -> "Terms":
         return Terms(self.rows, self.row[mask], self.column[mask], self.parameter[mask], self.factor[mask])
+
+    def of_rows(self, rows: Array) -> "Terms":
+        """The terms of a mask of rows, which are numbered anew."""
+        kept, number = self.select(rows[self.row]), np.cumsum(rows) - 1
+        return replace(kept, rows=int(rows.sum()), row=number[kept.row])
 
     def any_by_row(self, mask: Array) -> Array:
         """Whether each row has one of some terms: (row,) from (term,)."""
@@ -77,14 +82,19 @@ class Compiled:
         groups = [(*group, group[1]) if len(group) == 2 else group for group in model.exclusive]
         self._read_groups(groups)
         if model.span.assumed:
-            is_exact = self.exclusive.any_by_row(np.append(~self._is_assumed, False)[self.exclusive.column])
-            self._read_groups(list(compress(groups, ~self.groups.all(~is_exact))))
+            self._drop_assumed_groups()
         del self._parameters, self._columns
 
     def _read_groups(self, groups: Sequence[tuple[Term, ...]]) -> None:
         members = [term for group in groups for term in group]
         self.groups = Groups([len(group) for group in groups])
         self.exclusive = self._read(enumerate(members), len(members))
+
+    def _drop_assumed_groups(self) -> None:
+        is_exact = self.exclusive.any_by_row(np.append(~self._is_assumed, False)[self.exclusive.column])
+        kept = ~self.groups.all(~is_exact)
+        self.exclusive = self.exclusive.of_rows(kept[self.groups.of_member])
+        self.groups = Groups(self.groups.sizes[kept])
 
     def _read_columns(self, model: Formulation) -> None:
         own = [(d, t) for d in model.decisions.values() for t in d.variable]

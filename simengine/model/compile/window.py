@@ -55,7 +55,7 @@ class Window:
         self._row_low, self._row_high = model.row_low[rows], model.row_high[rows]
         self.row_names = model.row_names[rows]
 
-        constraints, exclusive = _of_rows(model.constraints, rows), _of_rows(model.exclusive, members)
+        constraints, exclusive = model.constraints.of_rows(rows), model.exclusive.of_rows(members)
         priced = model.objective.column
         objective = model.objective.select(self._is_ahead[priced] | (priced == NONE))
         preference = model.preference.select(self._is_ahead[model.preference.column])
@@ -216,9 +216,3 @@ class Window:
         """The first step's columns of those devices and buses whose names pass a test."""
         names, first = self.model.names, np.flatnonzero(self.model.step[self.columns] == self.start)
         return first[[owned(names[column].rpartition(".")[0]) for column in self.columns[first]]]
-
-
-def _of_rows(terms: Terms, rows: Array) -> Terms:
-    """The terms of a mask of rows, which are numbered anew."""
-    kept, number = terms.select(rows[terms.row]), np.cumsum(rows) - 1
-    return replace(kept, rows=int(rows.sum()), row=number[kept.row])

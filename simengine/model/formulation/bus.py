@@ -6,6 +6,8 @@ What a link brings counts as supply, and what it sends as an input, like a conve
 import math
 from functools import partial
 
+from simengine.devices.keys import value_of
+from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import Formulation, PerStep, Term
 from simengine.model.formulation.last_resort import SHORTAGE, SURPLUS, LastResort, left_to_the_plant
 from simengine.model.formulation.preference import SHEDDING, SPILLING
@@ -44,14 +46,14 @@ def add_bus(model: Formulation, name: str, bus: Bus) -> None:
 def may_run_dry(model: Formulation, bus: str) -> bool:
     market = model.site.market_on(bus)
     # A first stage may have turned the meter to export.
-    turned = model.staged and market is not None and model.site.market[market].export_max > 0
-    return turned or _import_max(model, bus) < math.inf
+    turned = model.staged and market is not None and bool(model.site.market[market].export_max)
+    return turned or _is_limited(model, bus)
 
 
 def undrawn(model: Formulation, bus: str, t: int) -> Term:
     """What a bus has or could import, and does not give to converters."""
     joined = model.buses[bus]
-    return _sum(joined.supplies, t) + _import_max(model, bus) - _sum(joined.inputs, t)
+    return _sum(joined.supplies, t) + _import_max(model, bus)[t] - _sum(joined.inputs, t)
 
 
 def unused(model: Formulation, bus: str, t: int) -> Term:
@@ -68,6 +70,9 @@ def headrooms(model: Formulation, bus: str) -> list[PerStep]:
         link = model.site.link[branch.link]
         if most_ever_sent(link) == math.inf and not isinstance(link.capacity, str):
             most = None
+        elif isinstance(link.capacity, str) and model.is_oversized(link.capacity):
+            sent = partial(Ceilings.sent, link=branch.link, sender=branch.near)
+            most = model.within_reach(partial(most_sent, link), sent)
         else:
             most = model.coefficient([link.capacity], partial(most_sent, link))
         forth, back = model[f"{branch.link}.forth"], model[f"{branch.link}.back"]
@@ -75,14 +80,29 @@ def headrooms(model: Formulation, bus: str) -> list[PerStep]:
         wasted = [wasted[t] + unused(model, branch.far, t) + inward[t] for t in model.steps]
         if most is not None:
             rooms.append([wasted[t] + most[t] - outward[t] for t in model.steps])
-    if _import_max(model, tree.root) < math.inf:
+    if _is_limited(model, tree.root):
         rooms.append([wasted[t] + unused(model, tree.root, t) for t in model.steps])
     return rooms
 
 
-def _import_max(model: Formulation, bus: str) -> float:
+def _is_limited(model: Formulation, bus: str) -> bool:
     market = model.site.market_on(bus)
-    return model.site.market[market].import_max if market else 0.0
+    return not market or model.site.market[market].import_max != math.inf
+
+
+def _import_max(model: Formulation, bus: str) -> PerStep:
+    joined, market = model.buses[bus], model.site.market_on(bus)
+    if joined.import_max is None:
+        limit = model.site.market[market].import_max if market else 0.0
+        if not isinstance(limit, str):
+            joined.import_max = [limit] * len(model.steps)
+        elif model.is_oversized(limit):
+            joined.import_max = model.within_reach(
+                partial(value_of, limit), lambda most: most.bought(str(market))
+            )
+        else:
+            joined.import_max = model.series(limit)
+    return joined.import_max
 
 
 def _sum(flows: list[PerStep], t: int) -> Term:

@@ -13,7 +13,7 @@ from simengine.model.formulation.block import Block
 from simengine.model.formulation.formulation import Formulation, PerStep, Solution, planned
 from simengine.model.formulation.last_resort import cap
 from simengine.model.formulation.tie_breaks import weigh_by_role
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, once_per_solve
 from simengine.scenario.kept_energy import KeptEnergy, kept_energy
 from simengine.scenario.site import topology_of
 
@@ -52,14 +52,13 @@ def flow_of(model: Formulation, name: str, terms: WeightedSum) -> PerStep:
 
 
 def _value_what_is_kept(model: Formulation, name: str, declared: Declaration, level: PerStep) -> None:
+    @once_per_solve
     def worth(now: ProblemInputs) -> KeptEnergy:
         return kept_energy(model.site, declared, now.values, model.site.time.steps - now.step - now.steps)
 
     last = model.steps[-1]
     price = model.parameter(lambda now: np.reshape(worth(now).price, (-1, 1)))
-    # A plan of two stages holds its ceilings still, and this one too must not move with each series.
-    model.ceilings.append(len(model.parameters))
-    most = model.parameter(lambda now: np.reshape(worth(now).most, (-1, 1)))
+    most = model.held_parameter(lambda now: np.reshape(worth(now).most, (-1, 1)))
     kept = model.decide(f"{name}.kept", high=most)
     model.require(kept[last] <= level[last], f"{name}.kept_max")
     model.pay(-price[last] * kept[last])

@@ -16,15 +16,16 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.declaration import Amount
-from simengine.devices.keys import value_of
+from simengine.devices.keys import Values, value_of
 from simengine.errors import unknown
 from simengine.model.algebra import pyo
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.preference import RANKING, STRAYING, Weight
 from simengine.model.formulation.ranks import ranks
-from simengine.model.inputs import ProblemInputs, Span
+from simengine.model.inputs import ProblemInputs, Span, once_per_solve
 from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.site import OVERSIZED, Site, topology_of
+from simengine.series.spec import has_no_limit
 
 # A Pyomo variable or expression, or a number; and one of them for each step.
 Term: TypeAlias = Any
@@ -61,6 +62,8 @@ class Connections:
     # By device, but for oversized converters.
     most_supplied: dict[str, Rule] = field(default_factory=dict)
     most_taken: dict[str, Rule] = field(default_factory=dict)
+    # Its market's limit, once a row has needed it.
+    import_max: PerStep = None
 
 
 class Formulation:
@@ -108,7 +111,7 @@ class Formulation:
         self.weighed: set[str] = set()
         # The converters whose capacity says nothing of their flow, each with the flow that its keys ask for.
         self.oversized: dict[str, Rule] = {}
-        self._last_ceilings: Ceilings | None = None
+        self._ceilings_of = once_per_solve(partial(Ceilings, self))
         self.exclusive: list[tuple[Term, ...]] = []
         # Pairs of decisions that are one flow's two directions.
         self.directions: list[tuple[str, str]] = []
@@ -185,34 +188,32 @@ class Formulation:
         return self._supply_prices
 
     def is_oversized(self, limit: str | float) -> bool:
-        return not isinstance(limit, str) and limit > self.size * (ABSURD if self._extended else OVERSIZED)
+        if isinstance(limit, str):
+            return has_no_limit(self.site.series[limit])
+        return limit > self.size * (ABSURD if self._extended else OVERSIZED)
 
     def big_m(self, limit: str | float, pick: Callable[[Ceilings], Numbers]) -> PerStep:
         """The upper bound of a flow that may need a binary."""
         if not self._extended or self.is_oversized(limit):
             return self.ceiling(pick)
-        if not isinstance(limit, str):
-            return limit
+        return self.series(limit) if isinstance(limit, str) else limit
 
-        def by_step(most: Ceilings) -> Numbers:
-            stated = most.now.values[limit]
-            return np.where(stated > self.size * ABSURD, pick(most), stated)
+    def within_reach(self, rule: Callable[[Values], Numbers], pick: Callable[[Ceilings], Numbers]) -> PerStep:
+        """A limit that is `inf` in some steps, lowered to where its flow still cannot reach it."""
+        return self.ceiling(lambda most: np.minimum(rule(most.now.values), pick(most) + self.size))
 
-        return self.ceiling(by_step)
-
-    def keep_within(self, flow: PerStep, limit: str | float, name: str) -> None:
+    def keep_within(self, flow: PerStep, limit: Amount, name: str) -> None:
         """A ceiling holds a varying limit too, but a plan of two stages has one ceiling for all its days."""
-        if self.staged and isinstance(limit, str):
-            most = self.parameter(lambda now: np.minimum(now.values[limit], self.size * ABSURD))
+        if self.staged and not is_fixed(limit):
+            most = self.parameter(lambda now: np.minimum(value_of(limit, now.values), self.size * ABSURD))
             for t in self.steps:
                 self.require(flow[t] <= most[t], name)
 
     def ceiling(self, pick: Callable[[Ceilings], Numbers]) -> PerStep:
-        def rule(now: ProblemInputs) -> Numbers:
-            if self._last_ceilings is None or self._last_ceilings.now is not now:
-                self._last_ceilings = Ceilings(self, now)
-            return pick(self._last_ceilings)
+        return self.held_parameter(lambda now: pick(self._ceilings_of(now)))
 
+    def held_parameter(self, rule: Rule) -> PerStep:
+        """A plan of two stages holds it at its highest value, so that it does not move with each series."""
         self.ceilings.append(len(self.parameters))
         return self.parameter(rule)
 

@@ -11,6 +11,9 @@ def add_link(model: Formulation, name: str, link: Link) -> None:
     ends = {"forth": (link.from_, link.to), "back": (link.to, link.from_)}
     most = {way: _most_sent(model, name, link, sender) for way, (sender, _) in ends.items()}
     useful = {way: model.decide(f"{name}.{way}", high=most[way]) for way in ends}
+    if isinstance(link.capacity, str) and model.is_oversized(link.capacity):
+        for way, sent in useful.items():
+            model.keep_within(sent, link.capacity, f"{name}.{way}_capacity")
     if pipe := topology_of(model.site).heat_pipes.get(name):
         useful = add_heat_pipe(model, name, pipe, most)
     for way, (sender, receiver) in ends.items():
@@ -27,6 +30,8 @@ def add_link(model: Formulation, name: str, link: Link) -> None:
 def _most_sent(model: Formulation, name: str, link: Link, sender: str) -> PerStep:
     """A number or a parameter. It is a big-M where the link loses energy."""
     if isinstance(link.capacity, str):
+        if model.is_oversized(link.capacity):
+            return model.ceiling(lambda most: most.sent(name, sender))
         return model.parameter(lambda now: most_sent(link, now.values))
     if link.efficiency < 1 or model.is_oversized(most_ever_sent(link)):
         return model.big_m(most_ever_sent(link), lambda most: most.sent(name, sender))

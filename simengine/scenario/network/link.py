@@ -1,16 +1,15 @@
 """Links between buses of one carrier."""
 
 import math
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.devices.keys import EFFICIENCY, POWER, BusName, Values, value_of
+from simengine.devices.keys import EFFICIENCY, BusName, Values, VaryingLimit, value_of
 from simengine.errors import InputError
 from simengine.scenario.network.heat_pipe import retained
 from simengine.scenario.network.physical import LinkPhysics
-from simengine.series.sources import VaryingLimit
 from simengine.tables.table import key
 from simengine.tables.values import Fraction
 
@@ -26,9 +25,7 @@ class Link(LinkPhysics):
 
     from_: BusName = key("The bus at one end. In Python this key is `from_`.", alias="from")
     to: BusName = key("The bus at the other end. A flow towards this bus is positive.")
-    capacity: Annotated[VaryingLimit, POWER] = key(
-        "The highest power that can be sent, in either direction.", "power"
-    )
+    capacity: VaryingLimit = key("The highest power that can be sent, in either direction.", "power")
     efficiency: Fraction = key("The share of the power sent that arrives.", "fraction", 1.0)
 
     def __init__(self, /, **keys: Any) -> None:

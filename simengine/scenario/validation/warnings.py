@@ -215,7 +215,8 @@ def _supply(site: Site, bus: str, values: Values, depth: int = 0) -> Numbers:
 
 
 def _own_supply(site: Site, bus: str, values: Values, depth: int = 0) -> Numbers:
-    total: Numbers = site.market[market].import_max if (market := site.market_on(bus)) else 0.0
+    market = site.market_on(bus)
+    total = value_of(site.market[market].import_max, values) if market else 0.0
     for _, declared, port in topology_of(site).on(bus):
         if port.gives and declared.role != "buffer":
             most = value_of(port.most_given, values)
