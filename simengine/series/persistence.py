@@ -19,7 +19,7 @@ def _forecast(value: Any) -> Any:
     if not isinstance(value, str):
         return source(value)
     if (word := value.strip().lower()) not in DAYS_BACK:
-        choices = 'a number, a list, a clock tariff, a file reference, "yesterday" or "last week"'
+        choices = 'a number, a list, a clock tariff, rules, a file reference, "yesterday" or "last week"'
         raise InputError(f"must be {choices}, not {brief(value)}")
     return word
 

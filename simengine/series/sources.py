@@ -1,10 +1,7 @@
-"""Where a series' values come from: a number, a list, a clock tariff, a file or a pandas Series."""
+"""Where a series' values come from: a number, a list, a clock tariff, rules, a file or a pandas Series."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,62 +9,26 @@ import numpy as np
 import pandas as pd
 from pydantic import PlainValidator
 
-from simengine.common.arrays import Array
 from simengine.datafiles import Extent, FileReference, Reading, Wanted, file_extent, first_stamp, read_file
-from simengine.errors import InputError, located
+from simengine.errors import InputError
+from simengine.series.rules import Rules, clock_tariff
 from simengine.tables.clock import Time
 from simengine.tables.table import WrittenAs, brief
 from simengine.tables.values import INF, is_endless, number, share
-
-_CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
-_DAY_SECONDS = 86400
-
-
-@dataclass(frozen=True)
-class Tariff:
-    """Prices that each hold from a time on the local clock; the last one holds past midnight."""
-
-    seconds: tuple[int, ...]
-    prices: tuple[float, ...]
-
-    @classmethod
-    def parse(cls, table: Mapping[Any, Any]) -> "Tariff":
-        prices: dict[int, float] = {}
-        for key, price in table.items():
-            with located(str(key)):
-                if not (match := _CLOCK_TIME.fullmatch(str(key))):
-                    raise InputError('is not a clock time; use "00:00" to "23:59"')
-                second = int(match[1]) * 3600 + int(match[2]) * 60
-                if second in prices:
-                    raise InputError("this clock time is given twice; remove one")
-                prices[second] = number(price)
-        return cls(tuple(sorted(prices)), tuple(prices[second] for second in sorted(prices)))
-
-    def on(self, time: Time) -> Array:
-        """The mean price over each step."""
-        # Sampled on a grid that holds every change of price, and every change of the clocks.
-        step = int(time.step.total_seconds())
-        fine = int(np.gcd.reduce([step, 900, int(time.first.timestamp()), *self.seconds]))
-        stamps = Time(
-            start=time.first,
-            timezone=time.timezone,
-            step=timedelta(seconds=fine),
-            length=time.length * time.episodes,
-        ).stamps()
-        seconds = stamps.tz_localize(None).as_unit("s").asi8 % _DAY_SECONDS
-        prices = np.array(self.prices)[np.searchsorted(self.seconds, seconds, side="right") - 1]
-        prices = prices.reshape(-1, step // fine)
-        return np.asarray(np.where(np.ptp(prices, axis=1) == 0, prices[:, 0], prices.mean(axis=1)))
 
 
 def source(value: Any) -> Any:
     if isinstance(value, FileReference):
         return value
     if isinstance(value, Mapping):
-        is_tariff = any(str(key)[:1].isdigit() for key in value)
-        return Tariff.parse(value) if is_tariff else FileReference(**{str(k): v for k, v in value.items()})
+        keys = {str(key): entry for key, entry in value.items()}
+        if "rules" in keys:
+            return Rules(**keys)
+        return clock_tariff(value) if any(key[:1].isdigit() for key in keys) else FileReference(**keys)
     if isinstance(value, str):
-        raise InputError(f"must be a number, a list, a clock tariff or a file reference, not {brief(value)}")
+        raise InputError(
+            f"must be a number, a list, a clock tariff, rules or a file reference, not {brief(value)}"
+        )
     if isinstance(value, pd.Series):
         return FileReference(file=value)
     if isinstance(value, pd.DataFrame):
@@ -94,7 +55,7 @@ _TARIFF = {
     "patternProperties": {"^([01]?[0-9]|2[0-3]):[0-5][0-9]$": {"type": "number"}},
     "additionalProperties": False,
 }
-Source = Annotated[Any, PlainValidator(source), WrittenAs(float, list[float], _TARIFF, FileReference)]
+Source = Annotated[Any, PlainValidator(source), WrittenAs(float, list[float], _TARIFF, Rules, FileReference)]
 # A number or the name of a series. An author may also give a source, which becomes a series of its own.
 Varying = Annotated[Any, PlainValidator(_varying), WrittenAs(str, Source)]
 VaryingLimit = Annotated[
@@ -118,7 +79,7 @@ def start_of(source: Any, time: Time, folder: Path) -> pd.Timestamp | None:
 
 
 def extent_of(source: Any, time: Time, folder: Path) -> Extent | None:
-    """How far a source's data reaches. A number or a tariff has no end."""
+    """How far a source's data reaches. A number, a tariff or rules have no end."""
     if isinstance(source, FileReference):
         return file_extent(source, time, folder)
     return Extent(len(source) * time.step) if isinstance(source, tuple | np.ndarray) else None
@@ -135,11 +96,8 @@ def read_source(
         source = FileReference(file=source)
     if isinstance(source, FileReference):
         return read_file(source, time, folder, wanted, before, sparse)
-    if isinstance(source, Tariff):
-        lead = before * time.step
-        length = lead + time.length * time.episodes
-        longer = Time(start=time.first - lead, timezone=time.timezone, step=time.step, length=length)
-        return Reading(source.on(longer), {})
+    if isinstance(source, Rules):
+        return Reading(source.on(time, before, sparse), {})
     total = time.steps * time.episodes
     if not isinstance(source, tuple):
         return Reading(np.full(before + total, float(source)), {})

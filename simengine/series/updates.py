@@ -27,7 +27,7 @@ def _updates(value: Any) -> Any:
     if not isinstance(value, Mapping | FileReference) or not value:
         raise InputError(f"cannot be {brief(value)}; {_FORMS}")
     reference = source(value)
-    if reference.issued is None:
+    if not isinstance(reference, FileReference) or reference.issued is None:
         raise InputError(f"does not say when each value was issued; {_FORMS}")
     return reference
 

@@ -14,6 +14,8 @@ MOST_VALUES = 200_000_000
 MOST_EXTENDED = 16
 MOST_COPIED = 2_000_000
 MOST_RUNS = 10_000_000
+# Of one source. A clock tariff may have one for each minute.
+MOST_RULES = 5_000
 # Values in a sample of errors.
 MOST_SAMPLED = 1_000_000
 

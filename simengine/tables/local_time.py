@@ -10,6 +10,7 @@ from simengine.common.arrays import Array
 from simengine.tables.clock import Time
 
 DAY_SECONDS = 86400
+_TICKS_AT_ONCE = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,21 @@ class Pieces:
         return np.asarray(
             np.bincount(self.step, self.seconds * matches) / np.bincount(self.step, self.seconds)
         )
+
+    def mean(self, values: Array) -> Array:
+        """The mean of the pieces' values over each step. A step with one value has just that."""
+        firsts = np.flatnonzero(np.diff(self.step, prepend=-1))
+        means = np.array(values[firsts], float)
+        is_mixed = np.minimum.reduceat(values, firsts) != np.maximum.reduceat(values, firsts)
+        # Summed in equal ticks: weights would round otherwise, and change the last digit of saved studies.
+        tick = np.gcd.reduce(np.concatenate([[900], self.marks, self.start, self.seconds]))
+        mixed, ticks = np.flatnonzero(is_mixed), self.seconds.sum() // len(firsts) // tick
+        for steps in np.array_split(mixed, 1 + len(mixed) * ticks // _TICKS_AT_ONCE) if len(mixed) else ():
+            chosen = np.isin(self.step, steps)
+            means[steps] = (
+                np.repeat(values[chosen], self.seconds[chosen] // tick).reshape(-1, ticks).mean(axis=1)
+            )
+        return means
 
 
 def _offsets(moments: Array, zone: str) -> Array:

@@ -16,6 +16,7 @@ from simengine.devices.keys import Quantity, marked_keys
 from simengine.scenario.loading.schema import CopyKeys, FileKeys
 from simengine.tables.descriptions import keys_of
 from simengine.tables.json_types import forms_of, is_table
+from simengine.tables.when import When
 from tests.contracts.manual import PAGES, page_id
 
 BLOCK = re.compile(r"(<!-- keys of (\w+):?([\w\s]*?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -37,9 +38,17 @@ def tables_in(table):
 
 
 TABLES = {
-    table.__name__: table for top in (simengine.Scenario, FileKeys, CopyKeys) for table in tables_in(top)
+    table.__name__: table
+    for top in (simengine.Scenario, FileKeys, CopyKeys, When)
+    for table in tables_in(top)
 }
-KEYS = {f"{name}.{key.name}": key for name, table in TABLES.items() for key in keys_of(table).values()}
+KEYS = {
+    f"{name}.{key.name}": key
+    for name, table in TABLES.items()
+    for key in keys_of(table).values()
+    # The keys that say when are listed once, for all the tables that have them.
+    if When not in table.__bases__ or key.name not in keys_of(When)
+}
 # Numbers that count, compare or multiply.
 WITHOUT_UNIT = {
     *("Scenario.format", "Time.episodes", "Link.segments", "FileReference.header", "FileReference.scale"),

@@ -54,7 +54,10 @@ class Entry:
 
     @property
     def is_tariff(self) -> bool:
-        return len(self.place) >= _SOURCE_DEPTH and any(re.fullmatch(r"\d+:\d+", k) for k in self.keys or ())
+        """Whether it is a clock tariff, or has rules."""
+        keys = self.keys if self.keys and len(self.place) >= _SOURCE_DEPTH else {}
+        has_rules = "rules" in keys and isinstance(keys["rules"].value, list)
+        return has_rules or any(re.fullmatch(r"\d+:\d+", key) for key in keys)
 
     def fault(self, cause: str) -> InputError:
         return InputError(cause, *self.place, file=self.origin.name)

@@ -1,0 +1,78 @@
+"""Values that follow the local calendar: rules, and the clock tariff that is their short form."""
+
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator
+
+from simengine.common.arrays import Array
+from simengine.errors import InputError, located
+from simengine.tables.clock import Time
+from simengine.tables.limits import MOST_RULES, check_limit
+from simengine.tables.table import Table, WrittenAs, brief, key
+from simengine.tables.values import Number, number
+from simengine.tables.when import When, hours_text, last_match
+
+_CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
+
+
+class Rule(When):
+    """A value, and the times at which it holds. Each key that is given must match."""
+
+    value: Number = key("The value at these times.", "that of the key")
+
+
+def _rules(value: Any) -> tuple[Rule, ...]:
+    if not isinstance(value, list | tuple) or not value:
+        like = '[{ value = 0.1 }, { value = 0.3, days = "Mon-Fri" }]'
+        raise InputError(f"must be a list of rules, like {like}, not {brief(value)}")
+    check_limit(len(value), MOST_RULES, "rules", "put the values in a data file")
+    rules = []
+    for position, keys in enumerate(value, 1):
+        with located(f"#{position}"):
+            if not isinstance(keys, Mapping):
+                raise InputError(f"must be a table like {{ value = 0.1 }}, not {brief(keys)}")
+            rules.append(Rule(**{str(name): entry for name, entry in keys.items()}))
+    return tuple(rules)
+
+
+class Rules(Table):
+    """Values by hour, weekday, holiday, month and date."""
+
+    rules: Annotated[tuple[Rule, ...], PlainValidator(_rules), WrittenAs(list[Rule])] = key(
+        "The rules. The last one that matches wins, and a step takes the mean over its time."
+    )
+
+    def on(self, time: Time, before: int = 0, sparse: bool = False) -> Array:
+        """The mean over each of `before` steps ahead of the start, and then over each step.
+
+        A step that the rules do not cover is NaN ahead of the start, or with `sparse`.
+        """
+        pieces, last = last_match(self.rules, time, before)
+        if not sparse and len(gaps := pieces.start[(last < 0) & (pieces.step >= before)]):
+            first = pd.Timestamp(gaps[0], unit="s", tz=time.timezone)
+            day = "a holiday" if first.date() in time.holidays else f"a {first.day_name()}"
+            cure = "put a rule with only a `value` first, for all other times"
+            raise InputError(f"no rule covers {first:%Y-%m-%d %H:%M}, {day}; {cure}", "rules")
+        return pieces.mean(np.array([*(rule.value for rule in self.rules), np.nan])[last])
+
+
+def clock_tariff(table: Mapping[Any, Any]) -> Rules:
+    """Values that each hold from a time on the local clock; the last one holds past midnight."""
+    values: dict[int, float] = {}
+    for clock, value in table.items():
+        with located(str(clock)):
+            if not (match := _CLOCK_TIME.fullmatch(str(clock))):
+                raise InputError('is not a clock time; use "00:00" to "23:59"')
+            second = int(match[1]) * 3600 + int(match[2]) * 60
+            if second in values:
+                raise InputError("this clock time is given twice; remove one")
+            values[second] = number(value)
+    starts = sorted(values)
+    rules = [{"value": values[start], "hours": hours_text(start, stop)} for start, stop in pairwise(starts)]
+    keys: dict[str, Any] = {"rules": [{"value": values[starts[-1]]}, *rules]}
+    return Rules(**keys)
