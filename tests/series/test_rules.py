@@ -96,7 +96,7 @@ def test_holidays_can_be_swept():
         vary={"time.holidays": ["DE-BY", "DE-BE", ["2025-01-07", "2025-01-08"]]},
         workers=1,
     )
-    assert results.summary()["cost"].tolist() == pytest.approx([28, 30.8, 25.2])
+    assert results.summary()["mean"].tolist() == pytest.approx([28, 30.8, 25.2])
 
 
 def test_any_rules_give_finite_values_or_an_error_with_its_place():
