@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from simengine.runtime.strategy import Plan, Stack, Strategy
     from simengine.runtime.view import View
     from simengine.scenario.bus import Bus
+    from simengine.scenario.charges import DemandCharge, Ratchet, Tier
     from simengine.scenario.loading.load import load_scenario
     from simengine.scenario.market import Market
     from simengine.scenario.network.link import Link
@@ -45,6 +46,7 @@ __all__ = [
     "Calibration",
     "Comparison",
     "Converter",
+    "DemandCharge",
     "ErrorModel",
     "FileReference",
     "Forecast",
@@ -55,6 +57,7 @@ __all__ = [
     "Market",
     "Model",
     "Plan",
+    "Ratchet",
     "Renewable",
     "Replay",
     "Results",
@@ -66,6 +69,7 @@ __all__ = [
     "Stack",
     "Storage",
     "Strategy",
+    "Tier",
     "Time",
     "Tree",
     "View",
@@ -113,6 +117,7 @@ _HOMES = {
     "results.results": ("Results", "load_results"),
     "tables.clock": ("Forecast", "Time"),
     "scenario.bus": ("Bus",),
+    "scenario.charges": ("DemandCharge", "Ratchet", "Tier"),
     "scenario.market": ("Market",),
     "datafiles": ("FileReference", "read_columns"),
     "scenario.network.link": ("Link",),

@@ -6,14 +6,13 @@ import numpy as np
 
 from simengine.audit import commitments
 from simengine.audit import network as physics
+from simengine.audit.charges import check_charges
 from simengine.audit.checker import ABSOLUTE, RELATIVE
 from simengine.audit.context import AuditContext
 from simengine.audit.starving import may_be_starved
-from simengine.common.arrays import Array
 from simengine.scenario.bus import Bus
 from simengine.scenario.market import Market
 from simengine.scenario.network.link import Link
-from simengine.scenario.site import topology_of
 
 
 def check_link(context: AuditContext, name: str, spec: Link) -> None:
@@ -72,21 +71,7 @@ def check_market(context: AuditContext, name: str, spec: Market) -> None:
         context.pay(
             "fees", fee.fraction * abs(price) if hasattr(fee, "fraction") else context.value(fee), power
         )
-    if spec.peak_price:
-        _peak(context, name, spec, bought)
-
-
-def _peak(context: AuditContext, name: str, spec: Market, bought: Array) -> None:
-    """Each rise of a period's highest import is paid for in its step."""
-    calendar = topology_of(context.site).peak_periods[name]
-    episodes = np.array(context.checker.runs) % context.site.time.episodes
-    periods, rises = np.cumsum(calendar.opens[episodes], axis=1), np.zeros_like(bought)
-    for period in range(1, periods.max() + 1):
-        above = np.where(periods == period, np.maximum(bought - spec.paid_peak, 0), 0)
-        rises += np.diff(np.maximum.accumulate(above, axis=1), axis=1, prepend=0)
-    price = spec.peak_price * calendar.share[episodes]
-    context.costs["peak"].add(price * rises)
-    context.costs["peak"].size += price * bought
+    check_charges(context, name, bought)
 
 
 def check_bus(context: AuditContext, name: str, spec: Bus) -> None:

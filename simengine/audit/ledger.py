@@ -133,7 +133,7 @@ def _unpriced(site: Site) -> list[str]:
     priced = {
         "energy": bool(markets),
         "fees": any(meter.intraday_fee or meter.shortfall_fee or meter.surplus_fee for meter in markets),
-        "peak": any(meter.peak_price for meter in markets),
+        "peak": bool(topology_of(site).demand_calendars),
         "adjustment": any(control.adjust_cost for _, control in controls),
         **dict.fromkeys(("start", "flexibility", "terminal"), False),
     }

@@ -13,6 +13,7 @@ from simengine.devices.keys import value_of
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import checked
 from simengine.runtime.view import View
+from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.site import Site, topology_of
 from simengine.tables.values import Positive
 
@@ -82,7 +83,12 @@ class Observer:
         for name, market in site.market.items():
             yield [f"{name}.nominated"], partial(self._nominated, name)
             if market.peak_price:
-                yield [f"{name}.peak"], partial(self._peak, name)
+                yield [f"{name}.peak"], partial(self._billed, name, SHORT_FORM)
+            for charge in market.demand_charge:
+                yield [f"{name}.billed[{charge}]"], partial(self._billed, name, charge)
+                yield [f"{name}.free[{charge}]"], partial(self._free, name, charge)
+            if market.tiers:
+                yield [f"{name}.imported"], partial(self._imported, name)
         for name in self.control:
             if site.setpoints[name] < math.inf:
                 yield [f"{name}.planned"], partial(self._planned, name)
@@ -101,8 +107,17 @@ class Observer:
     def _nominated(self, name: str, view: View) -> Any:
         return view.nominated[name][..., 0] / self.scales[f"{name}.nominated"]
 
-    def _peak(self, name: str, view: View) -> Any:
-        return view.peak[name] / self.scales[f"{name}.nominated"]
+    def _billed(self, name: str, charge: str, view: View) -> Any:
+        reached = view.demand_charge(name)[charge]
+        return (reached.free if charge == SHORT_FORM else reached.billed) / self.scales[f"{name}.nominated"]
+
+    def _free(self, name: str, charge: str, view: View) -> Any:
+        """It is -1 where any import is free."""
+        free = view.demand_charge(name)[charge].free
+        return np.where(free < math.inf, free / self.scales[f"{name}.nominated"], -1.0)
+
+    def _imported(self, name: str, view: View) -> Any:
+        return view.imported[name] / self._divisor(view.scenario.market[name].tiers[-1].above)
 
     def _planned(self, name: str, view: View) -> Any:
         _, control = topology_of(view.scenario).controls[name]

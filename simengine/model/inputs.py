@@ -45,6 +45,8 @@ class ProblemInputs:
     states: Mapping[str, Array] = field(default_factory=dict)
     # Above 0, they are held throughout, unless that sheds load within so many steps.
     held: int = 0
+    # Whether it is one of several futures that share the integers of their mean.
+    hedging: bool = False
     # The runs whose answer is wanted, (run,), if not all. The others may get another run's.
     wanted: Array | None = None
     # What an extension's parameters hold; one that is missing is 0.

@@ -104,7 +104,7 @@ class _Hedger:
             "revise": np.arange(now.closed, min(self._closing, self._today)),
             "act": np.arange(1),
         }[self._hook]
-        now = replace(now, closed=self._closing, committed=self._today)
+        now = replace(now, closed=self._closing, committed=self._today, hedging=True)
         if self._hook == "plan":
             made = {name: values[None] for name, values in plan.items()}
             now = replace(now, nominated=made, day_ahead=made)

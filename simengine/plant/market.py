@@ -1,21 +1,31 @@
-"""Markets: the meter, and the fees for straying from the nomination."""
+"""Markets: the meter, its charges, and the fees for straying from the nomination."""
 
 import numpy as np
 
-from simengine.common.arrays import Array, without_noise
+from simengine.common.arrays import without_noise
 from simengine.devices.keys import value_of
+from simengine.plant.charges import DemandMeter, TierMeter
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import Step
 from simengine.plant.frame import FramePart
 from simengine.plant.ledger import StepLog, request_columns
-from simengine.scenario.market import Market
+from simengine.scenario.market import Market, meter_name
 from simengine.scenario.site import topology_of
 
 
 class MarketDevice(FramePart[Market]):
     def begin(self) -> None:
-        # The highest import of the period so far, or what is paid for already.
-        self.peak = self.zeros + self.spec.paid_peak
+        calendar, name = topology_of(self.site).contracts[self.name], self.name
+        self._fixed = calendar.fixed
+        self.tiers = calendar.months and TierMeter(name, self.spec.tiers, calendar.months, self.episodes)
+        self.demand = {
+            charge: DemandMeter(name, charge, own, self.episodes) for charge, own in calendar.demand.items()
+        }
+
+    def meters(self) -> dict[str, TierMeter | DemandMeter]:
+        """By the name under which the plant keeps their state."""
+        named = {meter_name(self.name, charge): meter for charge, meter in self.demand.items()}
+        return {**named, self.name: self.tiers} if self.tiers else {**named}
 
     def accept(self, step: Step) -> None:
         self.requested = step.setpoints[self.name]
@@ -36,18 +46,13 @@ class MarketDevice(FramePart[Market]):
         log.pay("energy", value_of(spec.buy_price, values) * hours, bought)
         if spec.sell_price is not None:
             log.pay("energy", -value_of(spec.sell_price, values) * hours, sold)
-        if spec.peak_price:
-            self._pay_for_peak(log, bought, index)
+        if self._fixed is not None:
+            log.pay("fixed", 1.0, self._fixed[self.episodes, index])
+        if self.tiers:
+            self.tiers.settle(index, bought * hours, log)
+        for meter in self.demand.values():
+            meter.settle(index, bought, log)
         log.pay("fees", spec.fee("intraday_fee", values) * hours, commitments.changed[name][:, index])
         excess = without_noise(flow - nominated)
         log.pay("fees", spec.fee("shortfall_fee", values) * hours, np.maximum(excess, 0))
         log.pay("fees", spec.fee("surplus_fee", values) * hours, np.maximum(-excess, 0))
-
-    def _pay_for_peak(self, log: StepLog, bought: Array, step: int) -> None:
-        """Each rise of the peak is paid for in the step that causes it."""
-        periods, spec = topology_of(self.site).peak_periods[self.name], self.spec
-        peak = np.maximum(self.peak, bought)
-        log.pay("peak", spec.peak_price * periods.share[self.episodes, step], without_noise(peak - self.peak))
-        self.peak = peak
-        if step + 1 < self.site.time.steps:
-            self.peak = np.where(periods.opens[self.episodes, step + 1], spec.paid_peak, peak)

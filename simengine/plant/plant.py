@@ -11,6 +11,7 @@ from simengine.devices.declaration import engine_books_trips, weighted_sum
 from simengine.devices.keys import Values
 from simengine.errors import RunError, plug_in_fault
 from simengine.plant.bus import BusDevice
+from simengine.plant.charges import Reached
 from simengine.plant.commitments import Commitments
 from simengine.plant.device import DevicePlant, Entry, Setpoints, Step
 from simengine.plant.frame import FramePart
@@ -25,7 +26,7 @@ from simengine.scenario.site import Site, topology_of
 # Converters in a loop can starve each other a little more in every round; after these, they stop.
 ROUNDS = 500
 
-# (run,), by quantity and then by device.
+# (run, …), by quantity and then by device or meter.
 State = dict[str, dict[str, Array]]
 
 
@@ -45,6 +46,8 @@ class Plant:
                 buses[port.bus].attach(device, port)
         for market in self._markets.values():
             buses[market.spec.bus].market = market
+        self._meters = {name: meter for own in self._markets.values() for name, meter in own.meters().items()}
+        self._reached: tuple[State, int, dict[str, dict[str, Reached]]] | None = None
         self._frame: list[FramePart[Any]] = [*self._markets.values(), *self.links.values(), *buses.values()]
         self._lone_buses = [bus for name, bus in buses.items() if not site.tree_of(name).branches]
         self._trees: list[MarketTree | SteeredTree] = [
@@ -120,10 +123,21 @@ class Plant:
     def terminal_cost(self) -> Numbers:
         return sum(device.terminal_cost() for device in self.devices.values())
 
+    def reached(self, step: int) -> dict[str, dict[str, Reached]]:
+        """By market and demand charge, if the state is that at the start of this step."""
+        # Each run of a batch may ask.
+        if not self._reached or self._reached[0] is not self.state or self._reached[1] != step:
+            found = {
+                name: {charge: meter.reached(step) for charge, meter in market.demand.items()}
+                for name, market in self._markets.items()
+            }
+            self._reached = self.state, step, found
+        return self._reached[2]
+
     def restore(self, state: State) -> None:
         for quantity, holders in state.items():
             for name, value in holders.items():
-                setattr(self.devices.get(name) or self._markets[name], quantity, value)
+                setattr(self.devices.get(name) or self._meters[name], quantity, value)
         self.state = state
 
     def _balance(self) -> None:
@@ -145,6 +159,7 @@ class Plant:
                 if not (isinstance(value, np.ndarray) and value.dtype == float and value.ndim):
                     setattr(device, each.name, value := device.zeros + value)
                 state.setdefault(each.name, {})[name] = value
-        for name, market in self._markets.items():
-            state.setdefault("peak", {})[name] = market.peak
+        for name, meter in self._meters.items():
+            for quantity in meter.STATES:
+                state.setdefault(quantity, {})[name] = getattr(meter, quantity)
         return state

@@ -35,7 +35,7 @@ class Lookup(Mapping[str, T]):
     __slots__ = ("_arrays", "_missing", "_pick", "_what")
 
     def __init__(
-        self, what: str, arrays: Mapping[str, Array], pick: Callable[[Array], T], missing: str = ""
+        self, what: str, arrays: Mapping[str, Any], pick: Callable[[Any], T], missing: str = ""
     ) -> None:
         self._what, self._arrays, self._pick, self._missing = what, arrays, pick, missing
 

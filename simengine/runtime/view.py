@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from simengine.common.arrays import Array, Numbers, followed_by, read_only
 from simengine.errors import unknown
 from simengine.model.inputs import Span
+from simengine.plant.charges import Reached
 from simengine.plant.device import Limits, Step
 from simengine.runtime.bus_balance import imbalances
 from simengine.runtime.containers import Lookup, RunGenerators
@@ -218,11 +220,27 @@ class View:
 
     @property
     def peak(self) -> Mapping[str, Numbers]:
-        """For each market, the import up to which the demand charge is already paid, as power.
+        """For each market, the highest import in this step that adds to none of its demand charges.
 
-        It is the highest import of the billing period so far, or `paid_peak` if that is higher.
+        Under a `peak_price`, it is the period's highest import so far, or `paid_peak` if that is higher.
+        It is inf if no demand charge counts this step, and `paid_peak` if the market has none.
         """
-        return self._state("market", "peak")
+        reached, markets = self._released.plant.reached(self.step), self.scenario.market
+        free = {name: [own.free for own in charges.values()] for name, charges in reached.items()}
+        lowest = {name: reduce(np.minimum, free[name] or [markets[name].paid_peak]) for name in markets}
+        return Lookup("market", lowest, self._by_run)
+
+    def demand_charge(self, market: str) -> Mapping[str, Reached]:
+        """What each demand charge of a `market` has reached. Its `peak_price` is named "peak_price"."""
+        reached = self._released.plant.reached(self.step)
+        if market not in reached:
+            raise KeyError(unknown("market", market, reached))
+        return Lookup("demand charge", reached[market], lambda own: Reached(*map(self._by_run, own)))
+
+    @property
+    def imported(self) -> Mapping[str, Numbers]:
+        """The energy that each market with `tiers` has imported in this month so far."""
+        return self._state("market with tiers", "imported")
 
     @property
     def owed(self) -> Mapping[str, Numbers]:

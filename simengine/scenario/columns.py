@@ -2,7 +2,7 @@
 
 from simengine.scenario.site import Site, topology_of
 
-# Every site has these. Devices may add more.
+# Every site has these. Fixed charges and devices may add more.
 STANDARD_LINES = (
     *("energy", "fees", "peak", "operation", "start", "adjustment", "emission"),
     *("curtailment", "unserved", "spill", "flexibility", "violation", "terminal"),
@@ -12,7 +12,8 @@ _REQUEST = ("requested", "clipped")
 
 def ledger_lines(site: Site) -> list[str]:
     own = (line for declared in site.declared.values() for line in declared.cost_lines)
-    return list(dict.fromkeys([*STANDARD_LINES, *own]))
+    fixed = ["fixed" for market in site.market.values() if market.daily_charge or market.monthly_charge]
+    return list(dict.fromkeys([*STANDARD_LINES, *fixed, *own]))
 
 
 def plant_columns(site: Site) -> dict[str, str]:
@@ -25,8 +26,13 @@ def plant_columns(site: Site) -> dict[str, str]:
     for name, declared in site.declared.items():
         for quantity, unit in declared.columns.items():
             add(name, unit, quantity)
-    for name in site.market:
+    for name, market in site.market.items():
         add(name, "power", "import", "export", "day_ahead", "nominated", *_REQUEST)
+        if market.tiers:
+            add(name, "money", "tier_cost")
+        for charge in market.demand_charge:
+            add(name, "power", f"billed[{charge}]")
+            add(name, "money", f"cost[{charge}]")
     for name in site.link:
         add(name, "power", "flow", *(_REQUEST if name in site.setpoints else ()))
     for name in site.bus:

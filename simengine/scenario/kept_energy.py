@@ -13,6 +13,7 @@ import numpy as np
 from simengine.common.arrays import Numbers
 from simengine.devices.declaration import Declaration, Role
 from simengine.devices.keys import Values, value_of
+from simengine.scenario.charges import lowest_add
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.prices import usual_price
 from simengine.scenario.site import Site, topology_of
@@ -52,7 +53,9 @@ def kept_energy(site: Site, declared: Declaration, values: Values, steps_after: 
 def _cheapest(site: Site, tree: Tree, values: Values, served: frozenset[Tree]) -> Numbers:
     """The lowest price of energy on a tree, or inf. It is fuel for the trees that are `served`."""
     market = site.market[tree.market] if tree.market else None
-    prices: list[Numbers] = [value_of(market.buy_price, values) if market else math.inf]
+    prices: list[Numbers] = [
+        value_of(market.buy_price, values) + lowest_add(market.tiers) if market else math.inf
+    ]
     if served and _on(site, tree, "curtailable"):
         prices.append(value_of(market.sell_price or 0.0, values) if market else 0.0)
     for _, unit, port in _on(site, tree, "coupled"):

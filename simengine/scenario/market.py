@@ -19,12 +19,16 @@ from simengine.devices.keys import (
     value_of,
 )
 from simengine.errors import InputError
+from simengine.scenario.charges import DemandCharge, Tier, Tiers
 from simengine.series import sources
 from simengine.series.spec import SeriesOutline
+from simengine.tables.limits import MOST_DEMAND_CHARGES, check_limit
 from simengine.tables.table import Named, Table, WrittenAs, is_stated, key
-from simengine.tables.values import NonNegative, Share
+from simengine.tables.values import NonNegative, Number, Share
 
 Fee = Annotated[sources.Fee, FEE]
+# The name of the demand charge that `peak_price` stands for.
+SHORT_FORM = "peak_price"
 _FEE = "price, or % of the buy price"
 
 
@@ -68,7 +72,7 @@ class Market(Table):
         {},
     )
     peak_price: NonNegative = key(
-        "The demand charge. It is paid on the part of a period's highest import that exceeds `paid_peak`.",
+        "A simple demand charge, paid on the part of a period's highest import that exceeds `paid_peak`.",
         "money per power",
         0.0,
     )
@@ -76,10 +80,20 @@ class Market(Table):
         "The import power that is already paid for, such as a contracted capacity.", "power", 0.0
     )
     peak_period: Literal["episode", "month"] = key(
-        'The billing period of the demand charge: `"episode"` or `"month"`. Months follow the local '
+        'The billing period of `peak_price`: `"episode"` or `"month"`. Months follow the local '
         "calendar. If an episode covers a part of a month, it pays that share of the charge.",
         default="episode",
     )
+    demand_charge: Named[DemandCharge] = key(
+        "Demand charges by name, each billed by itself. `peak_price` is the short form of one.", default={}
+    )
+    tiers: Tiers = key(
+        "Blocks of each month's imported energy with another price: `[{ above = 500, add = 0.04 }]` adds "
+        "0.04 to `buy_price` beyond 500.",
+        default=(),
+    )
+    daily_charge: Number = key("A fixed (standing) charge for each day.", "money", 0.0)
+    monthly_charge: Number = key("A fixed (standing) charge for each month.", "money", 0.0)
 
     def _complete(self) -> None:
         if self.sell_price is None:
@@ -88,6 +102,11 @@ class Market(Table):
                     "the market cannot take exports without a price; add `sell_price`", "export_max"
                 )
             self._fill(export_max=0.0)
+        check_limit(len(self.demand_charge), MOST_DEMAND_CHARGES, "charges", "combine some", "demand_charge")
+        for name in self.demand_charge:
+            if name == SHORT_FORM or "." in name:
+                cause = "is the name of a key" if name == SHORT_FORM else "a name cannot hold a dot"
+                raise InputError(f"{cause}; rename this charge", "demand_charge", name)
 
     def fee(self, key: str, values: Values) -> Numbers:
         """The fee that `key` names, as a price, given the series' `values`."""
@@ -95,6 +114,25 @@ class Market(Table):
         if isinstance(fee, Share):
             return fee.fraction * abs(value_of(self.buy_price, values))
         return value_of(fee, values)
+
+
+def demand_charges(market: Market) -> dict[str, DemandCharge]:
+    """All of them, with `peak_price` in its long form."""
+    if not market.peak_price:
+        return dict(market.demand_charge)
+    beyond_paid = Tier(above=market.paid_peak, add=market.peak_price)
+    price = {"tiers": [beyond_paid]} if market.paid_peak else {"price": market.peak_price}
+    return {SHORT_FORM: DemandCharge(period=market.peak_period, **price), **market.demand_charge}
+
+
+def has_charges(market: Market) -> bool:
+    """Whether it bills anything by the period."""
+    return bool(demand_charges(market) or market.tiers or market.daily_charge or market.monthly_charge)
+
+
+def meter_name(market: str, charge: str) -> str:
+    """Under which the plant keeps a demand charge's state. No device can have such a name."""
+    return f"{market}\n{charge}"
 
 
 def nomination_range(

@@ -6,17 +6,21 @@ That of `refill_price` is in devices/storage/prices.py. A saved study keeps the 
 import math
 from collections.abc import Iterator
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
 from simengine.common.arrays import Numbers
 from simengine.devices.declaration import Declaration, Port
 from simengine.devices.keys import Values, limit_of, value_of
+from simengine.scenario.charges import DemandCharge, highest_add
+from simengine.scenario.market import demand_charges
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import OVERSIZED, Site, topology_of
 
 LOST_LOAD_PRICE = {"MW": 10_000.0, "kW": 10.0}
+KILOWATTS = {"MW": 1000.0, "kW": 1.0}
 FREE_TO_SPILL = ("heat", "cooling")
 # A trip can save several units of input for several steps, each worth the lost-load price at most.
 VIOLATION_FACTOR = 100
@@ -25,7 +29,7 @@ VIOLATION_FACTOR = 100
 class SupplyPrices:
     """The highest price at which each bus is served or sells, or -inf if nothing can be bought for it.
 
-    It is the highest of the market's buy price (with shortfall fee and emissions), its sell price, the
+    It is the highest of the market's buy price (with shortfall fee, emissions and tiers), its sell price, the
     renewables' costs, and the cost of energy from each converter. Converters are left out if the market
     can supply all that the buses could take. Linked buses count each other's prices, with the losses.
     """
@@ -50,7 +54,7 @@ class SupplyPrices:
         if name := site.market_on(bus):
             market = site.market[name]
             extras = market.fee("shortfall_fee", values) + site.emission_cost(market.emissions, values)
-            prices.append(value_of(market.buy_price, values) + extras)
+            prices.append(value_of(market.buy_price, values) + extras + highest_add(market.tiers))
             if market.sell_price is not None:
                 prices.append(value_of(market.sell_price, values))
         for _, declared, port in self._topology.on(bus):
@@ -167,12 +171,19 @@ def lost_load_price(site: Site, values: Values) -> float:
 
 
 def _peak_prices(site: Site) -> Iterator[float]:
-    """What a unit of power on each bus adds to its market's peak charge."""
+    """What a unit of power on each bus adds to its market's demand charges."""
     for market in site.market.values():
-        prices = {market.bus: market.peak_price}
+        prices = {market.bus: sum(_steepest(site, charge) for charge in demand_charges(market).values())}
         for branch in site.tree_of(market.bus).branches:
             prices[branch.far] = prices[branch.near] / site.link[branch.link].efficiency
         yield from prices.values()
+
+
+def _steepest(site: Site, charge: DemandCharge) -> float:
+    """The most that a unit of power adds to a charge. A jump between steps counts as the price of 1 kW."""
+    jump = max((high.cost - low.cost for low, high in pairwise(charge.steps)), default=0.0)
+    price = charge.price + highest_add(charge.tiers) + jump * KILOWATTS[site.power_unit]
+    return price * (1 + charge.ratchet.share * charge.ratchet.months if charge.ratchet else 1)
 
 
 def usual_price(site: Site, bus: str, values: Values) -> Numbers:

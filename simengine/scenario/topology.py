@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,11 +15,11 @@ from simengine.devices.kind import Device, has_method
 from simengine.devices.registry import BUILT_IN
 from simengine.devices.stand_in import StandIn
 from simengine.errors import InputError, located, plug_in_fault
+from simengine.scenario.billing_periods import ContractCalendar, DemandCalendar
 from simengine.scenario.network.heat_pipe import HeatPipe
 from simengine.scenario.network.levels import Network, find_heat_pipes, find_networks
 from simengine.scenario.network.link import Link
 from simengine.scenario.network.trees import Tree, find_trees
-from simengine.scenario.peak_periods import PeakPeriods
 from simengine.scenario.system import device_kinds
 from simengine.tables.table import FrozenDict
 
@@ -49,7 +49,8 @@ class Topology:
         self.devices: dict[str, Device] = {
             name: getattr(site, kind)[name] for name, kind in self.kind_of.items()
         }
-        # Some results files were billed as if any finite `import_max` could bind, and are read that way.
+        # Some results files were billed as if any finite `import_max` could bind, and with months of whole
+        # steps. They are read that way.
         self.earlier_defaults = False
 
     def place(self, device: str) -> str:
@@ -201,9 +202,14 @@ class Topology:
         return self.heat_pipes[link].warming if link in self.heat_pipes else 0.0
 
     @cached_property
-    def peak_periods(self) -> Mapping[str, PeakPeriods]:
-        charged = {name: market for name, market in self._site.market.items() if market.peak_price}
-        return {name: PeakPeriods.of(self._site.time, market.peak_period) for name, market in charged.items()}
+    def contracts(self) -> Mapping[str, ContractCalendar]:
+        time, markets = self._site.time, self._site.market
+        return {name: ContractCalendar(own, time, self.earlier_defaults) for name, own in markets.items()}
+
+    @cached_property
+    def demand_calendars(self) -> Sequence[tuple[str, str, DemandCalendar]]:
+        """Each with the names of its market and its charge."""
+        return [(market, *entry) for market, own in self.contracts.items() for entry in own.demand.items()]
 
     def connected(self, joints: Iterable[Iterable[str]]) -> list[list[str]]:
         """All buses, in the groups that these sets of them join."""

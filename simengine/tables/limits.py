@@ -18,6 +18,11 @@ MOST_RUNS = 10_000_000
 MOST_RULES = 5_000
 # Values in a sample of errors.
 MOST_SAMPLED = 1_000_000
+# Of one market or one demand charge.
+MOST_DEMAND_CHARGES = 50
+MOST_TIERS = 50
+MOST_HIGHEST_DAYS = 366
+MOST_RATCHET_MONTHS = 120
 
 
 def check_limit(count: int, most: int, what: str, cure: str, *place: str) -> None:

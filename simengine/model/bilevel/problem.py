@@ -17,6 +17,7 @@ from simengine.model.formulation.build import build
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import Formulation
 from simengine.model.inputs import ProblemInputs, Span
+from simengine.scenario.market import has_charges
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
 PIECES = 4
@@ -104,13 +105,13 @@ class Problem:
         return paid, self._losses(days) @ decisions
 
     def _fixed_costs(self) -> dict[str, float]:
-        """The model's constant term: curtailing everything, less the peak that is paid for already."""
+        """The model's constant term: curtailing everything, and the charges, less what is paid already."""
         fixed = dict.fromkeys(self.subnets, 0.0)
         for name, unit in self.site.renewable.items():
             energy = self.hours * np.mean(value_of(unit.available, self.now.values)) * self.now.steps
             fixed[subnet_of(self.site, name)] += unit.curtail_cost * float(energy)
-        peaked = [subnet_of(self.site, name) for name, m in self.site.market.items() if m.peak_price]
-        fixed[[*peaked, *self.subnets][0]] += float(self.forecast.offset[0]) - sum(fixed.values())
+        billed = [subnet_of(self.site, name) for name, own in self.site.market.items() if has_charges(own)]
+        fixed[[*billed, *self.subnets][0]] += float(self.forecast.offset[0]) - sum(fixed.values())
         return fixed
 
     def _losses(self, days: Sampled) -> Array:

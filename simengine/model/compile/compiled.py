@@ -120,7 +120,8 @@ class Compiled:
         self.low = np.array([-np.inf if v.lb is None else v.lb for v in variables], dtype=float)
         self.high = np.array([np.inf if v.ub is None else v.ub for v in variables], dtype=float)
         self._is_assumed = (self.step >= self.released_steps) & (self.step < self.steps)
-        self.integer = np.array([v.is_integer() for v in variables], dtype=bool) & ~self._is_assumed
+        is_relaxed = self._is_assumed & (self.roles != "charge")
+        self.integer = np.array([v.is_integer() for v in variables], dtype=bool) & ~is_relaxed
         # Each decision's column in step 0; those of later steps follow it.
         self.first = {name: self._columns[id(d.variable[0])] for name, d in model.decisions.items()}
         # The decisions that start from a state: that column, and the rule that gives the state.

@@ -214,5 +214,6 @@ class Window:
 
     def first_columns(self, owned: Callable[[str], bool]) -> Array:
         """The first step's columns of those devices and buses whose names pass a test."""
-        names, first = self.model.names, np.flatnonzero(self.model.step[self.columns] == self.start)
+        model, names = self.model, self.model.names
+        first = np.flatnonzero(((model.step == self.start) & (model.roles != "charge"))[self.columns])
         return first[[owned(names[column].rpartition(".")[0]) for column in self.columns[first]]]

@@ -17,6 +17,7 @@ import numpy as np
 from simengine.common.arrays import Numbers
 from simengine.devices.keys import limit_of, value_of
 from simengine.model.inputs import ProblemInputs
+from simengine.scenario.charges import lowest_add
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import topology_of
@@ -118,7 +119,8 @@ class Ceilings:
         if not tree.market:
             return 0.0
         market, values = self._site.market[tree.market], self.now.values
-        return value_of(market.buy_price, values) + self._site.emission_cost(market.emissions, values)
+        price = value_of(market.buy_price, values) + lowest_add(market.tiers)
+        return price + self._site.emission_cost(market.emissions, values)
 
     def _nominated(self, tree: Tree) -> Numbers:
         return abs(self.now.nominated[tree.market]) if tree.market else 0.0

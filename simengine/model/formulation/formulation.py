@@ -34,7 +34,8 @@ Rule: TypeAlias = Callable[[ProblemInputs], Numbers]
 # Each decision's values by name: (run, step).
 Solution: TypeAlias = Mapping[str, Array]
 # In a plan of two stages: what is decided before the day, and what a plan that balances does without.
-Role: TypeAlias = Literal["first stage", "last resort", None]
+# A charge's decisions only reckon the bill of a period, and belong to no one step of it.
+Role: TypeAlias = Literal["first stage", "last resort", "charge", None]
 # Flows below this are the solver's rounding.
 SOLVER_ROUNDING = 1e-7
 # A limit this many times the site's size is oversized even where a user's terms may want it.

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers
+from simengine.common.arrays import Numbers
 from simengine.devices.keys import Values, value_of
+from simengine.model.formulation.charges import add_charges
 from simengine.model.formulation.formulation import Formulation, PerStep, Solution, is_committed, planned
 from simengine.model.formulation.preference import GIVING_AWAY, METERING, TAKING_FOR_FREE
 from simengine.model.inputs import ProblemInputs
+from simengine.scenario.charges import lowest_add
 from simengine.scenario.market import Market, nomination_range
-from simengine.scenario.peak_periods import PeakPeriods
-from simengine.scenario.site import topology_of
 
 
 def add_market(model: Formulation, name: str, market: Market) -> None:
@@ -46,7 +46,9 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
         model.weigh_by(unpaid, sold, GIVING_AWAY)
         # Unless selling pays more than buying costs, running both ways is never better than the difference.
         sell_exceeds_buy = model.parameter(
-            lambda now: value_of(market.sell_price, now.values) > buy_price(now.values)
+            lambda now: (
+                value_of(market.sell_price, now.values) > buy_price(now.values) + lowest_add(market.tiers)
+            )
         )
         for t in model.steps:
             model.pay(-model.hours * sell[t] * sold[t])
@@ -61,9 +63,7 @@ def add_market(model: Formulation, name: str, market: Market) -> None:
             below=lambda now: _fee(market, "surplus_fee", now),
             owner=name,
         )
-
-    if market.peak_price:
-        _add_peak(model, name, market)
+    add_charges(model, name)
 
     def nomination(solution: Solution, now: ProblemInputs) -> Numbers:
         net, standing = solution[f"{name}.import"] - solution[f"{name}.export"], now.nominated[name]
@@ -94,54 +94,3 @@ def _fee(market: Market, key: str, now: ProblemInputs) -> Numbers:
 
 def _is_open(now: ProblemInputs) -> Numbers:
     return np.arange(now.steps) >= now.closed
-
-
-def _add_peak(model: Formulation, name: str, market: Market) -> None:
-    """A running peak. It may drop where a period opens, and is priced where one or the horizon ends."""
-    periods = topology_of(model.site).peak_periods[name]
-
-    def ahead(values: Array, now: ProblemInputs) -> Array:
-        return values[now.episodes, now.step : now.step + now.steps]
-
-    def closes(now: ProblemInputs) -> Array:
-        opens = ahead(periods.opens, now)
-        return np.concatenate([opens[:, 1:], np.ones_like(opens[:, :1])], axis=1)
-
-    def paid(now: ProblemInputs) -> Numbers:
-        """What of each period's peak costs no more, in the step where the period first shows."""
-        first = np.arange(now.steps) == 0
-        level = np.where(
-            first, now.state["peak"][name][:, None], market.paid_peak * ahead(periods.opens, now)
-        )
-        return level * ahead(periods.share, now)
-
-    peak = model.decide(f"{name}.peak", low=market.paid_peak, before=lambda now: now.state["peak"][name])
-    drop = model.decide(
-        f"{name}.peak_drop",
-        high=model.parameter(
-            lambda now: np.where(ahead(periods.opens, now) & (np.arange(now.steps) > 0), np.inf, 0)
-        ),
-    )
-    share, credit = (
-        model.parameter(lambda now: ahead(periods.share, now) * closes(now)),
-        model.parameter(paid),
-    )
-    for t in model.steps:
-        model.require(peak[t] >= model[f"{name}.import"][t], f"{name}.peak_covers_import")
-        model.require(peak[t] >= peak[t - 1] - drop[t], f"{name}.peak_stays")
-        model.pay(market.peak_price * (share[t] * peak[t] - credit[t]))
-    if model.span.rolling:
-        last = model.steps[-1]
-        later = model.parameter(partial(_share_of_later_days, periods))
-        model.penalties.append(-market.peak_price * later[last] * peak[last])
-
-
-def _share_of_later_days(periods: PeakPeriods, now: ProblemInputs) -> Array:
-    """The part of the last period's price that the steps after the horizon bear: (run, 1).
-
-    They gain as much from a higher peak as the horizon's steps do, so these need only pay their own share.
-    """
-    last = now.step + now.steps - 1
-    first, end = (steps[now.episodes, last] for steps in periods.bounds)
-    later = (end - last - 1) / (end - np.maximum(first, now.step))
-    return np.asarray(periods.share[now.episodes, last] * later)[:, None]

@@ -24,7 +24,7 @@ def period_charges(site: Site) -> list[tuple[str, Array]]:
     """The ledger lines that bill a whole period in lumps, with the (episode, step) in which periods begin."""
     time = site.time
     episodes = np.broadcast_to(np.arange(time.steps) == 0, (time.episodes, time.steps))
-    peaks = [("cost.peak", periods.opens) for periods in topology_of(site).peak_periods.values()]
+    peaks = [("cost.peak", own.periods.opens) for _, _, own in topology_of(site).demand_calendars]
     return [*peaks, ("cost.terminal", episodes)]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.devices.keys import Quantity, Values, bus_keys, limit_of, value_of
-from simengine.errors import InputError, unknown
+from simengine.errors import InputError, located, unknown
+from simengine.scenario.charges import lowest_add
 from simengine.scenario.network.trees import find_trees
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import System, components
@@ -34,6 +35,9 @@ def check_structure(system: System) -> None:
                 raise InputError(unknown("bus", bus, system.bus), kind, name, key)
     served: dict[str, str] = {}
     for name, market in system.market.items():
+        for charge, own in market.demand_charge.items():
+            with located("market", name, "demand_charge", charge, "interval"):
+                system.time.count(own.interval or system.time.step)
         if (other := served.setdefault(market.bus, name)) != name:
             cause = (
                 f"{market.bus!r} already has the market {other!r}; "
@@ -79,6 +83,7 @@ def check_prices(site: Site, lowest: Values, highest: Values) -> None:
             raise InputError(unknown("pollutant", pollutant, unpriced), "emission_price")
     for name, market in site.market.items():
         price = value_of(market.buy_price, lowest) + site.emission_cost(market.emissions, lowest)
+        price = price + lowest_add(market.tiers)
         price = np.where(limit_of(market.import_max, highest) == math.inf, price, math.inf)
         if np.min(price) + site.bus[market.bus].spill_price < 0:
             cause = (

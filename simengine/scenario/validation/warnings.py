@@ -9,6 +9,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.keys import Values, buses_of, series_of, value_of
+from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
@@ -23,6 +24,7 @@ FAR_APART = 200
 # In these currencies no ordinary price reaches HIGHEST_PRICE a MWh; in none is it below LOWEST_PRICE.
 STRONG_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD", "$", "€", "£")
 LOWEST_PRICE, HIGHEST_PRICE = 1.0, 3000.0
+_LONGEST = {"day": DAY, "month": 31 * DAY, "year": 366 * DAY, "episode": timedelta(0)}
 _UNIT_CURE = "check the `unit` and `scale` of the data"
 
 
@@ -56,23 +58,34 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
 
 def peak_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
     site, time = site_of(scenario), scenario.time
-    for name, periods in topology_of(site).peak_periods.items():
+    for market, charge, calendar in topology_of(site).demand_calendars:
+        period, place = calendar.charge.period, f"market.{market}.demand_charge.{charge}"
+        key, table = ("peak_period", f"market.{market}") if charge == SHORT_FORM else ("period", place)
+        if not calendar.counts.any():
+            yield ScenarioWarning("contract", f"{place}.when", "never matches, so this charge costs nothing")
         # An episode of 28 to 30 days is long enough only if it is a month, but for a change of the clocks.
-        if time.length < 31 * DAY - HOUR and (periods.share.max(axis=1) < 0.998).any():
-            cause = f"the peak is billed by the month, but an episode lasts {duration_text(time.length)}"
+        elif time.length < _LONGEST[period] - HOUR and (calendar.periods.share.max(axis=1) < 0.998).any():
+            cause = f"the peak is billed by the {period}, but an episode lasts {duration_text(time.length)}"
             if time.episodes > 1:
                 effect = (
                     "each episode pays a share of the demand charge on its own peak, and the total is too low"
                 )
-                length = "all" if _end_of(scenario) else _in_days(time.length * time.episodes)
-                cure = f'set `time.length = "{length}"` and `time.episodes = 1`'
+                cure = _one_episode(scenario)
             else:
                 effect = (
-                    "it pays only its share of the month's demand charge, "
-                    "and the other days may have a higher peak"
+                    f"it pays only its share of the {period}'s demand charge, "
+                    f"and the other {'hours' if period == 'day' else 'days'} may have a higher peak"
                 )
-                cure = f'simulate whole months with {_longer(scenario)}, or set `peak_period = "episode"`'
-            yield ScenarioWarning("peak", f"market.{name}.peak_period", f"{cause}, so {effect}; {cure}")
+                cure = f'simulate whole {period}s with {_longer(scenario)}, or set `{key} = "episode"`'
+            yield ScenarioWarning("peak", f"{table}.{key}", f"{cause}, so {effect}; {cure}")
+        elif calendar.charge.ratchet and time.episodes > 1:
+            cause = "looks back only within an episode, so the total is too low"
+            yield ScenarioWarning("peak", f"{place}.ratchet", f"{cause}; {_one_episode(scenario)}")
+
+
+def _one_episode(scenario: Scenario) -> str:
+    length = "all" if _end_of(scenario) else _in_days(scenario.time.length * scenario.time.episodes)
+    return f'set `time.length = "{length}"` and `time.episodes = 1`'
 
 
 def _end_of(scenario: Scenario) -> str | None:
