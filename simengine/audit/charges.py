@@ -24,7 +24,7 @@ def check_charges(context: AuditContext, name: str, bought: Array) -> None:
 
     def book(line: str, column: str | None, so_far: Array, opens: Array) -> None:
         """Each step pays the rise of its period's bill."""
-        rise = so_far - np.roll(so_far, 1, axis=1) * ~opens[episodes]
+        rise = so_far - np.where(opens[episodes], 0.0, np.roll(so_far, 1, axis=1))
         context.costs[line].add(rise)
         context.costs[line].size += abs(so_far)
         if column:

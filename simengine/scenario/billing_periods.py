@@ -112,7 +112,7 @@ class DemandCalendar:
         if by_steps and charge.period == "month":
             self.share = self.periods.total(everywhere) / _month_steps(time)
         # The part of the period's peak that its ratchet carries into later months.
-        self.carried = np.zeros_like(everywhere)
+        self.carried: Array = np.zeros_like(everywhere)
         if ratchet := charge.ratchet:
             in_season = When(months=ratchet.of).share(time).reshape(everywhere.shape) > 0
             self.carried = ratchet.share * (self.periods.total(in_season & self.periods.opens) > 0)

@@ -54,6 +54,7 @@ WITHOUT_UNIT = {
     *("Scenario.format", "Time.episodes", "Link.segments", "FileReference.header", "FileReference.scale"),
     *("Bus.relative_density", "Link.power_factor", "Link.friction_factor"),
     *("ErrorModel.autocorrelation", "ErrorModel.correlation", "ErrorModel.shape", "ErrorModel.dof"),
+    *("DemandCharge.highest", "Ratchet.months"),
     # The numbers in these are names.
     *("FileReference.column", "FileReference.sheet", "FileReference.time", "FileReference.issued"),
     "FileReference.where",
