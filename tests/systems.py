@@ -1,5 +1,7 @@
 """Random systems and set-points, for the property tests."""
 
+import math
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -45,7 +47,8 @@ class Dice:
 @st.composite
 def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)):
     """`linked` makes a random tree of each carrier's bus; if it is "ample", of links that never matter."""
-    dice = Dice(draw(seeds), draw(st.integers(*steps)))
+    seed = draw(seeds)
+    dice = Dice(seed, draw(st.integers(*steps)))
     minutes = draw(st.sampled_from(minutes))
     keys = {
         "time": {
@@ -82,7 +85,29 @@ def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)
         _branch_out(keys, dice, series, ample=linked == "ample")
     for load in keys["load"].values():
         load |= dice.some(0.3, shift=_flexibility(dice, 10), interrupt=_flexibility(dice, 250))
+    # Dice of their own, so that the rest of a seed's site does not depend on these throws.
+    _vary(keys, Dice([seed, 1], dice.steps), errors)
     return simengine.Scenario(**keys)
+
+
+def _vary(keys, dice, errors):
+    """On some sites, markets have outages and converters have costs that change."""
+    if not dice.chance(0.4):
+        return
+
+    def outages(usual):
+        return [dice.pick(usual, usual, usual, 2, 0) for _ in range(dice.steps)]
+
+    for name, market in keys["market"].items():
+        for key in ("import_max", "export_max") if "sell_price" in market else ("import_max",):
+            if errors and dice.chance(0.4):
+                usual = market.get(key, 20)
+                keys["series"][f"{name}_{key}"] = {"forecast": outages(usual), "actual": outages(usual)}
+                market[key] = f"{name}_{key}"
+            elif dice.chance(0.8):
+                market[key] = outages(market.get(key, math.inf))
+    for unit in keys["converter"].values():
+        unit |= dice.some(cost=dice.profile(0, 60))
 
 
 def _branch_out(keys, dice, series, ample):

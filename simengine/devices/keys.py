@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, get_args
 
-import numpy as np
 from pydantic import BaseModel
 
 from simengine.common.arrays import Numbers
 from simengine.series import sources
+from simengine.series.unlimited import with_inf
 from simengine.tables.table import Table
-from simengine.tables.values import LARGEST, Share
+from simengine.tables.values import Share
 
 # Each series' values, for one step or many.
 Values = Mapping[str, Numbers]
@@ -31,7 +31,7 @@ def value_of(key: Any, values: Values) -> Numbers:
 def limit_of(key: Any, values: Values) -> Numbers:
     """The same for a limit, with `inf` where there is none. A series holds LARGEST in its place."""
     limit = value_of(key, values)
-    return np.where(limit < LARGEST, limit, math.inf) if isinstance(key, str) else limit
+    return with_inf(limit) if isinstance(key, str) else limit
 
 
 @dataclass(frozen=True)

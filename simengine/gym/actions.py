@@ -11,6 +11,7 @@ from simengine.devices.keys import value_of
 from simengine.errors import InputError, unknown
 from simengine.runtime.view import View
 from simengine.scenario.site import Site, topology_of
+from simengine.series.spec import has_no_limit
 from simengine.tables.table import brief
 
 
@@ -36,7 +37,12 @@ class Controls:
                 raise InputError(f"{name!r} is a market, which takes what is left over; {cure}", "control")
             if name not in controls:
                 raise InputError(unknown("store, converter or renewable", name, controls), "control")
-            if -np.inf == controls[name][1].low or controls[name][1].high == np.inf:
+            low, high = controls[name][1].low, controls[name][1].high
+            if (
+                low == -np.inf
+                or high == np.inf
+                or (isinstance(high, str) and has_no_limit(site.series[high]))
+            ):
                 cause = f"an action is a share of the power of {name!r}, which has no limit"
                 raise InputError(f"{cause}; give it a finite one", "control")
             if self.names.count(name) > 1:

@@ -14,8 +14,9 @@ from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import checked
 from simengine.runtime.view import View
 from simengine.scenario.market import SHORT_FORM
-from simengine.scenario.site import Site, topology_of
-from simengine.tables.values import Positive
+from simengine.scenario.site import Site, mere_limits, topology_of
+from simengine.series.spec import has_no_limit
+from simengine.tables.values import LARGEST, Positive
 
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
 BOUND = 1e6
@@ -26,8 +27,11 @@ Feature = tuple[list[str], Callable[[View], Any]]
 
 def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, float]) -> dict[str, float]:
     """The divisors of series and markets. `opening` is a release that all runs have behind them."""
-    scales = {name: float(abs(values).max()) for name, values in opening.items()}
-    sizes = [scales[name] for name, series in site.series.items() if series.is_power]
+    scales = {
+        name: float(abs(values).max(where=values < LARGEST, initial=0)) for name, values in opening.items()
+    }
+    limits = mere_limits(site)
+    sizes = [scales[name] for name, series in site.series.items() if series.is_power and name not in limits]
     for declared in site.declared.values():
         amounts = [port.demand for port in declared.ports]
         if declared.role in ("buffer", "coupled"):
@@ -62,7 +66,7 @@ class Observer:
         for names, read in self._features:
             row[..., first if len(names) == 1 else slice(first, first + len(names))] = read(view)
             first += len(names)
-        # A unit without `initial_output` has no state before its first step.
+        # A unit without `initial_output` has no state before its first step, and a limit may be `inf`.
         row[np.isnan(row)] = -1.0
         return row.clip(-BOUND, BOUND).astype(np.float32)
 
@@ -94,11 +98,13 @@ class Observer:
                 yield [f"{name}.planned"], partial(self._planned, name)
 
     def _series(self, name: str, view: View) -> Any:
-        if not self.lookahead:
-            return view.estimate[name] / self.scales[name]
-        # Beyond the horizon, its last value repeats.
-        values = view.forecast[name].take(np.arange(self.lookahead + 1), axis=-1, mode="clip")
-        values[..., 0] = view.estimate[name]
+        values = view.estimate[name]
+        if self.lookahead:
+            # Beyond the horizon, its last value repeats.
+            values = view.forecast[name].take(np.arange(self.lookahead + 1), axis=-1, mode="clip")
+            values[..., 0] = view.estimate[name]
+        if has_no_limit(view.scenario.series[name]):
+            values = np.where(values < LARGEST, values, np.nan)
         return values / self.scales[name]
 
     def _state(self, name: str, state: State, view: View) -> Any:

@@ -1,5 +1,6 @@
 """One series over time and as a heat map of days and hours, with its gaps and filled values marked."""
 
+from dataclasses import replace
 from datetime import timezone
 from typing import Any
 
@@ -9,8 +10,10 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.report.day_map import day_map
 from simengine.report.style import ALARM, MUTED, PALETTE, Chart, Json, axis, frame, numbers
-from simengine.scenario.scenario import Scenario, contents_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.series.spec import has_no_limit
 from simengine.tables.clock import Time
+from simengine.tables.values import LARGEST
 
 # A year of hours is drawn point by point.
 MOST_POINTS = 9_000
@@ -23,14 +26,22 @@ def series_charts(scenario: Scenario, name: str) -> list[Chart]:
     lines = {"forecast": record.forecast} | ({} if record.actual is None else {"actual": record.actual})
     marks = {key: _marked(readings.get(key, {}), len(record.forecast)) for key in lines}
     lines = {key: np.where(marks[key]["gap"], np.nan, values) for key, values in lines.items()}
+    is_unlimited = has_no_limit(site_of(scenario).series[name])
+    if is_unlimited:
+        lines = {key: np.where(values < LARGEST, values, np.nan) for key, values in lines.items()}
     wanted = contents_of(scenario).uses[name].wanted(scenario)
     unit = {"power": wanted.power_unit, "price": f"{wanted.currency}/{wanted.power_unit}h"}.get(
         wanted.quantity, ""
     )
     main = list(lines)[-1]
     title = f"{name}{f', {main}' * (len(lines) > 1)}"
+    over_time = _over_time(name, lines, marks, unit, scenario.time)
+    if is_unlimited:
+        over_time = replace(
+            over_time, note=f"{over_time.note} Where the line is missing, there is no limit.".strip()
+        )
     return [
-        _over_time(name, lines, marks, unit, scenario.time),
+        over_time,
         _heat_map(name, title, lines[main], marks[main], unit, scenario.time),
     ]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from simengine.results.digits import decimals_for, figure
 from simengine.scenario.scenario import Scenario
+from simengine.tables.values import is_endless
 
 Overview = dict[str, Any]
 _OWN_UNCERTAINTY = {
@@ -51,8 +52,9 @@ def tables(found: Overview) -> list[Table]:
     values, sources, spans = [], [], []
     for name, series in found["series"].items():
         decimals = decimals_for((series["min"], series["max"]), 4)
+        ends = (series[key] for key in ("min", "mean", "max"))
         values.append(
-            [name, series["kind"], *(figure(series[key], decimals) for key in ("min", "mean", "max"))]
+            [name, series["kind"], *("inf" if is_endless(end) else figure(end, decimals) for end in ends)]
         )
     for label, reading in _files(found):
         cells = {key: str(value) for key, value in reading.items() if value is not None}

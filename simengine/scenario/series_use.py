@@ -20,9 +20,11 @@ from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read
 from simengine.series.persistence import repeat_past, steps_known
 from simengine.series.sources import extent_of, is_data, read_source, start_of
 from simengine.series.spec import ErrorModel, Record, Series, SeriesOutline, scale_of
+from simengine.series.unlimited import refuse_inf
 from simengine.series.updates import Updates, read_updates
 from simengine.tables.clock import DAY, Forecast, Time
 from simengine.tables.table import as_given, is_stated
+from simengine.tables.values import LARGEST
 
 RECORDED_AUTOCORRELATION = 0.85
 # How much of a file is kept from before the start.
@@ -134,6 +136,8 @@ class SeriesUse:
         elif paths or members or (error and (scale_of(error) or error.bias)):
             kind = "synthetic"
         low, most = self._limits()
+        if self._is_limit and record.forecast.max() >= LARGEST:
+            most = LARGEST
         least = max([low, *(each.least for each in self.quantities)])
         with located(*self.place, "known_ahead"):
             known = self._known_ahead(releases)
@@ -175,7 +179,8 @@ class SeriesUse:
         for key, source in self.sources().items():
             with located(*self.place_of(key)):
                 reading = read_source(source, time, folder, wanted, before)
-            values[key], readings[key] = clip(reading.values, *self._limits()), reading.about
+            finite = np.minimum(reading.values, LARGEST)
+            values[key], readings[key] = clip(finite, *self._limits()), reading.about
         blind = 0
         if isinstance(word := self.series.forecast, str):
             lag = time.count(system.forecast.gate_closure + system.forecast.measurement_delay)
@@ -215,7 +220,25 @@ class SeriesUse:
         with located(*self.place_of("updates")):
             return read_updates(self.series.updates, time, folder, wanted)
 
+    @property
+    def _is_limit(self) -> bool:
+        return bool(self.quantities) and all(each.is_limit for each in self.quantities)
+
+    def _check_inf(self) -> None:
+        """A forecast error of `inf` would leave nothing of any statistic."""
+        given = as_given(self.series)
+        if not self._is_limit:
+            cure = "only a limit, such as `import_max` or `capacity`, may be inf"
+        elif any(given.get(key) is not None for key in ("actual", "error", *MEMBER_KEYS)):
+            cure = "an uncertain limit needs numbers, so give one that is never reached"
+        else:
+            return
+        for key in ("forecast", "actual", "updates", *MEMBER_KEYS):
+            with located(*self.place_of(key)):
+                refuse_inf(given.get(key), cure)
+
     def check(self, record: Record) -> None:
+        self._check_inf()
         # Actuals first, as the forecast may be made of them.
         for key in ("actual", "forecast"):
             if (values := getattr(record, key)) is not None:

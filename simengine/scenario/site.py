@@ -17,7 +17,7 @@ from simengine.scenario.market import Market
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.system import System
 from simengine.scenario.topology import Topology
-from simengine.series.spec import SeriesOutline
+from simengine.series.spec import SeriesOutline, has_no_limit
 from simengine.tables.values import whole
 
 # A limit this many times what could use it is taken to say nothing of what flows.
@@ -165,6 +165,13 @@ def _named(what: str, name: str, known: Mapping[str, T]) -> T:
     if name not in known:
         raise InputError(unknown(what, name, known))
     return known[name]
+
+
+def mere_limits(site: Site) -> set[str]:
+    """The series of power that say nothing of how much flows: markets' limits, and those with `inf`."""
+    unlimited = {name for name, series in site.series.items() if has_no_limit(series)}
+    limits = (limit for market in site.market.values() for limit in (market.import_max, market.export_max))
+    return unlimited | {limit for limit in limits if isinstance(limit, str)}
 
 
 def path_count(site: Site) -> int:

@@ -13,6 +13,7 @@ from simengine.common.arrays import Array, Numbers, clip
 from simengine.datafiles import FileReference
 from simengine.errors import InputError
 from simengine.series.sources import source
+from simengine.series.unlimited import refuse_inf
 from simengine.tables.limits import MOST_SAMPLED, check_limit
 from simengine.tables.table import WrittenAs, brief
 
@@ -30,6 +31,7 @@ def _sample(value: Any) -> Any:
             return found
         if isinstance(found, tuple):
             check_limit(len(found), MOST_SAMPLED, "errors", "give a part of them")
+            refuse_inf(found)
             if len(set(found)) < 2:
                 raise InputError("needs two or more different values; for a fixed error, use `bias`")
             return found

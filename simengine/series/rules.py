@@ -14,7 +14,7 @@ from simengine.errors import InputError, located
 from simengine.tables.clock import Time
 from simengine.tables.limits import MOST_RULES, check_limit
 from simengine.tables.table import Table, WrittenAs, brief, key
-from simengine.tables.values import Number, number
+from simengine.tables.values import NumberOrInf, number_or_inf
 from simengine.tables.when import When, hours_text, last_match
 
 _CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
@@ -23,7 +23,7 @@ _CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
 class Rule(When):
     """A value, and the times at which it holds. Each key that is given must match."""
 
-    value: Number = key("The value at these times.", "that of the key")
+    value: NumberOrInf = key("The value at these times.", "that of the key")
 
 
 def _rules(value: Any) -> tuple[Rule, ...]:
@@ -71,7 +71,7 @@ def clock_tariff(table: Mapping[Any, Any]) -> Rules:
             second = int(match[1]) * 3600 + int(match[2]) * 60
             if second in values:
                 raise InputError("this clock time is given twice; remove one")
-            values[second] = number(value)
+            values[second] = number_or_inf(value)
     starts = sorted(values)
     rules = [{"value": values[start], "hours": hours_text(start, stop)} for start, stop in pairwise(starts)]
     keys: dict[str, Any] = {"rules": [{"value": values[starts[-1]]}, *rules]}

@@ -14,7 +14,7 @@ from simengine.errors import InputError
 from simengine.series.rules import Rules, clock_tariff
 from simengine.tables.clock import Time
 from simengine.tables.table import WrittenAs, brief
-from simengine.tables.values import INF, is_endless, number, share
+from simengine.tables.values import INF, NumberOrInf, is_endless, number, number_or_inf, share
 
 
 def source(value: Any) -> Any:
@@ -40,7 +40,7 @@ def source(value: Any) -> Any:
 
 def _entry(position: int, entry: Any) -> float:
     try:
-        return number(entry)
+        return number_or_inf(entry)
     except InputError as error:
         raise InputError(f"value {position + 1} {error.cause}") from None
 
@@ -52,10 +52,12 @@ def _varying(value: Any) -> Any:
 _TARIFF = {
     "description": "A clock tariff: each value holds from that local time, and the last one past midnight.",
     "type": "object",
-    "patternProperties": {"^([01]?[0-9]|2[0-3]):[0-5][0-9]$": {"type": "number"}},
+    "patternProperties": {"^([01]?[0-9]|2[0-3]):[0-5][0-9]$": {"type": ["number", "null"]}},
     "additionalProperties": False,
 }
-Source = Annotated[Any, PlainValidator(source), WrittenAs(float, list[float], _TARIFF, Rules, FileReference)]
+Source = Annotated[
+    Any, PlainValidator(source), WrittenAs(float, list[NumberOrInf], _TARIFF, Rules, FileReference)
+]
 # A number or the name of a series. An author may also give a source, which becomes a series of its own.
 Varying = Annotated[Any, PlainValidator(_varying), WrittenAs(str, Source)]
 VaryingLimit = Annotated[

@@ -206,6 +206,10 @@ def _python(value: Any) -> Any:
 
 def _stored(value: Any) -> Any:
     """JSON has no infinity, and a sweep may well end on no limit at all."""
+    if isinstance(value, Mapping):
+        return {str(key): _stored(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_stored(entry) for entry in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else plain(value)
 
 

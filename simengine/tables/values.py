@@ -55,6 +55,11 @@ def is_endless(value: Any) -> bool:
     return isinstance(value, float) and value == math.inf
 
 
+def number_or_inf(value: Any) -> float:
+    """A value of a source. Whether it may be `inf` shows only once its series' uses are known."""
+    return math.inf if is_endless(value) else number(value)
+
+
 def limit(value: Any) -> float:
     return math.inf if is_endless(value) else non_negative(value)
 
@@ -144,6 +149,7 @@ _DURATION_OR_ZERO = {"if": {"const": 0}, "else": DURATION}
 INF = {"type": "null"}
 
 Number = Annotated[float, BeforeValidator(number), WrittenAs(float)]
+NumberOrInf = Annotated[float, BeforeValidator(number_or_inf), WrittenAs(float, INF)]
 NonNegative = Annotated[float, BeforeValidator(non_negative), WrittenAs(_ZERO_OR_MORE)]
 Positive = Annotated[float, BeforeValidator(positive), WrittenAs(_ABOVE_ZERO)]
 Limit = Annotated[float, BeforeValidator(limit), WrittenAs(NonNegative, INF)]

@@ -83,7 +83,7 @@ def check_stores(run):
         at_most(level, store.max_level)
         assert not (charge * discharge).any()
         market = run.site.market_on(store.bus)
-        dry = run[f"{market}.import"] >= run.site.market[market].import_max if market else True
+        dry = run[f"{market}.import"] >= run.value(run.site.market[market].import_max) if market else True
         starved = (charge >= store.charge_max) | (dry & (run[f"{store.bus}.spilled"] == 0))
         at_most(store.min_level, level[~(starved & (discharge == 0) & (store.loss > 0))])
 
@@ -111,8 +111,8 @@ def check_converters(run):
 
 def check_markets_and_renewables(run):
     for name, market in run.site.market.items():
-        at_most(run[f"{name}.import"], market.import_max)
-        at_most(run[f"{name}.export"], market.export_max)
+        at_most(run[f"{name}.import"], run.value(market.import_max))
+        at_most(run[f"{name}.export"], run.value(market.export_max))
         assert not (run[f"{name}.import"] * run[f"{name}.export"]).any()
     for name, unit in run.site.renewable.items():
         at_most(run[f"{name}.output"], run.value(unit.available))

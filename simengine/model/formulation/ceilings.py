@@ -135,7 +135,7 @@ class Ceilings:
 
         def flow_of(name: str) -> Numbers:
             if name not in known:
-                known[name] = capacity = value_of(self._site.declared[name].controls[0].high, self.now.values)
+                known[name] = capacity = limit_of(self._site.declared[name].controls[0].high, self.now.values)
                 if name in self._oversized:
                     # A ramp carries one step's flow into the others.
                     known[name] = np.minimum(np.atleast_2d(rule(name)).max(axis=1, keepdims=True), capacity)

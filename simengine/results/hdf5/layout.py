@@ -93,6 +93,10 @@ def infinity_marked(keys: Any) -> Any:
     """A scenario's keys for JSON, which has no infinity: an endless limit becomes `{"infinity": true}`."""
     if isinstance(keys, Mapping):
         return {key: infinity_marked(entry) for key, entry in keys.items()}
+    if isinstance(keys, np.ndarray):
+        keys = keys.tolist()
+    if isinstance(keys, list | tuple):
+        return [infinity_marked(entry) for entry in keys]
     return {"infinity": True} if is_endless(keys) else keys
 
 

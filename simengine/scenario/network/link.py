@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.devices.keys import EFFICIENCY, BusName, Values, VaryingLimit, value_of
+from simengine.devices.keys import EFFICIENCY, BusName, Values, VaryingLimit, limit_of
 from simengine.errors import InputError
 from simengine.scenario.network.heat_pipe import retained
 from simengine.scenario.network.physical import LinkPhysics
@@ -48,7 +48,7 @@ class Link(LinkPhysics):
 
 def most_sent(link: Link, values: Values) -> Numbers:
     """The most that may be sent, from either end."""
-    capacity = value_of(link.capacity, values)
+    capacity = limit_of(link.capacity, values)
     return capacity if link.max_apparent_power is None else np.minimum(capacity, most_ever_sent(link))
 
 

@@ -11,7 +11,8 @@ from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.warnings import scenario_warnings
-from simengine.series.spec import Record, SeriesOutline
+from simengine.series.spec import Record, SeriesOutline, has_no_limit
+from simengine.series.unlimited import with_inf
 from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
 
@@ -21,6 +22,8 @@ def overview(scenario: Scenario) -> dict[str, Any]:
     series = {}
     for name, record in contents_of(scenario).records.items():
         values = record.forecast if record.actual is None else record.actual
+        if has_no_limit(site.series[name]):
+            values = with_inf(values)
         series[name] = {
             "kind": site.series[name].kind,
             **_figures(values if record.paths is None else record.paths),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.site import mere_limits
 from simengine.tables.clock import DAY
 
 # A span of up to so many days is shown day by day.
@@ -23,9 +24,10 @@ def energy(scenario: Scenario) -> dict[str, Any]:
     )
     hours = np.r_[0, (midnights - first).total_seconds(), total.total_seconds()] / 3600
     edges = np.arange(time.steps * time.episodes + 1) * time.step_hours
-    series = {}
+    site = site_of(scenario)
+    limits, series = mere_limits(site), {}
     for name, record in contents_of(scenario).records.items():
-        if site_of(scenario).series[name].is_power:
+        if site.series[name].is_power and name not in limits:
             values = record.forecast if record.actual is None else record.actual
             if record.paths is not None:
                 values = record.paths.mean(axis=0)

@@ -14,7 +14,8 @@ from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
-from simengine.series.spec import Record
+from simengine.series.spec import Record, has_no_limit
+from simengine.series.unlimited import with_inf
 from simengine.tables.clock import DAY, HOUR, is_all
 from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
@@ -44,6 +45,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         name: record.forecast if record.actual is None else record.actual
         for name, record in contents_of(scenario).records.items()
     }
+    values |= {name: with_inf(values[name]) for name, series in site.series.items() if has_no_limit(series)}
     checks = (_demands, _sizes, _prices, _devices)
     return [
         *peak_warnings(scenario),  # First, as this one changes the bill.
@@ -303,7 +305,7 @@ def _sizes(site: Site, values: Values) -> Iterator[ScenarioWarning]:
         drawn += sum(float(np.max(most_sent(link, values))) for link in topology.links_on[bus])
         for place, power in others.items():
             size = float(np.max(value_of(power, values)))
-            if peak and size and not peak / FAR_APART < size < (peak + drawn) * FAR_APART:
+            if peak and 0 < size < math.inf and not peak / FAR_APART < size < (peak + drawn) * FAR_APART:
                 cause = (
                     f"its power reaches {rounded(size)} {site.power_unit}, "
                     f"but the peak demand on {bus} is {rounded(peak)} {site.power_unit}"
