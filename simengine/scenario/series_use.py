@@ -222,7 +222,7 @@ class SeriesUse:
 
     @property
     def _is_limit(self) -> bool:
-        return bool(self.quantities) and all(each.is_limit for each in self.quantities)
+        return all(each.is_limit for each in self.quantities)
 
     def _check_inf(self) -> None:
         """A forecast error of `inf` would leave nothing of any statistic."""
