@@ -109,6 +109,10 @@ def notes(found: Overview) -> Iterator[str]:
             if own := series.get(key):
                 span = f"from {own['min']:,.5g} to {own['max']:,.5g}, with a mean of {own['mean']:,.5g}"
                 yield f"{text.format(name=name, count=own['count'], s='s' * (own['count'] > 1))}, {span}."
+    for name, rate in found["rates"].items():
+        title = f" ({rate['name']})" if rate["name"] else ""
+        yield f"{name} takes {', '.join(rate['keys']) or 'nothing'} from {rate['file']}{title}."
+        yield from rate["notes"]
     for label, reading in _files(found):
         if reading.get("typical"):
             yield f"{label} is a typical year, moved to the scenario's dates, on a clock without summer time."

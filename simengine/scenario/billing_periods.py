@@ -114,8 +114,14 @@ class DemandCalendar:
         # The part of the period's peak that its ratchet carries into later months.
         self.carried: Array = np.zeros_like(everywhere)
         if ratchet := charge.ratchet:
-            in_season = When(months=ratchet.of).share(time).reshape(everywhere.shape) > 0
-            self.carried = ratchet.share * (self.periods.total(in_season & self.periods.opens) > 0)
+            self.carried = ratchet.share * self._is_in(ratchet.of, time)
+        if charge.billed_months:
+            self.share = self.share * self._is_in(charge.billed_months, time)
+
+    def _is_in(self, months: tuple[str, ...] | None, time: Time) -> Array:
+        """Whether each step's period is one of these months."""
+        in_season = When(months=months).share(time).reshape(self.periods.opens.shape) > 0
+        return self.periods.total(in_season & self.periods.opens) > 0
 
 
 def _month_steps(time: Time) -> Array:

@@ -144,6 +144,12 @@ class DemandCharge(Table):
     ratchet: Ratchet | None = key(
         'A floor from the peaks of earlier months: `{ share = "75%", months = 6 }`.', default=None
     )
+    billed_months: Months | None = key(
+        'Only these months are billed, such as `"Oct-May"`. Unlike with `when`, the peaks of other months '
+        "still count for the `ratchet`.",
+        default=None,
+        default_text="all",
+    )
 
     def _complete(self) -> None:
         if self.steps:
@@ -160,6 +166,8 @@ class DemandCharge(Table):
         check_limit(self.highest, MOST_HIGHEST_DAYS, "days", "use fewer", "highest")
         if self.ratchet and self.period != "month":
             raise InputError('looks back over months; remove it, or set `period = "month"`', "ratchet")
+        if self.billed_months and self.period != "month":
+            raise InputError('needs `period = "month"`; use `when` for other periods', "billed_months")
 
 
 def lowest_add(tiers: Sequence[Tier]) -> float:

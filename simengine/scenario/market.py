@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
@@ -23,7 +24,7 @@ from simengine.scenario.charges import DemandCharge, Tier, Tiers
 from simengine.series import sources
 from simengine.series.spec import SeriesOutline
 from simengine.tables.limits import MOST_DEMAND_CHARGES, check_limit
-from simengine.tables.table import Named, Table, WrittenAs, is_stated, key
+from simengine.tables.table import Named, Table, WrittenAs, brief, is_stated, key
 from simengine.tables.values import NonNegative, Number, Share
 
 Fee = Annotated[sources.Fee, FEE]
@@ -44,6 +45,12 @@ Emissions = Annotated[
 ]
 
 
+def _path(value: Any) -> str:
+    if not isinstance(value, str | PurePath) or not str(value).strip():
+        raise InputError(f'must be the path of a file, like "rate.json", not {brief(value)}')
+    return str(value)
+
+
 class Market(Table):
     """A metered connection at which a bus buys and sells: `[market.NAME]`.
 
@@ -52,8 +59,11 @@ class Market(Table):
     """
 
     bus: BusName = key("The bus that is connected to the market. A bus has at most one market.")
-    buy_price: VaryingPrice = key(
-        "The price of imported energy, such as a tariff or a spot price. It may be negative.", "price"
+    buy_price: VaryingPrice | None = key(
+        "The price of imported energy, such as a tariff or a spot price. It may be negative.",
+        "price",
+        None,
+        default_text="required, unless `urdb` gives it",
     )
     sell_price: VaryingPrice | None = key(
         "The price of exported energy, such as a feed-in tariff. Without it, nothing is exported.",
@@ -94,8 +104,17 @@ class Market(Table):
     )
     daily_charge: Number = key("A fixed (standing) charge for each day.", "money", 0.0)
     monthly_charge: Number = key("A fixed (standing) charge for each month.", "money", 0.0)
+    urdb: Annotated[str, BeforeValidator(_path), WrittenAs(str)] | None = key(
+        "A JSON file with a rate of the US Utility Rate Database, which gives the prices and charges that "
+        "are not stated here. In a loaded scenario, the market has those keys in its place.",
+        default=None,
+    )
 
     def _complete(self) -> None:
+        if self.urdb:  # It is checked again, together with the keys of its rate.
+            return
+        if self.buy_price is None:
+            raise InputError("this key is required; add it", "buy_price")
         if self.sell_price is None:
             if is_stated(self, "export_max") and self.export_max:
                 raise InputError(

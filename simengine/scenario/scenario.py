@@ -20,6 +20,8 @@ from simengine.scenario.series_use import Place, Readings, SeriesUse, check_coun
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.span import closed
 from simengine.scenario.system import System, built, components
+from simengine.scenario.urdb.markets import markets_written_out, rates_of
+from simengine.scenario.urdb.rate import Rate
 from simengine.scenario.validation.checks import (
     check_prices,
     check_range,
@@ -55,6 +57,7 @@ class Stored:
     wanted: Mapping[str, Wanted] = field(default_factory=dict)
     time: Time | None = None
     extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
+    rates: Mapping[str, Rate] = field(default_factory=dict)
     # From a results file: the site as it was billed, whose default prices stand.
     site: Mapping[str, Any] | None = None
     earlier_defaults: bool = False
@@ -74,6 +77,8 @@ class Contents:
     uses: Mapping[str, SeriesUse] = field(default_factory=dict)
     records: Mapping[str, Record] = field(default_factory=dict)
     readings: Mapping[str, Readings] = field(default_factory=dict)
+    # By market, the rate that its `urdb` gave.
+    rates: Mapping[str, Rate] = field(default_factory=dict)
     # Where `[time]` left the span open: how far each series reaches, and the one that ends the scenario.
     extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
     ended_by: str | None = None
@@ -111,14 +116,18 @@ class Scenario(System):
         plug_ins = _plug_ins(keys, folder, stored)
         self._take(keys, plug_ins)
         check_texts(self._given)
+        given, rates = self._given, rates_of(self, folder, stored.rates)
+        if rates:
+            self._take({**keys, "market": markets_written_out(self, rates)}, plug_ins)
         check_size(self)
         check_structure(self)
-        self._contents = Contents(folder)
+        self._contents = Contents(folder, rates=rates)
         self._fill(
             forecast=rounded_to_steps(self.forecast, self.time),
             mass_unit=self.mass_unit or {"MW": "t", "kW": "kg"}[self.power_unit],
         )
         site_keys = as_given(self)
+        self._given = given  # Overrides and results files start from `urdb`, and not from what it gave.
         uses = self._name_series(site_keys)
         self._contents.uses = uses
         check_limit(
@@ -315,7 +324,14 @@ def site_of(scenario: Scenario) -> Site:
 def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     """The series that stay as they are when the given keys are set."""
     contents = scenario._contents
+    rates = {
+        name: rate
+        for name, rate in contents.rates.items()
+        if all(place != ("market", name, "urdb")[: len(place)] for place in changed)
+    }
+    replaced = contents.rates.keys() - rates.keys()
+    changed = [*changed, *(("market", name, key) for name in replaced for key in ("buy_price", "sell_price"))]
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
     wanted = {name: use.wanted(scenario) for name, use in uses.items()}
     records = {name: use.kept_under(changed, contents.records[name]) for name, use in uses.items()}
-    return Stored(records, contents.readings, wanted, scenario.time, contents.extents)
+    return Stored(records, contents.readings, wanted, scenario.time, contents.extents, rates)

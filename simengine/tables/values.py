@@ -114,7 +114,7 @@ def check_texts(keys: Mapping[str, Any]) -> None:
         with located(str(key)):
             for entry in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(entry, str):
-                    _check_text(entry, is_path=key == "file")
+                    _check_text(entry, is_path=key in ("file", "urdb"))
                 elif type(entry) is not float and isinstance(entry, Mapping):
                     check_texts(entry)
 

@@ -42,7 +42,7 @@ def find_files(pattern: str, folder: Path) -> dict[str, Path]:
     return paths
 
 
-def _content(path: Path) -> bytes:
+def content(path: Path) -> bytes:
     try:
         facts = path.stat()
         if not stat.S_ISREG(facts.st_mode):
@@ -82,7 +82,7 @@ def _separator(data: bytes, digest: bytes, encoding: str, reference: FileReferen
 
 def grids(path: Path, reference: FileReference) -> Iterator[CellGrid]:
     """The file's cells; for text in an unmarked code page, once for each that might be right."""
-    data = _content(path)
+    data = content(path)
     digest = hashlib.sha256(data).digest()
     if binary.is_workbook(data):
         sheets = _cached((digest, reference.sheet), partial(binary.read_sheets, data, reference.sheet))

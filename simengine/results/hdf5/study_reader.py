@@ -31,6 +31,7 @@ from simengine.results.hdf5.saved_kinds import kinds_in_files, rebuilt
 from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
+from simengine.scenario.urdb.rate import Rate
 from simengine.series.spec import Record
 from simengine.tables.clock import DAY
 from simengine.tables.values import whole
@@ -163,9 +164,11 @@ class Reader:
                 for name, series in data.items()
             }
             keys = json.loads(read_text(group["keys"]), object_hook=keys_from_json)
+            rates = json.loads(read_text(group["rates"])) if "rates" in group else {}
             stored = Stored(
                 records,
                 json.loads(read_text(group["readings"])) if "readings" in group else {},
+                rates={name: Rate(**rate) for name, rate in rates.items()},
                 site=json.loads(read_text(group["site"])),
                 earlier_defaults=group.attrs.get("default_prices", 1) == 1,
             )

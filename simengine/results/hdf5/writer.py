@@ -103,6 +103,8 @@ class Writer:
             "site": site_of(scenario),
             "readings": contents_of(scenario).readings,
         }
+        if rates := contents_of(scenario).rates:
+            described["rates"] = rates
         if kinds := describe_kinds(scenario, self._names_of):
             described["kinds"] = kinds
         for name, value in described.items():

@@ -199,6 +199,8 @@ def _plain(entry: Entry, folder: Path, is_filter: bool = False) -> Any:
     keys = {key: _plain(inner, folder, entry.is_reference) for key, inner in entry.keys.items()}
     if entry.is_reference and not is_filter and keys["file"].strip():
         keys["file"] = _moved(keys["file"], entry.keys["file"].origin.path.parent, folder)
+    if entry.place[-2:-1] == ("market",) and isinstance(rate := keys.get("urdb"), str) and rate.strip():
+        keys["urdb"] = _moved(rate, entry.keys["urdb"].origin.path.parent, folder)
     return keys
 
 

@@ -91,7 +91,9 @@ def _parts(definitions: Definitions, kind: str, table: type[Table]) -> Schema:
 
 
 def _required_keys(definitions: Definitions, parts: Mapping[str, type[Table]]) -> Schema:
-    rules = {kind: _unless_any(["like"], definitions.required(table)) for kind, table in parts.items()}
+    required = {kind: definitions.required(table) for kind, table in parts.items()}
+    required["market"] = {"allOf": [required["market"], _unless_any(["urdb"], {"required": ["buy_price"]})]}
+    rules = {kind: _unless_any(["like"], rule) for kind, rule in required.items()}
     return {
         "required": ["bus"],
         "properties": {kind: {"additionalProperties": rule} for kind, rule in rules.items()},

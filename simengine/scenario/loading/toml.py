@@ -20,7 +20,7 @@ _MARKS = {
 # closed matches too, or each of its quotes would start another search.
 _TOKEN = re.compile(
     r"""\#.*|"{3}(?:\\[\s\S]|[^"\\]|"(?!""))*+"{0,5}|'{3}(?:[^']|'(?!''))*+'{0,5}"""
-    r"""|(?<![\w-])(?P<key>(?:file|"file"|'file'|extend)[ \t]*+=[ \t]*+)"""
+    r"""|(?<![\w-])(?P<key>(?:file|"file"|'file'|extend|urdb)[ \t]*+=[ \t]*+)"""
     r"""(?P<path>"(?!"")[^"\n]*+"|'(?!'')[^'\n]*+')"""
     r"""|(?P<string>"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?)"""
 )

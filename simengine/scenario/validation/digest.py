@@ -10,6 +10,7 @@ from simengine.devices.keys import buses_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
+from simengine.scenario.validation.rates import about_rate
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.spec import Record, SeriesOutline, has_no_limit
 from simengine.series.unlimited import with_inf
@@ -50,6 +51,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "series": series,
         "energy": energy(scenario),
         "buses": buses,
+        "rates": {name: about_rate(scenario, name) for name in contents_of(scenario).rates},
         "warnings": [asdict(warning) for warning in scenario_warnings(scenario)],
     }
 

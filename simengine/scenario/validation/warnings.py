@@ -1,7 +1,7 @@
 """Warnings: what is legal in a scenario, but probably not what its author meant."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -14,11 +14,13 @@ from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
+from simengine.scenario.validation.rates import rate_warnings
 from simengine.series.spec import Record, has_no_limit
 from simengine.series.unlimited import with_inf
 from simengine.tables.clock import DAY, HOUR, is_all
-from simengine.tables.table import as_given
+from simengine.tables.table import Table, as_given, is_stated
 from simengine.tables.values import duration_text
+from simengine.tables.when import When
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
 FAR_APART = 200
@@ -49,6 +51,8 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     checks = (_demands, _sizes, _prices, _devices)
     return [
         *peak_warnings(scenario),  # First, as this one changes the bill.
+        *_rates(scenario),
+        *_holidays(scenario),
         *_files(scenario),
         *_records(scenario),
         *_own_uncertainty(scenario),
@@ -108,6 +112,28 @@ def _longer(scenario: Scenario) -> str:
 
 def _in_days(span: timedelta) -> str:
     return duration_text(span) if span % DAY else f"{span.days}d"
+
+
+def _rates(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    for name in contents_of(scenario).rates:
+        for message in rate_warnings(scenario, name):
+            yield ScenarioWarning("rate", f"market.{name}.urdb", message)
+
+
+def _holidays(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    if not is_stated(scenario.time, "holidays") and _names_holidays([scenario.series, *components(scenario)]):
+        cause = 'some `days` name "holiday", but no date is one'
+        yield ScenarioWarning(
+            "holidays", "time.holidays", f'{cause}; give the dates, or a region like "DE-BY"'
+        )
+
+
+def _names_holidays(value: object) -> bool:
+    if isinstance(value, When):
+        return any(text.lower() in ("holiday", "holidays") for text in value.days or ())
+    if isinstance(value, Table | Mapping):
+        return any(map(_names_holidays, dict(value).values()))
+    return isinstance(value, list | tuple) and any(_names_holidays(v) for v in value if type(v) is not float)
 
 
 def _files(scenario: Scenario) -> Iterator[ScenarioWarning]:

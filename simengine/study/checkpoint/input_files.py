@@ -45,7 +45,7 @@ def _patterns(keys: Mapping[str, Any]) -> Iterator[str]:
             yield from _patterns(value)
         elif key in MEMBER_KEYS and isinstance(value, list | tuple):
             yield from _patterns({str(number): source for number, source in enumerate(value)})
-        elif key == "file" and isinstance(value, str | PurePath):
+        elif key in ("file", "urdb") and isinstance(value, str | PurePath):
             yield str(value)
 
 
