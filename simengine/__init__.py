@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from simengine.scenario.network.trees import Branch, Tree
     from simengine.scenario.scenario import Scenario
     from simengine.scenario.site import Site
-    from simengine.series.spec import ErrorModel, Series
+    from simengine.series.error_model import ErrorModel
+    from simengine.series.spec import Series
     from simengine.study.replay import Replay, replay
     from simengine.study.simulate import plan, simulate, sweep
     from simengine.tables.clock import Forecast, Time
@@ -123,7 +124,8 @@ _HOMES = {
     "scenario.network.link": ("Link",),
     "scenario.loading.load": ("load_scenario",),
     "scenario.scenario": ("Scenario",),
-    "series.spec": ("ErrorModel", "Series"),
+    "series.error_model": ("ErrorModel",),
+    "series.spec": ("Series",),
     "scenario.site": ("Site",),
     "scenario.network.trees": ("Branch", "Tree"),
     "runtime.specs": ("checked", "load_strategy"),

@@ -6,6 +6,7 @@ from simengine.audit.checker import Checker, dataset
 from simengine.common.arrays import Array
 from simengine.results.hdf5.layout import escape
 from simengine.scenario.site import Site
+from simengine.series.derived import evaluated
 
 
 def actuals(site: Site, checker: Checker, kept: int) -> dict[str, Array]:
@@ -21,6 +22,13 @@ def check_series(site: Site, checker: Checker, kept: int) -> None:
         for quantity in ("forecast", "actual"):
             found = checker.read("series", f"{name}.{quantity}", (kept, time.steps), name)
             checker.finite(name, quantity, found)
+            if series.inputs:
+                inputs = {
+                    key: checker.read("series", f"{key}.{quantity}", found.shape, key)
+                    for key in series.inputs
+                }
+                due = evaluated(str(series.formula), inputs, series.min, series.max)
+                checker.equal(name, "series", quantity, found, due)
             if quantity == "actual" and series.paths:
                 shape, runs = (series.paths, time.steps), checker.runs
                 paths = dataset(checker.group, f"scenario/data/{escape(name)}/paths", shape, name)[()]

@@ -47,10 +47,19 @@ def repeat_row(arrays: Mapping[str, Array], row: int | slice, count: int) -> dic
     return {name: np.broadcast_to(values[row], (count, *values.shape[1:])) for name, values in arrays.items()}
 
 
-def last_day_again(values: Array, day: int, steps: int) -> Array:
-    """So many `steps` that repeat the last `day` steps of (run, step)."""
+def known_or_last_day(steps: Array, known: Numbers, day: int) -> Array:
+    """Each step, or from `known` on the same time of the last known day."""
+    return np.where(steps < known, steps, known + (steps - known) % day - day)
+
+
+def last_day_again(values: Array, known: int, day: int, steps: int) -> Array:
+    """A copy of so many `steps` of (run, step), in which the last `day` before `known` comes again and again.
+
+    It stays one row in memory if the runs share it.
+    """
     rows = values[:1] if values.strides[0] == 0 else values
-    return np.broadcast_to(rows.take(np.arange(steps) % day - day, axis=1), (len(values), steps))
+    taken = rows.take(known_or_last_day(np.arange(steps), known, day), axis=1)
+    return np.broadcast_to(taken, (len(values), steps))
 
 
 def followed_by(values: Array, later: Array) -> Array:

@@ -273,6 +273,11 @@ class Wanted:
     power_unit: str
     currency: str
     heating_value: float | None = None  # kWh per cubic metre
+    # Whether a formula uses them. Then "other" values may be a power or a price all the same.
+    in_formula: bool = False
+
+    def may_be(self, quantity: str) -> bool:
+        return self.quantity == quantity or (self.in_formula and self.quantity == "other")
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,11 @@ class Quantity:
 
     noun: str
     least: float = -math.inf
+
+    @property
+    def range_text(self) -> str:
+        return "above 0" if self.least else "0 or more"
+
     # A limit may be `inf`. In all else it is a power like any other.
     is_limit: bool = field(default=False, compare=False)
 

@@ -7,14 +7,21 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.scenario.site import Site
-from simengine.series.spec import Record
+from simengine.series.record import Record
 
 
 class Archive:
     """Holds copies that end with what the batch's last episode knows, so they lead to nothing later."""
 
-    def __init__(self, site: Site, records: Mapping[str, Record], episodes: Array, unmeasured: int) -> None:
-        """The actual values of the last `unmeasured` steps before each episode have not come yet."""
+    def __init__(
+        self,
+        site: Site,
+        records: Mapping[str, Record],
+        episodes: Array,
+        unmeasured: Mapping[str, int],
+        unpublished: Mapping[str, int],
+    ) -> None:
+        """By series, so many last steps before each episode lack their actual values, or their forecast."""
         self._starts = episodes * site.time.steps
         self._end = end = int(self._starts.max())
         # By series: the values up to the last start, and how many steps before a start are not yet known.
@@ -24,15 +31,13 @@ class Archive:
             if site.series[name].kind == "synthetic":
                 self._forecast[name] = self._actual[name] = (np.full(1, np.nan), 0)
                 continue
-            forecast = _joined(record.forecast_before, record.forecast[:end])
+            forecast = _known(record.forecast_before, record.forecast[:end], unpublished.get(name, 0))
             if record.actual is None:
-                self._actual[name] = (forecast.copy(), 0)
+                self._actual[name] = (forecast[0].copy(), forecast[1])
             else:
-                actual = _joined(record.actual_before, record.actual[:end])
-                actual[max(len(actual) - unmeasured, 0) :] = np.nan
-                self._actual[name] = (actual, unmeasured)
-            forecast[len(forecast) - end :][: record.blind] = np.nan
-            self._forecast[name] = (forecast, 0)
+                self._actual[name] = _known(record.actual_before, record.actual[:end], unmeasured[name])
+            forecast[0][len(forecast[0]) - end :][: record.blind] = np.nan
+            self._forecast[name] = forecast
 
     def forecast(self, name: str, steps: int, rows: slice) -> Array:
         """The day-ahead forecasts of the steps before each run's episode: (run, step), NaN if unknown."""
@@ -54,6 +59,8 @@ class Archive:
         return np.where(back < -delay, values[np.maximum(ends + back, 0)], np.nan)
 
 
-def _joined(before: Array | None, values: Array) -> Array:
-    """The first entry stands for all that is earlier than the data."""
-    return np.concatenate([[np.nan], () if before is None else before, values])
+def _known(before: Array | None, values: Array, unknown: int) -> tuple[Array, int]:
+    """Without the last `unknown` values. The first entry stands for all that is earlier than the data."""
+    joined = np.concatenate([[np.nan], () if before is None else before, values])
+    joined[max(len(joined) - unknown, 0) :] = np.nan
+    return joined, unknown

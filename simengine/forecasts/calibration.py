@@ -27,7 +27,7 @@ from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import contents_of, site_of
 from simengine.scenario.site import Site
 from simengine.series.correlation import mixing
-from simengine.series.spec import ErrorModel
+from simengine.series.error_model import ErrorModel
 
 BAND = 0.9
 FOLDS = 5
@@ -115,7 +115,7 @@ def calibrate(scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None
     site = site_of(system)
     fits, scores, skipped, notes = {}, {}, {}, []
     for name, record in contents_of(system).records.items():
-        if record.actual is None:
+        if record.actual is None or site.series[name].inputs:
             continue
         sample = _Observations(record.forecast, record.actual, site.series[name].min, site.series[name].max)
         day = np.arange(len(record.actual)) // site.time.steps_per_day

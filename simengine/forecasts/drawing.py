@@ -17,7 +17,8 @@ from simengine.common.arrays import Array, Numbers, clip
 from simengine.common.random_streams import stream
 from simengine.scenario.site import Site
 from simengine.series.correlation import mixing
-from simengine.series.spec import ErrorModel, SeriesOutline, curve_of, family_of, scale_of
+from simengine.series.error_model import ErrorModel, curve_of, family_of, scale_of
+from simengine.series.outline import SeriesOutline
 
 
 def latent_paths(site: Site, seed: int, runs: range, layer: int) -> dict[str, Array]:

@@ -1,14 +1,20 @@
 """The actual values and the forecast releases of a batch of runs. Only the timeline holds this."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from simengine.common.arrays import Array, clip
+from simengine.common.arrays import Array, clip, known_or_last_day, last_day_again
 from simengine.common.random_streams import stream_key
 from simengine.forecasts.archive import Archive
 from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
+from simengine.forecasts.published import PublishedForecast
 from simengine.forecasts.scores import scores_of, value_at
+from simengine.scenario.formulas import checked_values
 from simengine.scenario.scenario import Scenario, contents_of, site_of
-from simengine.series.spec import apply_error
+from simengine.series.derived import formulas_in, refreshed
+from simengine.series.error_model import apply_error
+from simengine.series.publication import MARGIN_DAYS, Publication
 
 
 class Realisations:
@@ -21,7 +27,16 @@ class Realisations:
         self.every = site.time.count(site.forecast.every)
         self.horizon = site.time.count(site.forecast.horizon)
         self.delay = site.time.count(site.forecast.measurement_delay)
-        self._records = contents_of(scenario).records
+        self.gate = site.time.count(site.forecast.gate_closure)
+        self._day_ahead_horizon = site.time.count(site.forecast.day_ahead_horizon)
+        self._records, self._formulas = contents_of(scenario).records, formulas_in(site.series)
+        # Each run's first step among those of all episodes; a single row, if all runs share it.
+        self._starts = (self.episodes if site.time.episodes > 1 else self.episodes[:1]) * site.time.steps
+        self._published = {
+            name: PublishedForecast(series, self._records[name], site.time)
+            for name, series in site.series.items()
+            if series.published and not series.inputs
+        }
         self._released: dict[int, dict[str, Array]] = {}
         self.forecast = {name: self._by_run(record.forecast) for name, record in self._records.items()}
         self.actual = {
@@ -35,59 +50,103 @@ class Realisations:
         # The part of a path that its error model cannot give, such as what lies beyond its `bound`.
         self._unexplained: dict[str, Array] = {}
         self._draw(seed)
+        for name, series in self._formulas.items():
+            if series.kind == "synthetic":
+                use, inputs = (
+                    contents_of(scenario).uses[name],
+                    {key: self.actual[key] for key in series.inputs},
+                )
+                self.actual[name] = checked_values(
+                    use, inputs, site.time, " in run {}", runs.start, self._starts
+                )
         self.strategy_key = stream_key("strategy", seed)
 
     def at(self, step: int) -> dict[str, Array]:
         """One step's actual values, (run,): copies, which hold no way to the other steps."""
         return {name: values[:, step].copy() for name, values in self.actual.items()}
 
-    def day_ahead(self, step: int) -> dict[str, Array]:
-        """The forecasts released for the day that begins at `step`."""
-        return self._day_ahead(self.forecast, step)
+    def aged(self, step: int, ages: Mapping[str, int]) -> dict[str, Array]:
+        """Likewise, each series' value of so many steps before, if the episode had begun."""
+        return {name: self.actual[name][:, step - age].copy() for name, age in ages.items() if age <= step}
 
-    def ensembles(self, step: int) -> dict[str, Array]:
-        """How far each member lies from the forecast that is released at `step`: (run, member, step)."""
-        released, time = {}, self.site.time
-        episodes = self.episodes if time.episodes > 1 else self.episodes[:1]
-        for name, record in self._records.items():
-            if record.ensemble is not None:
-                steps = episodes[:, None] * time.steps + self._released_steps(name, step)
-                apart = np.ascontiguousarray(
-                    (record.ensemble[:, steps] - record.forecast[steps]).swapaxes(0, 1)
-                )
-                released[name] = np.broadcast_to(apart, (len(self.runs), *apart.shape[1:]))
+    def day_ahead(self, day: int, now: int | None = None) -> dict[str, Array]:
+        """The forecasts for the day that begins at the step `day`, as released at `now`, but for formulas."""
+        steps, time = self._steps(day), self.site.time
+        released = {
+            name: last_day_again(self.forecast[name][:, day:], series.known_steps, time.steps_per_day, steps)
+            for name, series in self.site.series.items()
+            if not series.inputs and name not in self._published
+        }
+        return released | self.published(day, day if now is None else now)
+
+    def published(self, day: int, now: int) -> dict[str, Array]:
+        """Those with a time of publication. They go on past the horizon, as far as anything may be known."""
+        if not self._published:
+            return {}
+        time = self.site.time
+        steps = np.arange(day, min(day + max(self._steps(day), MARGIN_DAYS * time.steps_per_day), time.steps))
+        return {
+            name: np.broadcast_to(each.values(self._starts, steps, now), (len(self.runs), len(steps)))
+            for name, each in self._published.items()
+        }
+
+    def ensembles(self, day: int, now: int) -> dict[str, Array]:
+        """How far each member lies from that forecast: (run, member, step)."""
+        released, leads = {}, np.arange(self._steps(day))
+        for name, series in self.site.series.items():
+            if not series.members:
+                continue
+            if name in self._published:
+                apart = self._published[name].apart(self._starts, day + leads, now)
+            else:
+                record, known = self._records[name], series.known_steps
+                assert record.ensemble is not None
+                sources = known_or_last_day(leads, known, self.site.time.steps_per_day)
+                steps = self._starts[:, None] + day + sources
+                apart = (record.ensemble[:, steps] - record.forecast[steps]).swapaxes(0, 1)
+            released[name] = np.broadcast_to(np.ascontiguousarray(apart), (len(self.runs), *apart.shape[1:]))
         return released
 
-    def archive(self, unmeasured: int) -> Archive:
-        """The days before each run's episode, without the actual values of their last steps."""
-        return Archive(self.site, self._records, self.episodes, unmeasured)
+    def archive(self, step: int, revealed: bool = False) -> Archive:
+        """The days before each run's episode, as known in a step: at its start, or once it is `revealed`."""
+        unmeasured = {
+            name: max(self.delay - step - revealed, (series.late_steps or 0) - step, 0)
+            for name, series in self.site.series.items()
+        }
+        unpublished, time = {}, self.site.time
+        for name, series in self.site.series.items():
+            if series.published:
+                # The most of all episodes, so that a run's history does not depend on its batch.
+                starts = np.arange(time.episodes) * time.steps
+                known = Publication(time, series.published).known(starts + step)
+                unpublished[name] = max(int((starts - known).max()), 0)
+        return Archive(self.site, self._records, self.episodes, unmeasured, unpublished)
 
     def opening(self) -> dict[str, Array]:
         """The first episode's first day-ahead release: (1, step)."""
-        return self._day_ahead({name: record.forecast[None] for name, record in self._records.items()}, 0)
+        steps, day, released = self._steps(0), self.site.time.steps_per_day, {}
+        for name, series in self.site.series.items():
+            if name in self._published:
+                released[name] = self._published[name].values(np.zeros(1, int), np.arange(steps), -self.gate)
+            elif not series.inputs:
+                forecast = self._records[name].forecast[None]
+                released[name] = last_day_again(forecast, series.known_steps, day, steps)
+        return refreshed(self._formulas, released)
 
-    def _day_ahead(self, forecasts: dict[str, Array], step: int) -> dict[str, Array]:
-        return {
-            name: _copy_steps(forecasts[name], self._released_steps(name, step)) for name in self.site.series
-        }
-
-    def _released_steps(self, name: str, step: int) -> Array:
-        """Past what is known, the last released day repeats."""
-        time, known = self.site.time, self.site.series[name].known_steps
-        day = time.steps_per_day
-        leads = np.arange(min(time.count(self.site.forecast.day_ahead_horizon), time.steps - step))
-        return step + np.where(leads < known, leads, known + (leads - known) % day - day)
+    def _steps(self, day: int) -> int:
+        """How many a day-ahead release covers."""
+        return min(self._day_ahead_horizon, self.site.time.steps - day)
 
     def short_term(self, step: int) -> dict[str, Array]:
         """The release at `step`, for the uncertain series. It reaches no further than the day-ahead one."""
         if step not in self._released:
             into_day = step % self.site.time.steps_per_day
-            bases = self.day_ahead(step - into_day)
-            self._released[step] = {
-                name: self._revise(name, step, bases[name][:, into_day : into_day + self.horizon])
-                for name, series in self.site.series.items()
-                if series.kind != "certain"
-            }
+            window = slice(into_day, min(into_day + self.horizon, self._steps(step - into_day)))
+            bases = {name: v[:, window] for name, v in self.day_ahead(step - into_day, step).items()}
+            uncertain = [name for name, series in self.site.series.items() if series.kind != "certain"]
+            revised = {name: self._revise(name, step, bases[name]) for name in uncertain if name in bases}
+            latest = refreshed(self._formulas, bases | revised)
+            self._released[step] = {name: latest[name] for name in uncertain}
         return self._released[step]
 
     def _revise(self, name: str, step: int, base: Array) -> Array:
@@ -106,20 +165,26 @@ class Realisations:
             latest = updates.latest(now + np.arange(base.shape[1]), now)
             revised = np.where(np.isnan(latest), base, latest)
         else:
-            hours = (self.delay + np.arange(1, base.shape[1] + 1)) * self.site.time.step_hours
+            hours = (self._delay_of(name) + np.arange(1, base.shape[1] + 1)) * self.site.time.step_hours
             revised = base + self._last_error(name, step)[:, None] * series.autocorrelation**hours
+        if published := self._published.get(name):  # What is not yet published cannot be revised.
+            is_known = step + np.arange(base.shape[1]) < published.known(self._starts, step)
+            revised = np.where(is_known, revised, base)
         return np.asarray(clip(revised, series.min, series.max))
+
+    def _delay_of(self, name: str) -> int:
+        return max(self.delay, self.site.series[name].late_steps or 0)
 
     def _last_error(self, name: str, step: int) -> Array:
         """The error of the last step that was measured, which may lie in the episode before."""
         record = self._records[name]
         if record.paths is not None:  # Nothing comes before a path.
-            if (last := step - 1 - self.delay) < 0:
+            if (last := step - 1 - self._delay_of(name)) < 0:
                 return np.zeros(len(self.runs))
             return np.asarray(self.actual[name][:, last] - record.forecast[last])
         assert record.actual is not None
         now = self.episodes * self.site.time.steps + step
-        seen = now - 1 - self.delay
+        seen = now - 1 - self._delay_of(name)
         # The miss of a forecast that had nothing to go on says nothing about one that had.
         informative = (seen >= 0) & ((seen >= record.blind) | (now < record.blind))
         seen = np.maximum(seen, 0)
@@ -130,7 +195,7 @@ class Realisations:
         synthetic = {
             name: series
             for name, series in site.series.items()
-            if series.kind == "synthetic" and not series.released_as_record
+            if series.kind == "synthetic" and not (series.released_as_record or series.inputs)
         }
         if not synthetic:
             return
@@ -151,9 +216,3 @@ class Realisations:
         if len(episodes) == 1:
             return np.broadcast_to(episodes, (len(self.runs), episodes.shape[1]))
         return np.asarray(episodes[self.episodes])
-
-
-def _copy_steps(values: Array, steps: Array) -> Array:
-    """A copy of some steps, which stays one row in memory if the runs share it."""
-    rows = values[:1] if values.strides[0] == 0 else values
-    return np.broadcast_to(rows.take(steps, axis=1), (len(values), len(steps)))

@@ -11,7 +11,10 @@ from simengine.common.random_streams import stream
 from simengine.errors import InputError
 from simengine.forecasts.drawing import expected_error, mixed_paths
 from simengine.scenario.site import Site
-from simengine.series.spec import ErrorModel, SeriesOutline, apply_error, curve_of, family_of
+from simengine.series.derived import formulas_in, with_formulas
+from simengine.series.error_model import ErrorModel, apply_error, curve_of, family_of
+from simengine.series.formula import parsed
+from simengine.series.outline import SeriesOutline
 
 # How far an error with no `bound` is taken to reach, in standard deviations.
 DEFAULT_REACH = 2.0
@@ -51,6 +54,9 @@ def sample(
         off = expected_error(error, _latin_hypercube(paths[name], rngs[name]))
         drawn = clip(apply_error(error, _distinct(values)[..., None, :], off), series.min, series.max)
         days[name] = np.broadcast_to(drawn, values.shape[:-1] + off.shape)
+    if formulas := formulas_in(site.series):
+        certain = {name: np.asarray(values)[..., None, :] for name, values in forecast.items()}
+        return with_formulas(formulas, days, certain)
     return days
 
 
@@ -68,7 +74,34 @@ def bounds(
         else:
             low, high = (clip(end, series.min, series.max) for end in _extremes(error, values))
         ends[name] = np.broadcast_to(low, forecast[name].shape), np.broadcast_to(high, forecast[name].shape)
-    return ends
+    for name, series in formulas_in(site.series).items():
+        if series.kind != "certain":
+            ranges = {key: ends.get(key, (forecast[key],) * 2) for key in series.inputs}
+            low, high = parsed(str(series.formula)).range_on(ranges)
+            ends[name] = clip(low, series.min, series.max), clip(high, series.min, series.max)
+    return ends | _ends_of_members(site, forecast, ensembles or {})
+
+
+def _ends_of_members(
+    site: Site, forecast: Mapping[str, Array], ensembles: Mapping[str, Array]
+) -> dict[str, tuple[Array, Array]]:
+    """Of the formulas whose uncertain series all have an ensemble, as member k of all is one future."""
+    spanned: dict[str, SeriesOutline] = {}
+    for name, series in formulas_in(site.series).items():
+        uncertain = [key for key in series.inputs if site.series[key].kind != "certain"]
+        if uncertain and all(key in ensembles or key in spanned for key in uncertain):
+            spanned[name] = series
+    if not spanned:
+        return {}
+    members = {name: _members(site.series[name], forecast[name], apart) for name, apart in ensembles.items()}
+    members = with_formulas(spanned, members, {name: v[..., None, :] for name, v in forecast.items()})
+    return {
+        name: (
+            np.broadcast_to(members[name].min(axis=-2), forecast[name].shape),
+            np.broadcast_to(members[name].max(axis=-2), forecast[name].shape),
+        )
+        for name in spanned
+    }
 
 
 def _members(series: SeriesOutline, forecast: Array, apart: Array) -> Array:
@@ -100,7 +133,8 @@ def _extremes(error: ErrorModel, forecast: Array) -> tuple[Numbers, Numbers]:
 
 
 def _uncertain(site: Site) -> dict[str, SeriesOutline]:
-    return {name: series for name, series in site.series.items() if series.kind != "certain"}
+    """Those with an uncertainty of their own, and so no formulas."""
+    return {name: each for name, each in site.series.items() if each.kind != "certain" and not each.inputs}
 
 
 def _distinct(forecast: Array) -> Array:

@@ -4,7 +4,8 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers, clip
 from simengine.forecasts.drawing import expected_error
-from simengine.series.spec import SeriesOutline, apply_error, family_of
+from simengine.series.error_model import apply_error, family_of
+from simengine.series.outline import SeriesOutline
 
 # No draw lies much further out.
 _FURTHEST = 8.0

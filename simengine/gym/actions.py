@@ -11,7 +11,7 @@ from simengine.devices.keys import value_of
 from simengine.errors import InputError, unknown
 from simengine.runtime.view import View
 from simengine.scenario.site import Site, topology_of
-from simengine.series.spec import has_no_limit
+from simengine.series.outline import has_no_limit
 from simengine.tables.table import brief
 
 

@@ -15,7 +15,7 @@ from simengine.runtime.specs import checked
 from simengine.runtime.view import View
 from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.site import Site, mere_limits, topology_of
-from simengine.series.spec import has_no_limit
+from simengine.series.outline import has_no_limit
 from simengine.tables.values import LARGEST, Positive
 
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
@@ -100,6 +100,8 @@ class Observer:
     def _series(self, name: str, view: View) -> Any:
         values = view.estimate[name]
         if self.lookahead:
+            if view.scenario.series[name].published:  # It may be known beyond the day-ahead horizon.
+                view = view.look_ahead(self.lookahead * view.scenario.time.step)
             # Beyond the horizon, its last value repeats.
             values = view.forecast[name].take(np.arange(self.lookahead + 1), axis=-1, mode="clip")
             values[..., 0] = view.estimate[name]

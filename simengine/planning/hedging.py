@@ -11,7 +11,7 @@ import numpy as np
 from simengine.common.arrays import Array, Numbers, clip, followed_by
 from simengine.errors import unknown
 from simengine.model.inputs import ProblemInputs
-from simengine.planning.optimize import compiled_for, inputs_for
+from simengine.planning.optimize import compiled_for, completed, inputs_for
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
 from simengine.scenario.market import nomination_range
@@ -43,8 +43,9 @@ def hedge(
     Args:
         view: The view that the hook was given.
         futures: The values of some series, in their units: (future, step), or if batched (run, future, step).
-            The other series keep their forecast. With a view from `look_ahead`, the futures may end with the
-            released steps. The later steps then keep their forecast too.
+            Formulas of these series follow them, and the other series keep their forecast. With a view from
+            `look_ahead`, the futures may end with the released steps. The later steps then keep their
+            forecast too.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's.
 
@@ -210,7 +211,7 @@ def _checked(view: View, futures: Mapping[str, Any]) -> dict[str, Array]:
     if len({values.shape[1] for values in paths.values()}) > 1:
         counts = ", ".join(f"{name!r} has {values.shape[1]}" for name, values in paths.items())
         raise ValueError(f"give each series the same number of futures; {counts}")
-    return paths
+    return completed(view, paths)
 
 
 def _cases(now: ProblemInputs, row: int, futures: Mapping[str, Array], first_known: bool) -> ProblemInputs:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, followed_by, last_day_again, shared
+from simengine.common.arrays import Array, Numbers, last_day_again, shared
 from simengine.errors import InputError, SolveError, unknown
 from simengine.model.compile.fingerprint import fingerprint
 from simengine.model.inputs import ProblemInputs, Span
@@ -22,6 +22,7 @@ from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
 from simengine.scenario.site import Site, topology_of
+from simengine.series.derived import formulas_in, with_formulas
 
 if TYPE_CHECKING:
     from simengine.model.formulation.extension import Model
@@ -135,7 +136,8 @@ def optimize(
 
     Args:
         view: The view that the hook was given.
-        forecast: Values that replace the view's forecast for some series, in their units.
+        forecast: Values that replace the view's forecast for some series, in their units. Formulas of
+            these series follow them.
         idle: The names of converters and stores to plan at 0.
         gap: The relative gap at which a MILP stops. By default it is the scenario's. Below 1e-6, the
             preference among plans of equal cost also chooses the binaries, and never adds to the cost.
@@ -247,7 +249,11 @@ def inputs_for(
     values = {}
     if strange := forecast.keys() - released.site.series.keys():
         raise KeyError(unknown("series", min(strange), released.site.series))
-    for name in released.site.series:
+    forecast = dict(forecast)
+    for name, series in released.site.series.items():
+        if series.inputs and name not in forecast and not forecast.keys().isdisjoint(series.inputs):
+            inputs = {key: forecast[key] for key in series.inputs if key in forecast}
+            forecast |= with_formulas({name: series}, inputs, view.forecast)
         given = np.asarray(forecast[name] if name in forecast else view.forecast[name], dtype=float)
         if given.shape not in ((), (steps,), (1, steps), (runs, steps)):
             raise ValueError(f"the forecast of {name!r} has the shape {given.shape}; give {steps} steps")
@@ -255,9 +261,7 @@ def inputs_for(
         if name in forecast:
             if not np.isfinite(values[name]).all():
                 raise ValueError(f"the forecast of {name!r} is not finite in every step")
-            values[name] = np.clip(
-                values[name], released.site.series[name].min, released.site.series[name].max
-            )
+            values[name] = forecast[name] = np.clip(values[name], series.min, series.max)
         if released.hook == "act":
             values[name] = np.array(np.broadcast_to(values[name], (runs, steps)))
             values[name][:, 0] = released.estimate[name][rows]
@@ -290,6 +294,14 @@ def inputs_for(
     )
 
 
+def completed(view: View, futures: Mapping[str, Array]) -> dict[str, Array]:
+    """Futures of some series, (run, future, step), and of the formulas that follow from them."""
+    if not (formulas := formulas_in(view.scenario.series)):
+        return dict(futures)
+    others = {name: shared(np.atleast_2d(values))[:, None] for name, values in view.forecast.items()}
+    return {name: np.ascontiguousarray(v) for name, v in with_formulas(formulas, futures, others).items()}
+
+
 def _states(view: View) -> dict[str, Array]:
     """Which on/off units the plan in force runs; NaN in a run in which nothing is planned."""
     released, site = viewpoint_of(view).released, view.scenario
@@ -317,12 +329,10 @@ def _opening(view: View, span: Span) -> ProblemInputs | None:
     if span.released > time.count(released.site.forecast.day_ahead_horizon):
         return None
     nothing = dict.fromkeys(released.site.setpoints, np.zeros((1, steps)))
-    values = {name: values[:, : span.released] for name, values in released.opening.items()}
-    if span.assumed:
-        values = {
-            name: followed_by(known, last_day_again(known, time.steps_per_day, span.assumed))
-            for name, known in values.items()
-        }
+    values = {
+        name: last_day_again(known, span.released, time.steps_per_day, steps)
+        for name, known in released.opening.items()
+    }
     first = np.zeros(1, dtype=np.int64)
     return ProblemInputs(steps, 0, 0, 0, first, values, Plant(released.site, first).state, nothing, nothing)
 
@@ -361,8 +371,8 @@ def _history(view: View, name: str) -> Array | None:
     """A series' or a decision's values from the step before the day's first up to now: (run, step)."""
     released, (device, _, quantity) = viewpoint_of(view).released, name.rpartition(".")
     steps, rows = np.arange(released.day_start - 1, view.step), viewpoint_of(view).rows
-    if name in released.past:
-        measured = released.past[name][rows][:, np.maximum(steps, 0)]
+    if name in released.site.series:
+        measured = released.measurements.past[name][rows][:, np.maximum(steps, 0)]
         return np.where(
             np.isnan(measured), released.past_forecast[name][rows][:, np.maximum(steps, 0)], measured
         )

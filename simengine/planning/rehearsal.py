@@ -13,9 +13,11 @@ from simengine.errors import unknown
 from simengine.planning.optimize import inputs_for
 from simengine.planning.shared_plans import as_viewed, remembered
 from simengine.runtime.strategy import Plan
-from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
+from simengine.runtime.view import View, viewpoint_of
+from simengine.runtime.viewpoint import ALL_RUNS, Viewpoint
 from simengine.scenario.kept_energy import kept_energy
 from simengine.scenario.site import Site, topology_of
+from simengine.series.derived import with_formulas
 
 # The flows that result are themselves the plan and the nominations, so nothing strays from those.
 UNCHARGED = ("fees", "adjustment")
@@ -83,7 +85,11 @@ def rehearse(
         )
     if len(counts) > 1 or 0 in counts:
         raise ValueError(f"give one number of candidates, 1 or more, throughout; found {sorted(counts)}")
+    changed = set(forecast or ())
     for name, series in site.series.items():
+        if name not in changed and not changed.isdisjoint(series.inputs):
+            values |= with_formulas({name: series}, {key: values[key] for key in series.inputs}, {})
+            changed.add(name)
         if not np.isfinite(values[name]).all():
             raise ValueError(f"the forecast of {name!r} is not finite in every step")
         values[name] = np.clip(values[name], series.min, series.max)

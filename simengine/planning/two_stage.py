@@ -14,7 +14,7 @@ from simengine.common.arrays import Array, shared
 from simengine.errors import unknown
 from simengine.model.inputs import ProblemInputs
 from simengine.model.solve.progress import ProgressLog
-from simengine.planning.optimize import current_model_cache, inputs_for
+from simengine.planning.optimize import completed, current_model_cache, inputs_for
 from simengine.planning.shared_plans import as_viewed, of_run, remembered, row_of
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
@@ -153,7 +153,8 @@ def optimize_stochastic(
 
     Args:
         view: The view that the hook was given.
-        days: The values of some series, in their units: (day, step), as `view.sample` gives them.
+        days: The values of some series, in their units: (day, step), as `view.sample` gives them. Formulas
+            of these series follow them.
         weights: The weight of each day. By default all days are equally likely.
         cvar_weight: The share of the objective, from 0 to 1, that is the mean cost of the most expensive days
             (the CVaR). The rest is the mean cost of all days.
@@ -180,7 +181,8 @@ def optimize_stochastic(
         return best_on_average(cases, possible, shares, cvar_weight, cvar_level, balance_forecast, gap)
 
     purpose = ("stochastic", cvar_weight, cvar_level, balance_forecast, gap)
-    return _each_run(view, _by_run(view, days, count), chances, idle, (), purpose, solve, committed=True)
+    futures = completed(view, _by_run(view, days, count))
+    return _each_run(view, futures, chances, idle, (), purpose, solve, committed=True)
 
 
 def over_vertices(

@@ -11,7 +11,7 @@ from simengine.common.arrays import Array
 from simengine.report.day_map import day_map
 from simengine.report.style import ALARM, MUTED, PALETTE, Chart, Json, axis, frame, numbers
 from simengine.scenario.scenario import Scenario, contents_of, site_of
-from simengine.series.spec import has_no_limit
+from simengine.series.outline import has_no_limit
 from simengine.tables.clock import Time
 from simengine.tables.values import LARGEST
 

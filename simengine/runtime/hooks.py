@@ -17,7 +17,8 @@ from simengine.errors import SolveError, unknown
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.row_tables import check_groups, has_groups
 from simengine.runtime.strategy import HOOKS, Plan, Strategy, parts_of
-from simengine.runtime.view import ALL_RUNS, View, Viewpoint, viewpoint_of
+from simengine.runtime.view import View, viewpoint_of
+from simengine.runtime.viewpoint import ALL_RUNS, Viewpoint
 from simengine.tables.table import brief
 from simengine.tables.values import LARGEST
 

@@ -1,6 +1,5 @@
 """All that has been released to a batch of runs. Views read from here, and from nowhere else."""
 
-from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -9,13 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simengine.common.arrays import Array, clip, followed_by, last_day_again, repeat_row
+from simengine.common.arrays import Array, followed_by, last_day_again, repeat_row
 from simengine.common.random_streams import stream
 from simengine.forecasts.archive import Archive
 from simengine.plant.plant import Plant
+from simengine.runtime.measurements import Measurements
 from simengine.runtime.notes import Notes
 from simengine.scenario.columns import engine_columns
 from simengine.scenario.site import Site
+from simengine.series.derived import formulas_in, refreshed
+
+_OF_A_DAY = ("day_start", "day_end", "horizon_end", "_day_ahead", "day_ahead", "forecast", "ensembles")
 
 
 class ReleasedInformation:
@@ -31,7 +34,7 @@ class ReleasedInformation:
         self.opening = opening
         # The timeline replaces it as the last measurements from before the episode come in.
         self.archive = archive
-        self._key = key
+        self._key, self._formulas = key, formulas_in(site.series)
         self._generators: dict[int, np.random.Generator] = {}
 
         self.hook = "plan"
@@ -40,7 +43,9 @@ class ReleasedInformation:
         self.day_start = self.day_end = self.horizon_end = 0
         # (run, step), from day_start on. A release replaces an array, so those handed out stay true.
         self.forecast: dict[str, Array] = {}
-        # The same, as first released.
+        # The same, without the short-term releases.
+        self.day_ahead: Mapping[str, Array] = {}
+        # Those as they came: without formulas, and longer for a series that is published.
         self._day_ahead: Mapping[str, Array] = {}
         # The last answer of `forecast_until`, after the release and the end that it is for.
         self._longer: tuple[object, int, Mapping[str, Array]] = (None, 0, {})
@@ -51,7 +56,7 @@ class ReleasedInformation:
         self.estimate: dict[str, Array] = {}
         # The number of steps whose measurements had come before the present step.
         self.measured = 0
-        self._unmeasured: deque[dict[str, Array]] = deque()
+        self.measurements = Measurements(site, len(runs))
         self.setpoints: dict[str, Array] = {}
         # Where the longer views end that were taken in this hook, each with its part of the stack.
         self.looks: set[tuple[int | None, int]] = set()
@@ -62,11 +67,6 @@ class ReleasedInformation:
         self.imbalances: tuple[Any, Mapping[str, Array]] = (None, {})
         # The plant's columns in the last day's steps, (run,): as measured, or until then as expected.
         self.flows: dict[int, Mapping[str, Array]] = {}
-
-    @cached_property
-    def past(self) -> dict[str, Array]:
-        """(run, step), and NaN until revealed."""
-        return {name: self.blank() for name in self.site.series}
 
     @cached_property
     def past_forecast(self) -> dict[str, Array]:
@@ -90,12 +90,12 @@ class ReleasedInformation:
         twin.numbers, twin.episodes = np.full(count, self.numbers[row]), np.full(count, self.episodes[row])
         twin.hook, twin.measured = "act", self.measured
         twin.day_start, twin.day_end, twin.horizon_end = self.step, self.day_end, end
-        twin.past, twin.past_forecast = (
-            repeat_row(self.past, row, count),
+        twin.measurements.past, twin.past_forecast = (
+            repeat_row(self.measurements.past, row, count),
             repeat_row(self.past_forecast, row, count),
         )
         twin.forecast = {name: np.broadcast_to(v, (count, end - self.step)) for name, v in forecast.items()}
-        twin._day_ahead = twin.forecast
+        twin._day_ahead = twin.day_ahead = twin.forecast
         twin.ensembles = {
             name: apart[..., self.step - self.day_start :]
             for name, apart in repeat_row(self.ensembles, row, count).items()
@@ -107,9 +107,25 @@ class ReleasedInformation:
         self.day_start = step
         self.day_end = min(step + time.steps_per_day, time.steps)
         self.horizon_end = min(step + time.count(self.site.forecast.day_ahead_horizon), time.steps)
-        self._day_ahead, self.forecast, self.ensembles = forecasts, dict(forecasts), dict(ensembles)
-        for name, values in forecasts.items():
-            self.past_forecast[name][:, step : self.day_end] = values[:, : self.day_end - step]
+        self._day_ahead, self.forecast = {}, {}
+        self.publish(step, forecasts, ensembles)
+
+    def publish(self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]) -> None:
+        """Take day-ahead forecasts, which begin with this day, for the steps from `step` on."""
+        self._day_ahead, self.ensembles = {**self._day_ahead, **forecasts}, dict(ensembles)
+        steps, first = self.horizon_end - self.day_start, step - self.day_start
+        within = {name: values[:, :steps] for name, values in self._day_ahead.items()}
+        self.day_ahead = self._with_formulas(within)
+        self.forecast = self._with_formulas(self.forecast | {name: within[name] for name in forecasts})
+        for name, values in self.day_ahead.items():
+            self.past_forecast[name][:, step : self.day_end] = values[
+                :, first : self.day_end - self.day_start
+            ]
+
+    def _with_formulas(self, forecasts: Mapping[str, Array]) -> dict[str, Array]:
+        """In the order of the site's series."""
+        complete = refreshed(self._formulas, forecasts) if self._formulas else forecasts
+        return {name: complete[name] for name in self.site.series}
 
     def update(self, step: int, forecasts: Mapping[str, Array]) -> None:
         first, self.forecast = step - self.day_start, dict(self.forecast)
@@ -122,21 +138,24 @@ class ReleasedInformation:
         self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]
     ) -> Iterator[None]:
         """Show the day that begins at `step` ahead of its time."""
-        today = self.day_start, self.day_end, self.horizon_end, self._day_ahead, self.forecast, self.ensembles
+        today = {name: getattr(self, name) for name in _OF_A_DAY}
         self.open_day(step, forecasts, ensembles)
         yield
-        self.day_start, self.day_end, self.horizon_end, self._day_ahead, self.forecast, self.ensembles = today
+        vars(self).update(today)
 
     def forecast_until(self, end: int) -> Mapping[str, Array]:
-        """The latest forecasts from `day_start` to `end`. After the release, its last 24 h come again."""
+        """The latest forecasts from `day_start` to `end`. After what is known, its last 24 h come again."""
         if end <= self.horizon_end:
             return self.forecast
         if self._longer[0] is not self.forecast or self._longer[1] != end:
-            day, steps = self.site.time.steps_per_day, end - self.horizon_end
-            longer = {
-                name: followed_by(latest, last_day_again(self._day_ahead[name], day, steps))
-                for name, latest in self.forecast.items()
-            }
+            day, first = self.site.time.steps_per_day, self.horizon_end - self.day_start
+            later = self._with_formulas(
+                {
+                    name: last_day_again(values, values.shape[1], day, end - self.day_start)[:, first:]
+                    for name, values in self._day_ahead.items()
+                }
+            )
+            longer = {name: followed_by(latest, later[name]) for name, latest in self.forecast.items()}
             self._longer = self.forecast, end, longer
         return self._longer[2]
 
@@ -144,25 +163,13 @@ class ReleasedInformation:
         """The latest forecast of a step of this day: (run,)."""
         return {name: values[:, step - self.day_start] for name, values in self.forecast.items()}
 
-    def reveal(self, step: int, measured: int, actual: Mapping[str, Array]) -> None:
-        """In `step`, take the actual values of the step `measured`, negative if none has come yet."""
-        if measured >= 0:
-            for name, values in actual.items():
-                self.past[name][:, measured] = values
+    def reveal(self, step: int, actual: Mapping[str, Array]) -> None:
+        """Take each series' latest actual value, if one has come yet."""
+        measurements = self.measurements
+        measurements.take(step, actual)
         self.actual = self.estimate = dict(actual)
-        if measured == step:
-            return
-        expected = self.expected(step)
-        self._unmeasured.append(expected)
-        self.actual, self.estimate = dict(expected), dict(expected)
-        if measured < 0:
-            return
-        then, hours = self._unmeasured.popleft(), (step - measured) * self.site.time.step_hours
-        for name, series in self.site.series.items():
-            if series.kind != "certain":
-                error = (actual[name] - then[name]) * series.autocorrelation**hours
-                self.actual[name] = actual[name]
-                self.estimate[name] = clip(expected[name] + error, series.min, series.max)
+        if measurements.oldest:
+            self.actual, self.estimate = measurements.latest(step, actual, self.expected(step))
 
     def generator(self, row: int) -> np.random.Generator:
         if row not in self._generators:

@@ -19,7 +19,8 @@ from simengine.runtime.hooks import HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.log import Log, Outcome
 from simengine.runtime.strategy import Strategy
-from simengine.runtime.view import ALL_RUNS, View, Viewpoint
+from simengine.runtime.view import View
+from simengine.runtime.viewpoint import ALL_RUNS, Viewpoint
 
 
 class Phase(IntEnum):
@@ -48,7 +49,7 @@ class Timeline:
         # Strategies are shown a stand-in, as the plant's true state may tell what is not yet measured.
         self.stand_in = Plant(site, realisations.episodes, self.commitments)
         # The first plan is made at its gate, before the episode begins.
-        archive = realisations.archive(unmeasured=self.gate + self.delay)
+        archive = realisations.archive(-self.gate)
         self.released = ReleasedInformation(
             site, self.stand_in, runs, realisations.strategy_key, realisations.opening(), archive
         )
@@ -109,6 +110,11 @@ class Timeline:
         if (asked := self.released.notes.requests.pop(step, None)) and step not in self.releases:
             self.env.process(self._repeat([step], Phase.REVISE, partial(self._revise_on_request, asked)))
         self._measure(step)
+        if late := (measurements := self.released.measurements).late:
+            ages = {name: measurements.ages[name] for name in late}
+            measurements.take(step, self.realisations.aged(step, ages))
+            if 0 < step < measurements.oldest:
+                self.released.archive = self.realisations.archive(step)
 
     def _measure(self, step: int) -> None:
         """Bring the stand-in to the last measured state, and play it on through what was expected since."""
@@ -123,7 +129,11 @@ class Timeline:
         )
 
     def _release_day_ahead(self, step: int) -> None:
-        self.released.open_day(step, self.realisations.day_ahead(step), self.realisations.ensembles(step))
+        # The first day's plan is still to be made, with what was published by its gate.
+        self.released.open_day(step, *self._day_ahead(step, step or -self.gate))
+
+    def _day_ahead(self, day: int, now: int) -> tuple[dict[str, Array], dict[str, Array]]:
+        return self.realisations.day_ahead(day, now), self.realisations.ensembles(day, now)
 
     def _plan(self, step: int) -> None:
         ahead = slice(step, self.released.horizon_end)
@@ -133,16 +143,14 @@ class Timeline:
             self._call_plan(step)
         self.commitments.fix(ahead, self.released.forecast)
         if self.gate and not step:
-            self.released.archive = self.realisations.archive(unmeasured=self.delay)
+            self.released.archive = self.realisations.archive(0)
 
     def _plan_early(self, step: int) -> None:
         """Plan tomorrow from the state that today's plan should lead to, and put that plan by until then."""
         day, now = step + self.gate, self.stand_in.state
         for later in range(step, day):
             self.stand_in.execute(later, self.commitments.at(later), self.released.expected(later))
-        with self.released.day_before(
-            day, self.realisations.day_ahead(day), self.realisations.ensembles(day)
-        ):
+        with self.released.day_before(day, *self._day_ahead(day, step)):
             ahead = slice(day, self.released.horizon_end)
             tentative = self.commitments.exchange(ahead, {})
             self._call_plan(day)
@@ -154,6 +162,9 @@ class Timeline:
         self.log.plan(self.days.index(day), len(self.days))
 
     def _release_short_term(self, step: int) -> None:
+        day = self.released.day_start
+        if published := self.realisations.published(day, step):
+            self.released.publish(step, published, self.realisations.ensembles(day, step))
         self.released.update(step, self.realisations.short_term(step))
 
     def _revise(self, step: int) -> None:
@@ -168,10 +179,9 @@ class Timeline:
         self.log.request(np.any(list(asked.values()), axis=0))
 
     def _reveal(self, step: int) -> None:
-        measured = step - self.delay
-        if measured < 0:
-            self.released.archive = self.realisations.archive(unmeasured=-measured - 1)
-        self.released.reveal(step, measured, self.realisations.at(measured) if measured >= 0 else {})
+        if step < self.delay:
+            self.released.archive = self.realisations.archive(step, revealed=True)
+        self.released.reveal(step, self.realisations.aged(step, self.released.measurements.ages))
 
     def _open_act(self, step: int) -> None:
         self.released.hook, self.released.step, self.released.setpoints = (

@@ -1,68 +1,23 @@
 """What a strategy sees."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from simengine.common.arrays import Array, Numbers, followed_by, read_only
+from simengine.common.arrays import Array, Numbers, read_only
 from simengine.errors import unknown
-from simengine.model.inputs import Span
 from simengine.plant.charges import Reached
 from simengine.plant.device import Limits, Step
+from simengine.runtime import view_notes, view_series
 from simengine.runtime.bus_balance import imbalances
 from simengine.runtime.containers import Lookup, RunGenerators
-from simengine.runtime.information import ReleasedInformation
-from simengine.runtime.notes import ENGINE_EVENTS, Event, by_run, check_name, checked_codes
+from simengine.runtime.viewpoint import Viewpoint
 from simengine.scenario.site import Site
 from simengine.tables.values import duration
-
-ALL_RUNS = slice(None)
-
-
-@dataclass(frozen=True, slots=True)
-class Viewpoint:
-    """The engine's side of a view: whose it is, and what it may see."""
-
-    released: ReleasedInformation
-    # One run of the batch, or ALL_RUNS.
-    row: int | slice
-    # The actual values, for a clairvoyant strategy.
-    truth: Mapping[str, Array] | None = None
-    # The number of the stack's part that is looking, and whether it has a `revise`. A rehearsal has none.
-    part: int | None = None
-    revises: bool = False
-    # In a view from `look_ahead`: the steps that it covers at least, after the end of the day.
-    look: int | None = None
-
-    @property
-    def batched(self) -> bool:
-        return not isinstance(self.row, int)
-
-    @property
-    def rows(self) -> slice:
-        return slice(self.row, self.row + 1) if isinstance(self.row, int) else self.row
-
-    @property
-    def end(self) -> int:
-        """The step after the last that forecasts and plans cover."""
-        released = self.released
-        if self.truth is not None:
-            return released.site.time.steps
-        if not self.look:
-            return released.horizon_end
-        return max(released.horizon_end, min(released.day_end + self.look, released.site.time.steps))
-
-    @property
-    def span(self) -> Span:
-        """The steps of this day's model."""
-        released, end = self.released, self.end
-        if self.look is None or self.truth is not None:
-            return Span(end - released.day_start)
-        return Span(end - released.day_start, end - released.horizon_end, end < released.site.time.steps)
 
 
 class View:
@@ -120,19 +75,20 @@ class View:
     @property
     def forecast(self) -> Mapping[str, Array]:
         """The latest forecast of each series, in its unit, from this step on."""
-        released, end = self._released, self._at.end
-        first = self.step - (released.day_start if self._at.truth is None else 0)
-        source = released.forecast if self._at.truth is None else self._at.truth
-        if self._at.look and self._at.truth is None:
-            source = released.forecast_until(end)
-        return Lookup("series", source, lambda values: self._steps(values, slice(first, None)))
+        return view_series.forecast(self._at)
+
+    @property
+    def day_ahead_forecast(self) -> Mapping[str, Array]:
+        """The forecast without the short-term releases, from this step to the day-ahead horizon."""
+        return view_series.day_ahead_forecast(self._at)
 
     def look_ahead(self, span: str | timedelta | None = "24h") -> "View":
         """A view with a rolling horizon, for `optimize`, `hedge` and the other planning functions.
 
         Its horizon reaches at least a `span` of time beyond the end of this day, but not past the episode.
-        Where the released forecast ends, the view repeats its last 24 h. Plans for this view need not reach
-        the `final` level of the stores, unless the episode ends there. A hook may return such a plan whole.
+        Where the released forecast ends, the view has what is `published`, and else repeats the last 24 h.
+        Plans for this view need not reach the `final` level of the stores, unless the episode ends there. A
+        hook may return such a plan whole.
 
         Args:
             span: A duration, such as "48h". None gives the plain view, whose plans aim for `final`.
@@ -146,7 +102,7 @@ class View:
     def actual(self) -> Mapping[str, Numbers]:
         """The actual value of each series in this step. It is known only in `act`.
 
-        Under a measurement delay, it is the latest measured value.
+        Under a measurement delay or `published_after`, it is the latest value that has come in.
         """
         return self._in_act(self._released.actual)
 
@@ -154,20 +110,20 @@ class View:
     def estimate(self) -> Mapping[str, Numbers]:
         """The best estimate of each series in this step. It is known only in `act`.
 
-        It equals `actual`, except under a measurement delay. Then it is this step's forecast, corrected by
-        the last measured error.
+        It equals `actual`, except under a measurement delay or `published_after`. Then it is this step's
+        forecast, corrected by the last measured error.
         """
         return self._in_act(self._released.estimate)
 
     @property
     def past(self) -> Mapping[str, Array]:
         """The actual values of the episode's earlier steps, as far as they are measured."""
-        return Lookup("series", self._released.past, self._before)
+        return view_series.measured(self._at, self._released.measurements.past)
 
     @property
     def past_forecast(self) -> Mapping[str, Array]:
         """The day-ahead forecasts of the same steps as `past`."""
-        return Lookup("series", self._released.past_forecast, self._before)
+        return view_series.measured(self._at, self._released.past_forecast)
 
     def history(self, days: int) -> tuple[Mapping[str, Array], Mapping[str, Array]]:
         """The day-ahead forecasts and the actual values of the `days` × 24 h before this step.
@@ -176,24 +132,7 @@ class View:
         """
         if not isinstance(days, int | np.integer) or days < 1:
             raise ValueError(f"history takes a whole number of days, 1 or more, not {days!r}")
-        released, step, steps = self._released, self.step, days * self.scenario.time.steps_per_day
-        rows = self._at.rows
-
-        def joined(earlier: Callable[[str, int, slice], Array], own: Mapping[str, Array]) -> dict[str, Array]:
-            parts = {
-                name: np.hstack([earlier(name, max(steps - step, 0), rows), values[rows, :step][:, -steps:]])
-                for name, values in own.items()
-            }
-            return {name: values if self._at.batched else values[0] for name, values in parts.items()}
-
-        # A certain series needs no measuring, so it is never late.
-        past = {
-            name: (released.past_forecast if series.kind == "certain" else released.past)[name]
-            for name, series in self.scenario.series.items()
-        }
-        return joined(released.archive.forecast, released.past_forecast), joined(
-            released.archive.actual, past
-        )
+        return view_series.history(self._at, days)
 
     @property
     def level(self) -> Mapping[str, Numbers]:
@@ -292,7 +231,7 @@ class View:
             return self._released.generator(self._row)
         # A run that has not asked for this revision must not lose draws to it.
         spare = None if self._released.revising is None else np.random.default_rng(0)
-        rows = enumerate(self._chosen(True).tolist())
+        rows = enumerate(self._at.chosen(True).tolist())
         return RunGenerators(
             [self._released.generator(row) if chosen or not spare else spare for row, chosen in rows]
         )
@@ -306,13 +245,7 @@ class View:
     @property
     def bounds(self) -> Mapping[str, tuple[Array, Array]]:
         """The lowest and highest values that planners assume for each uncertain series, around `forecast`."""
-        from simengine.forecasts import sampling
-
-        ends = sampling.bounds(self.scenario, self._released_forecast(), self._ensembles())
-        return {
-            name: (self._then_assumed(name, low), self._then_assumed(name, high))
-            for name, (low, high) in ends.items()
-        }
+        return view_series.bounds(self._at)
 
     def sample(self, count: int, seed: int = 0) -> Mapping[str, Array]:
         """Draw `count` days around `forecast` for each uncertain series: (count, step), in its unit.
@@ -322,12 +255,7 @@ class View:
         Samples and `bounds` have the day-ahead error's size, also in steps with a short-term forecast.
         Under `look_ahead`, they vary only the steps that have a released forecast.
         """
-        from simengine.forecasts import sampling
-
-        days = sampling.sample(
-            self.scenario, self._released_forecast(), self.step, count, seed, self._ensembles()
-        )
-        return {name: self._then_assumed(name, values) for name, values in days.items()}
+        return view_series.sample(self._at, count, seed)
 
     def limits(self, device: str) -> Limits:
         """The set-points that a `device` or a link can follow in this step."""
@@ -379,17 +307,7 @@ class View:
         If the values stand for choices, name them with `codes`, such as `{0: "idle"}`. The timeline and the
         report then show the names.
         """
-        released, notes = self._released, self._released.notes
-        if name not in notes.columns:
-            check_name(name, "record", "column")
-            if name in released.engine_columns:
-                raise ValueError(f"{name!r} is one of the engine's columns; record under another name")
-            notes.columns[name] = released.blank()
-        if codes is not None and name not in notes.codes:
-            notes.codes[name] = checked_codes(codes)
-        if released.revising is not None and self._at.batched:
-            value = np.where(released.revising, value, notes.columns[name][:, self.step])
-        notes.columns[name][self._row, self.step] = value
+        view_notes.record(self._at, name, value, codes)
 
     def log_event(self, name: str, value: Any = None, *, where: Any = True) -> None:
         """Put an event of your own on the timeline, at this step.
@@ -399,18 +317,7 @@ class View:
             value: A number or a text to go with it. A batched strategy may give a number for each run.
             where: Whether to log it. A batched strategy gives a mask of the runs.
         """
-        check_name(name, "log", "event")
-        if name in ENGINE_EVENTS:
-            raise ValueError(f"{name!r} is one of the engine's events; log under another name")
-        chosen = self._chosen(where)
-        if not isinstance(value, str):
-            numbers = by_run(
-                np.nan if value is None else value, len(chosen), "fiub", "value", "a number or a text"
-            )
-            value = numbers[chosen].astype(float)
-        if chosen.any():
-            rows = np.flatnonzero(chosen) + (self._at.rows.start or 0)
-            self._released.notes.events.append(Event(rows, self.step, self._released.hook, name, value))
+        view_notes.log_event(self._at, name, value, where)
 
     def request_revision(self, steps: int = 1, *, where: Any = True) -> None:
         """Ask for a call of this strategy's `revise` in a later step, even if no forecast is released then.
@@ -426,21 +333,7 @@ class View:
             steps: How many steps after this one, 1 or more.
             where: Whether to ask. A batched strategy gives a mask of the runs.
         """
-        if self._at.part is None or not self._at.revises:
-            raise TypeError("only a strategy that has a `revise` hook can request a revision; add one")
-        if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
-            raise ValueError(f"a revision must come a whole number of steps later, 1 or more, not {steps!r}")
-        if (chosen := self._chosen(where)).any():
-            parts = self._released.notes.requests.setdefault(self.step + int(steps), {})
-            parts.setdefault(self._at.part, np.zeros(len(self._released.runs), dtype=bool))[
-                self._at.rows
-            ] |= chosen
-
-    def _chosen(self, where: Any) -> Array:
-        """A mask of this view's runs, without those that a revision on request is not for."""
-        asked, rows = self._released.revising, self._at.rows
-        chosen = by_run(where, len(self._released.runs[rows]), "b", "where", "True or False")
-        return chosen if asked is None else chosen & asked[rows]
+        view_notes.request_revision(self._at, steps, where)
 
     def _step(self, changes: Mapping[str, Numbers]) -> Step:
         """This step as far as it is known, with these changes to its set-points."""
@@ -455,25 +348,6 @@ class View:
                 name: np.zeros(len(released.runs)) + new for name, new in changes.items()
             }
         return Step(self.scenario, self.step, values, setpoints)
-
-    def _released_forecast(self) -> Mapping[str, Array]:
-        return self.look_ahead(None).forecast
-
-    def _then_assumed(self, name: str, values: Array) -> Array:
-        """Values that vary a series' released forecast, and after them the steps that are only assumed."""
-        if not (steps := self._at.span.assumed):
-            return values
-        assumed = self.forecast[name][..., -steps:]
-        return followed_by(values, assumed if values.ndim == assumed.ndim else assumed[..., None, :])
-
-    def _ensembles(self) -> dict[str, Array]:
-        """How far each member lies from `forecast`. Only a clairvoyant view reaches beyond the members."""
-        found, first = {}, self.step - self._released.day_start
-        for name, apart in self._released.ensembles.items():
-            found[name] = apart[self._row, :, first:]
-            if beyond := self.horizon - self._at.span.assumed - found[name].shape[-1]:
-                found[name] = np.concatenate([found[name], np.zeros((*found[name].shape[:-1], beyond))], -1)
-        return found
 
     def _in_act(self, values: Mapping[str, Array]) -> Mapping[str, Numbers]:
         if self._released.hook != "act":
@@ -492,14 +366,6 @@ class View:
         """A device's kind may give one number for all runs."""
         is_array = isinstance(values, np.ndarray) and values.ndim
         return self._now(values if is_array else np.full(len(self._released.runs), values))
-
-    def _before(self, values: Array) -> Array:
-        return self._steps(values, slice(self._released.measured))
-
-    def _steps(self, values: Array, steps: slice) -> Array:
-        # A single run gets a copy: the other rows may be later episodes, and a slice would lead to them.
-        part = values[self._row, steps]
-        return read_only(part if self._at.batched else part.copy())
 
     def _ahead(self, values: Array) -> Array:
         # With each run's steps side by side, a sum over them rounds the same in a batch of any size.

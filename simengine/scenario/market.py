@@ -22,7 +22,7 @@ from simengine.devices.keys import (
 from simengine.errors import InputError
 from simengine.scenario.charges import DemandCharge, Tier, Tiers
 from simengine.series import sources
-from simengine.series.spec import SeriesOutline
+from simengine.series.outline import SeriesOutline
 from simengine.tables.limits import MOST_DEMAND_CHARGES, check_limit
 from simengine.tables.table import Named, Table, WrittenAs, brief, is_stated, key
 from simengine.tables.values import NonNegative, Number, Share

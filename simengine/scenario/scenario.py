@@ -16,6 +16,7 @@ from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
 from simengine.scenario.bus import Bus
+from simengine.scenario.formulas import formula_outline, formula_record, linked
 from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.span import closed
@@ -30,7 +31,10 @@ from simengine.scenario.validation.checks import (
     check_structure,
 )
 from simengine.series.correlation import mixing
-from simengine.series.spec import Record, Series
+from simengine.series.formula import Formula
+from simengine.series.outline import SeriesOutline
+from simengine.series.record import Record
+from simengine.series.spec import Series
 from simengine.tables.clock import Time, is_open, keys_of_all, rounded_to_steps
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
 from simengine.tables.table import FrozenDict, Named, Table, WrittenAs, as_given, brief, is_stated, key
@@ -54,7 +58,7 @@ class Stored:
     records: Mapping[str, Record] = field(default_factory=dict)
     readings: Mapping[str, Readings] = field(default_factory=dict)
     # What each was converted to, and on which steps, where the keys may have changed since.
-    wanted: Mapping[str, Wanted] = field(default_factory=dict)
+    read_as: Mapping[str, tuple[Wanted, bool]] = field(default_factory=dict)
     time: Time | None = None
     extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
     rates: Mapping[str, Rate] = field(default_factory=dict)
@@ -129,20 +133,15 @@ class Scenario(System):
         site_keys = as_given(self)
         self._given = given  # Overrides and results files start from `urdb`, and not from what it gave.
         uses = self._name_series(site_keys)
-        self._contents.uses = uses
         check_limit(
             len(uses), MOST_SERIES, "series", "combine some series, or use constant numbers", "series"
         )
+        self._contents.uses = uses = linked(uses)
         kept = self._find_time(stored)
         values = sum(use.size(self.time) for use in uses.values())
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
         self._read(stored, kept)
-        outlines = {
-            name: use.outline(self.time, self.forecast, self._contents.records[name])
-            for name, use in uses.items()
-        }
-        mixing(outlines, self.time.step_hours)
-        check_counts(outlines)
+        outlines = self._outlines()
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
         site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict(outlines)
@@ -176,7 +175,11 @@ class Scenario(System):
                                 f"rename series {own!r}"
                             )
                         table = site_keys[kind][name] if len(keys) == 1 else site_keys[kind][name][keys[0]]
-                        uses[own] = SeriesUse(Series(forecast=table[keys[-1]]), (kind, name, *keys))
+                        is_formula = isinstance(value, Formula)
+                        series = (
+                            Series(formula=value.text) if is_formula else Series(forecast=table[keys[-1]])
+                        )
+                        uses[own] = SeriesUse(series, (kind, name, *keys))
                         uses[own].add(quantity, self._heating_value(component))
                         table[keys[-1]] = own
         return uses
@@ -192,7 +195,7 @@ class Scenario(System):
         kept = {
             name
             for name, use in self._contents.uses.items()
-            if name in stored.records and stored.wanted.get(name) in (None, use.wanted(self))
+            if name in stored.records and stored.read_as.get(name) in (None, use.read_as(self))
         }
         if not self.time.start:
             self._find_start(stored, kept)
@@ -218,6 +221,8 @@ class Scenario(System):
     def _read(self, stored: Stored, kept: set[str]) -> None:
         records, readings = {}, {}
         for name, use in self._contents.uses.items():
+            if use.inputs:
+                continue
             if name in kept:
                 found = stored.records[name], stored.readings.get(name, {})
             else:
@@ -225,6 +230,23 @@ class Scenario(System):
             records[name], readings[name] = use.with_sample(*found, self._contents.folder)
             use.check(records[name])
         self._contents.records, self._contents.readings = records, readings
+
+    def _outlines(self) -> dict[str, SeriesOutline]:
+        """Formulas get their records here, once the paths and members of their inputs are known to pair."""
+        uses, records = self._contents.uses, dict(self._contents.records)
+        outlines = {
+            name: uses[name].outline(self.time, self.forecast, each) for name, each in records.items()
+        }
+        mixing(outlines, self.time.step_hours)
+        check_counts(outlines)
+        for name, use in uses.items():
+            if use.inputs:
+                records[name] = formula_record(use, records, self.time)
+                outlines[name] = formula_outline(
+                    use.outline(self.time, self.forecast, records[name]), outlines
+                )
+        self._contents.records = records
+        return outlines
 
     def _find_start(self, stored: Stored, kept: set[str]) -> None:
         """Without a start, begin where all files with time stamps have begun."""
@@ -332,6 +354,6 @@ def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     replaced = contents.rates.keys() - rates.keys()
     changed = [*changed, *(("market", name, key) for name in replaced for key in ("buy_price", "sell_price"))]
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
-    wanted = {name: use.wanted(scenario) for name, use in uses.items()}
+    read_as = {name: use.read_as(scenario) for name, use in uses.items()}
     records = {name: use.kept_under(changed, contents.records[name]) for name, use in uses.items()}
-    return Stored(records, contents.readings, wanted, scenario.time, contents.extents, rates)
+    return Stored(records, contents.readings, read_as, scenario.time, contents.extents, rates)

@@ -16,10 +16,14 @@ from simengine.devices.keys import FEE, POWER, PRICE, Quantity
 from simengine.errors import InputError, located
 from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
+from simengine.series.error_model import ErrorModel, scale_of
+from simengine.series.formula import parsed
 from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read_members, sources_in
+from simengine.series.outline import SeriesOutline
 from simengine.series.persistence import repeat_past, steps_known
+from simengine.series.record import Record
 from simengine.series.sources import extent_of, is_data, read_source, start_of
-from simengine.series.spec import ErrorModel, Record, Series, SeriesOutline, scale_of
+from simengine.series.spec import Series
 from simengine.series.unlimited import refuse_inf
 from simengine.series.updates import Updates, read_updates
 from simengine.tables.clock import DAY, Forecast, Time
@@ -30,7 +34,7 @@ RECORDED_AUTOCORRELATION = 0.85
 # How much of a file is kept from before the start.
 HISTORY = 28 * DAY
 # The keys of a series that shape its values.
-_DATA_KEYS = ("forecast", "actual", "updates", *MEMBER_KEYS, "min", "max")
+_DATA_KEYS = ("forecast", "formula", "actual", "updates", *MEMBER_KEYS, "min", "max")
 _SAMPLE = "error.sample"
 
 Place = tuple[str, ...]
@@ -46,13 +50,26 @@ class SeriesUse:
         self.place = place
         self.quantities: list[Quantity] = []
         self.heating_values: set[float] = set()
+        # The series that its formula names.
+        self.inputs = parsed(series.formula).names if series.formula else ()
+        self.in_formula = False
+        # The quantities of the formulas that add it up. It has their unit, but need not be in their range.
+        self._summed_as: set[Quantity] = set()
 
     def add(self, quantity: Quantity, heating_value: float | None) -> None:
         self.quantities.append(quantity)
         if heating_value:
             self.heating_values.add(heating_value)
 
+    def feed(self, formula: "SeriesUse", has_its_unit: bool) -> None:
+        self.in_formula = True
+        self.heating_values |= formula.heating_values
+        if has_its_unit:
+            self._summed_as |= {*formula.quantities, *formula._summed_as}
+
     def sources(self) -> dict[str, Any]:
+        if self.series.formula and not self.inputs:
+            return {"forecast": float(parsed(self.series.formula).on({}))}
         given = {"forecast": self.series.forecast, "actual": self.series.actual}
         return {key: source for key, source in given.items() if not isinstance(source, str | None)}
 
@@ -97,6 +114,7 @@ class SeriesUse:
         places = [("time",), *map(self.place_of, _DATA_KEYS)]
         if isinstance(self.series.forecast, str):
             places += [("forecast", "gate_closure"), ("forecast", "measurement_delay")]
+            places.append(self.place_of("published_after"))
         return any(_overlap(place, key) for place in places)
 
     def kept_under(self, keys: Sequence[Place], record: Record) -> Record:
@@ -106,13 +124,18 @@ class SeriesUse:
 
     def wanted(self, system: System) -> Wanted:
         quantity: Literal["power", "price", "other"] = "other"
-        if POWER in self.quantities:
+        quantities = self.quantities or self._summed_as
+        if POWER in quantities:
             quantity = "power"
-        elif PRICE in self.quantities or FEE in self.quantities:
+        elif PRICE in quantities or FEE in quantities:
             quantity = "price"
         # Where its buses disagree, a file in cubic metres must state its own.
         heating_value = next(iter(self.heating_values)) if len(self.heating_values) == 1 else None
-        return Wanted(quantity, system.power_unit, system.currency, heating_value)
+        return Wanted(quantity, system.power_unit, system.currency, heating_value, self.in_formula)
+
+    def read_as(self, system: System) -> tuple[Wanted, bool]:
+        """What its record depends on, besides its own data and the steps."""
+        return self.wanted(system), self._keeps_history
 
     def size(self, time: Time) -> int:
         """About how many values it takes."""
@@ -122,7 +145,20 @@ class SeriesUse:
         return columns * self._before(time) + (columns + members) * time.steps * time.episodes
 
     def _before(self, time: Time) -> int:
-        return HISTORY // time.step if self.has_data else 0
+        return HISTORY // time.step if self._keeps_history else 0
+
+    @property
+    def _keeps_history(self) -> bool:
+        return self.has_data or self.in_formula or bool(self.series.published)
+
+    def _late_steps(self, time: Time) -> int | None:
+        after = self.series.published_after
+        return None if after is None else -(-after // time.step)
+
+    def _lag(self, time: Time, releases: Forecast) -> int:
+        """How many steps before a day are not yet measured when it is planned."""
+        delay = max(time.count(releases.measurement_delay), self._late_steps(time) or 0)
+        return time.count(releases.gate_closure) + delay
 
     def outline(self, time: Time, releases: Forecast, record: Record) -> SeriesOutline:
         series, error = self.series, self.series.error
@@ -135,7 +171,7 @@ class SeriesUse:
             kind = "recorded"
         elif paths or members or (error and (scale_of(error) or error.bias)):
             kind = "synthetic"
-        low, most = self._limits()
+        low, most = self.limits
         if self._is_limit and record.forecast.max() >= LARGEST:
             most = LARGEST
         least = max([low, *(each.least for each in self.quantities)])
@@ -145,18 +181,32 @@ class SeriesUse:
                 raise InputError('must be "24h" or more, as each day is planned from it')
             known_steps = time.count(known)
             if known > DAY and isinstance(series.forecast, str):
-                lag = time.count(releases.gate_closure + releases.measurement_delay)
+                lag = self._lag(time, releases)
                 known_steps = steps_known(series.forecast, known_steps, time, record.actual_before, lag)
         is_power, updated = POWER in self.quantities, series.updates is not None
         autocorrelation = error.autocorrelation if error else 0.0
         outline = SeriesOutline(
-            kind, is_power, least, most, error, autocorrelation, known_steps, updated, paths, members
+            kind,
+            is_power,
+            least,
+            most,
+            error,
+            autocorrelation,
+            known_steps,
+            updated,
+            paths,
+            members,
+            series.formula,
+            self.inputs,
+            series.published,
+            self._late_steps(time),
         )
         if outline.released_as_record and not (error and is_stated(error, "autocorrelation")):
             return replace(outline, autocorrelation=RECORDED_AUTOCORRELATION)
         return outline
 
-    def _limits(self) -> tuple[float, float]:
+    @property
+    def limits(self) -> tuple[float, float]:
         low, high = self.series.min, self.series.max
         return -math.inf if low is None else low, math.inf if high is None else high
 
@@ -164,7 +214,7 @@ class SeriesUse:
         if self.series.known_ahead is not None:
             return self.series.known_ahead
         # In many records tomorrow's forecast is today's actual, so data is released a day at a time.
-        is_read = self.has_data or first_data(self.series.ensemble)
+        is_read = self.has_data or first_data(self.series.ensemble) or self.series.published
         return DAY if is_read or self.series.actual is not None else max(2 * DAY, releases.day_ahead_horizon)
 
     def read(self, system: System, folder: Path) -> tuple[Record, Readings]:
@@ -180,13 +230,13 @@ class SeriesUse:
             with located(*self.place_of(key)):
                 reading = read_source(source, time, folder, wanted, before)
             finite = np.minimum(reading.values, LARGEST)
-            values[key], readings[key] = clip(finite, *self._limits()), reading.about
+            values[key], readings[key] = clip(finite, *self.limits), reading.about
         blind = 0
         if isinstance(word := self.series.forecast, str):
-            lag = time.count(system.forecast.gate_closure + system.forecast.measurement_delay)
+            lag = self._lag(time, system.forecast)
             forecast, as_asked = repeat_past(values["actual"], word, time, before, lag)
             blind = int(np.isnan(forecast[before:]).sum())
-            forecast[before : before + blind] = clip(0.0, *self._limits())
+            forecast[before : before + blind] = clip(0.0, *self.limits)
             values["forecast"] = forecast
             stand_ins = int((~as_asked[before:]).sum()) - blind
             readings["forecast"] = {"repeats": word, "stand_in_steps": stand_ins, "blind_steps": blind}
@@ -198,7 +248,7 @@ class SeriesUse:
         for key, given in self.members().items():
             with located(*self.place_of(key)):
                 reading = read_members(given, time, folder, wanted, self.sources().values())
-            arrays[key], readings[key] = read_only(clip(reading.values, *self._limits())), reading.about
+            arrays[key], readings[key] = read_only(clip(reading.values, *self.limits)), reading.about
         updates, of_updates = self._updates(time, folder, wanted)
         return Record(**arrays, updates=updates, blind=blind), readings | of_updates
 
@@ -227,7 +277,9 @@ class SeriesUse:
     def _check_inf(self) -> None:
         """A forecast error of `inf` would leave nothing of any statistic."""
         given = as_given(self.series)
-        if not self._is_limit:
+        if self.in_formula:
+            cure = "a formula needs numbers, so give one that is never reached"
+        elif not self._is_limit:
             cure = "only a limit, such as `import_max` or `capacity`, may be inf"
         elif any(given.get(key) is not None for key in ("actual", "error", *MEMBER_KEYS)):
             cure = "an uncertain limit needs numbers, so give one that is never reached"

@@ -17,7 +17,8 @@ from simengine.scenario.market import Market
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.system import System
 from simengine.scenario.topology import Topology
-from simengine.series.spec import SeriesOutline, has_no_limit
+from simengine.series.derived import with_formulas
+from simengine.series.outline import SeriesOutline, has_no_limit
 from simengine.tables.values import whole
 
 # A limit this many times what could use it is taken to say nothing of what flows.
@@ -79,6 +80,13 @@ class Site(System):
         sent, warming = arriving / self.link[link].efficiency, self._topology.warming(link)
         # Rounding must not start a heat pipe.
         return sent + warming * np.greater(arriving, 1e-8) if warming else sent
+
+    def with_formulas(self, changed: Values, values: Values) -> dict[str, Numbers]:
+        """The `changed` values of some series, and those of the formulas that follow from them.
+
+        A formula takes its other series from `values`. All arrays must broadcast against each other.
+        """
+        return with_formulas(self.series, changed, values)
 
     def check_idle(self, names: Iterable[str]) -> None:
         """Raise InputError unless all these `names` are converters or stores, which can be planned at 0."""

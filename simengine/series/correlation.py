@@ -6,7 +6,7 @@ import numpy as np
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
-from simengine.series.spec import SeriesOutline
+from simengine.series.outline import SeriesOutline
 
 
 def mixing(series: Mapping[str, SeriesOutline], step_hours: float) -> tuple[list[str], Array, Array]:

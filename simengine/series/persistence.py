@@ -67,4 +67,4 @@ def steps_known(word: str, asked: int, time: Time, before: Array | None, lag: in
             f'"{word}" needs data for the week before the start when this key is set; '
             "set a later `time.start`"
         )
-    return min(asked, period - lag)
+    return min(asked, max(period - lag, time.steps_per_day))

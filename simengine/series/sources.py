@@ -11,6 +11,7 @@ from pydantic import PlainValidator
 
 from simengine.datafiles import Extent, FileReference, Reading, Wanted, file_extent, first_stamp, read_file
 from simengine.errors import InputError
+from simengine.series.formula import INLINE, inline, is_inline
 from simengine.series.rules import Rules, clock_tariff
 from simengine.tables.clock import Time
 from simengine.tables.table import WrittenAs, brief
@@ -20,6 +21,10 @@ from simengine.tables.values import INF, NumberOrInf, is_endless, number, number
 def source(value: Any) -> Any:
     if isinstance(value, FileReference):
         return value
+    if is_inline(value):
+        raise InputError(
+            "cannot be a formula; write `formula` in place of `forecast`, in a series of its own"
+        )
     if isinstance(value, Mapping):
         keys = {str(key): entry for key, entry in value.items()}
         if "rules" in keys:
@@ -46,6 +51,8 @@ def _entry(position: int, entry: Any) -> float:
 
 
 def _varying(value: Any) -> Any:
+    if is_inline(value):
+        return inline(value)
     return value if isinstance(value, str) else source(value)
 
 
@@ -59,7 +66,7 @@ Source = Annotated[
     Any, PlainValidator(source), WrittenAs(float, list[NumberOrInf], _TARIFF, Rules, FileReference)
 ]
 # A number or the name of a series. An author may also give a source, which becomes a series of its own.
-Varying = Annotated[Any, PlainValidator(_varying), WrittenAs(str, Source)]
+Varying = Annotated[Any, PlainValidator(_varying), WrittenAs(str, Source, INLINE)]
 VaryingLimit = Annotated[
     Any,
     PlainValidator(lambda value: math.inf if is_endless(value) else _varying(value)),

@@ -13,6 +13,11 @@ MOST_VALUES = 200_000_000
 # Files in a chain of `extend`, and the characters that `like` saves writing.
 MOST_EXTENDED = 16
 MOST_COPIED = 2_000_000
+# Of one formula; the formulas that lead to one another; and the names, numbers and operations in all of them.
+MOST_FORMULA_CHARACTERS = 1_000
+MOST_BRACKETS = 20
+MOST_CHAINED = 20
+MOST_TERMS = 20_000
 MOST_RUNS = 10_000_000
 # Of one source. A clock tariff may have one for each minute.
 MOST_RULES = 5_000

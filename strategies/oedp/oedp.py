@@ -88,7 +88,7 @@ class Oedp(Optimising):
     def plan(self, view: View) -> Plan:
         site, released, view = view.scenario, view.horizon, view.look_ahead(self.look_ahead)
         idle = [*having(site, "buffer"), *power_to_gas(site)] if self.idle_by_default else self.idle
-        forecasts = {name: self._groups(view, name) for name in _uncertain(site)}
+        forecasts = self._forecasts(view)
         count = self._count(site)
         if self.search:
             plans = self._searched(view, replace(self.search, idle=tuple(idle), gap=self.gap), count)
@@ -116,8 +116,8 @@ class Oedp(Optimising):
         # Past the release's reach there is only the day-ahead forecast, which would favour the first group.
         reach = min(time.count(forecast.horizon), length)
         part, runs = slice(first, first + length), np.arange(len(view.run))
-        released = {name: view.forecast[name][:, :reach] for name in forecasts}
-        compared = {name: groups[:, :, first : first + reach] for name, groups in forecasts.items()}
+        released = {name: view.forecast[name][:, :reach] for name in _uncertain(view.scenario)}
+        compared = {name: forecasts[name][:, :, first : first + reach] for name in released}
         distances = self.selector.distances(released, compared) if forecasts else np.zeros((1, len(runs)))
         choice = distances.argmin(axis=0)
         view.record("oedp.group", choice)
@@ -147,7 +147,7 @@ class Oedp(Optimising):
         """The groups' swarms fly together. The first plan's `info` has the `gaps` of all."""
 
         def solve(own: View) -> Plan:
-            forecasts = {name: self._groups(own, name)[:, 0] for name in _uncertain(own.scenario)}
+            forecasts = {name: groups[:, 0] for name, groups in self._forecasts(own).items()}
             return search.plans(own, [self.seed] * count, forecasts)
 
         found = plan_once(view, (search, self.seed, count, *self.edges), solve)
@@ -157,10 +157,17 @@ class Oedp(Optimising):
 
     def _count(self, site: Site) -> int:
         """The number of groups: besides the forecast, at most one for each member of an ensemble."""
-        members = [site.series[name].members for name in _uncertain(site)]
+        members = [site.series[name].members for name in _perturbed(site)]
         if not members:
             return 1
         return min(self.groups, 1 + max(members)) if any(members) else self.groups
+
+    def _forecasts(self, view: View) -> dict[str, Array]:
+        """By series: (group, run, step)."""
+        site = view.scenario
+        groups = {name: self._groups(view, name) for name in _perturbed(site)}
+        inputs = {name for series in site.series.values() for name in series.inputs}
+        return site.with_formulas(groups, {name: _stack([view.forecast[name]]) for name in inputs})
 
     def _groups(self, view: View, name: str) -> Array:
         series, time = view.scenario.series[name], view.scenario.time
@@ -184,6 +191,17 @@ class Oedp(Optimising):
 def _uncertain(site: Site) -> list[str]:
     """Only series of power, so that the distance adds like to like."""
     return [name for name, series in site.series.items() if series.kind != "certain" and series.is_power]
+
+
+def _perturbed(site: Site) -> list[str]:
+    """Those series, with a formula replaced by its uncertain inputs."""
+    needed = set(_uncertain(site))
+    for name in reversed(list(site.series)):
+        if name in needed:
+            needed.update(site.series[name].inputs)
+    return [
+        name for name, s in site.series.items() if name in needed and s.kind != "certain" and not s.inputs
+    ]
 
 
 def _joined(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:

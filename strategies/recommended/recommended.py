@@ -47,7 +47,7 @@ class Recommended(Strategy):
     def revise(self, view: View) -> Plan:
         # A revision on request brings no new forecast.
         if not view.step % view.scenario.time.count(view.scenario.forecast.every):
-            self._today(view).release = (view.step, dict(view.forecast))
+            self._today(view).take_release(view)
         return self._decide(view, "revise")
 
     def act(self, view: View) -> Plan:
@@ -64,6 +64,11 @@ class Recommended(Strategy):
         return hedge(view.look_ahead(self._look_ahead), self._today(view).futures(view, hook, count))
 
 
+def _apart(view: View, name: str) -> Array:
+    """How far the members of an ensemble lie from the forecast: (run, member, step)."""
+    return np.asarray(view.sample(view.scenario.series[name].members)[name] - view.forecast[name][:, None])
+
+
 class _Day:
     """What is known of the uncertain series in one day. Steps count from the start of the history."""
 
@@ -74,29 +79,48 @@ class _Day:
         self._reach = time.count(site.forecast.horizon)
         as_record = [name for name, series in site.series.items() if series.released_as_record]
         recorded = [name for name in as_record if not site.series[name].members]
-        self._synthetic = [
-            name for name, series in site.series.items() if series.kind != "certain" and name not in as_record
-        ]
-        # How far the members of each ensemble lie from the forecast: (run, member, step of this day).
-        self._apart = {
-            name: view.sample(series.members)[name] - view.forecast[name][:, None]
-            for name, series in site.series.items()
-            if series.members
-        }
+        # `hedge` works out the futures of formulas from these.
+        uncertain = [name for name, s in site.series.items() if s.kind != "certain" and not s.inputs]
+        self._synthetic = [name for name in uncertain if name not in as_record]
+        self._published = [name for name in uncertain if site.series[name].published]
+        # By series, how many steps old its latest value is in `act`.
+        late = {name: site.series[name].late_steps for name in uncertain}
+        self._ages = {name: max(self._delay, 0 if n is None else n + 1) for name, n in late.items()}
+        oldest = max([self._delay, *self._ages.values()])
+        # These days cover the longest gate closure and delay together.
+        self._recent = 2 + (oldest - self._delay + self._day - 1) // self._day
+        # From the first step of this day on.
+        self._apart = {name: _apart(view, name) for name in uncertain if site.series[name].members}
         self._start = view.step
-        self._days = HISTORY_DAYS if recorded else 3
+        self._days = HISTORY_DAYS if recorded else self._recent + 1
         self._shift = self._days * self._day - view.step
         forecast, actual = view.history(self._days)
         self._forecast = {
             name: np.hstack([forecast[name], view.forecast[name]]) for name in (*recorded, *self._synthetic)
         }
-        self._leads = view.horizon + self._delay + time.count(site.forecast.gate_closure)
+        self._leads = view.horizon + oldest + time.count(site.forecast.gate_closure)
         self._histories = [
             {name: self._history(name, row, actual[name][row]) for name in recorded}
             for row in range(len(view.run))
         ]
         # The latest short-term release: its step, and the forecasts from there on.
         self.release: tuple[int, Mapping[str, Array]] | None = None
+
+    def take_release(self, view: View) -> None:
+        """It may bring a day's publication, which replaces the day-ahead forecast."""
+        self.release = (view.step, dict(view.forecast))
+        now, day_start = view.step + self._shift, self._start + self._shift
+        for name in self._published:
+            if name in self._apart:
+                earlier = self._apart[name][..., : view.step - self._start]
+                self._apart[name] = np.concatenate([earlier, _apart(view, name)], axis=-1)
+            if name not in self._forecast:
+                continue
+            known, published = self._forecast[name][:, now:], view.day_ahead_forecast[name]
+            for row in np.flatnonzero((known != published).any(axis=1)).tolist():
+                known[row] = published[row]
+                if history := self._histories[row].get(name):
+                    self._histories[row][name] = self._history(name, row, history.actual[:day_start])
 
     def _history(self, name: str, row: int, actual: Array) -> History:
         return History(self._forecast[name][row], actual, self._day, self._autocorrelation(name), self._leads)
@@ -105,11 +129,11 @@ class _Day:
         """(run, future, step) for each uncertain series."""
         now, draws = view.step + self._shift, shocks(self._site, count, view.horizon)
         steps = now + np.arange(view.horizon)
-        # Two days cover the longest gate closure and delay together.
-        first, recent = now - 2 * self._day - 1, view.history(3)[1]
+        first, recent = now - self._recent * self._day - 1, view.history(self._recent + 1)[1]
         measured = {name: recent[name][:, self._day - 1 :] for name in self._forecast}
-        if hook == "act" and not self._delay:
-            measured = {name: np.c_[values, view.actual[name]] for name, values in measured.items()}
+        for name, values in measured.items():
+            if hook == "act" and not self._ages[name]:
+                measured[name] = np.c_[values, view.actual[name]]
         futures = {name: np.empty((len(view.run), count, view.horizon)) for name in self._forecast}
         for row, histories in enumerate(self._histories):
             for name in self._synthetic:
@@ -117,9 +141,12 @@ class _Day:
                 futures[name][row] = self._from_error_model(name, row, steps, first, seen, draws[name])
             for name, history in histories.items():
                 history.measure(first, measured[name][row])
-            for name, values in self._from_history(histories, steps, count, draws).items():
-                updated = self._site.series[name].updated
-                futures[name][row] = self._apply_update(name, row, steps, values) if updated else values
+            # A series that comes late must not make the others' latest measurements wait.
+            for age in {self._ages[name] for name in histories}:
+                alike = {name: history for name, history in histories.items() if self._ages[name] == age}
+                for name, values in self._from_history(alike, steps, count, draws).items():
+                    updated = self._site.series[name].updated
+                    futures[name][row] = self._apply_update(name, row, steps, values) if updated else values
         for name in self._apart:
             if self.release and name in self._synthetic:
                 members = self._narrowed(name, steps, futures[name])
@@ -143,7 +170,7 @@ class _Day:
         """The members around the latest forecast. Each is corrected by its last miss, which fades."""
         apart = self._apart[name]
         futures: Array = view.forecast[name][:, None] + apart[..., view.step - self._start :]
-        last = view.step - self._delay - (hook != "act")
+        last = view.step - max(self._ages[name], self._delay + (hook != "act"))
         if last < self._start:
             return futures
         miss = -apart[..., last - self._start]

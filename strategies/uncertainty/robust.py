@@ -146,7 +146,15 @@ def _tell_of_the_set(scenario: Site, budget: Budget) -> None:
     covered, warn = scenario.check_budget(budget), logging.getLogger("simengine").warning
     if not covered:
         warn("A robust plan is deterministic here; give a demand, availability or capacity an `error`.")
-    if held := [name for name, s in scenario.series.items() if s.kind != "certain" and name not in covered]:
+    if formulas := [name for name in covered if scenario.series[name].inputs]:
+        warn(
+            "A robust plan moves %s within the formula's own bounds and budget, "
+            "and not together with the series in the formula.",
+            ", ".join(map(repr, formulas)),
+        )
+    inputs = {name for series in scenario.series.values() for name in series.inputs}
+    uncertain = [name for name, series in scenario.series.items() if series.kind != "certain"]
+    if held := [name for name in uncertain if name not in covered and name not in inputs]:
         warn(
             "A robust plan takes prices and efficiencies at their forecast, "
             "so it ignores the uncertainty of %s.",

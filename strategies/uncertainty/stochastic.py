@@ -55,7 +55,7 @@ class Stochastic(Optimising):
 
     def _count(self, site: Site) -> int:
         """Where all days are members of an ensemble, repeating some would only give them more weight."""
-        members = [series.members for series in site.series.values() if series.kind != "certain"]
+        members = [s.members for s in site.series.values() if s.kind != "certain" and not s.inputs]
         return min(self.scenarios, *members) if members and all(members) else self.scenarios
 
     def _tail_bytes(self) -> int:
@@ -74,6 +74,8 @@ class Stochastic(Optimising):
         view = view.look_ahead(self.look_ahead)
         days, weights = view.sample(self._count(view.scenario), self.seed), None
         if self.reduce_to:
+            # Formulas are worked out anew for the reduced days.
+            days = {name: values for name, values in days.items() if not view.scenario.series[name].inputs}
             days, weights = reduced(days, self.reduce_to, self.seed)
         return optimize_stochastic(
             view,

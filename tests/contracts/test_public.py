@@ -36,7 +36,7 @@ UNNAMED = {
     "ErrorModel.power_curve": "series.distributions.PowerCurve",
     "Load.shift, Load.interrupt": "devices.load.spec.Flexibility",
     "Results.groups(...)": "results.run_story.Groups",
-    "Site.series[name]": "series.spec.SeriesOutline",
+    "Site.series[name]": "series.outline.SeriesOutline",
     "Storage.wear": "devices.storage.wear.Wear",
     'a share, such as "20%"': "tables.values.Share",
 }

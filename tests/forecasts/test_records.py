@@ -126,7 +126,7 @@ def test_a_late_measurement_has_faded_further():
 
 def history(made, days):
     """The forecasts and actual values before each episode, as they are known at its start."""
-    archive, steps = made.archive(made.delay), days * made.site.time.steps_per_day
+    archive, steps = made.archive(0), days * made.site.time.steps_per_day
     return [{"demand": part("demand", steps, slice(None))} for part in (archive.forecast, archive.actual)]
 
 

@@ -49,18 +49,17 @@ def converted(
 
 def _possible_unit_warnings(rows: Rows, wanted: Wanted, is_hourly: bool) -> list[ReadingWarning]:
     possible = rows.units.possible
-    if not possible and wanted.quantity == "power" and rows.layout == day_rows.LAYOUT and not is_hourly:
+    if not possible and wanted.may_be("power") and rows.layout == day_rows.LAYOUT and not is_hourly:
         cause = (
             f"the file states no unit, and is read in {wanted.power_unit}, "
             "but files with a row for each day mostly hold energy"
         )
         return [ReadingWarning("unit", f'{cause}; set `unit`, like "kWh" or "{wanted.power_unit}"')]
 
-    if not possible or wanted.quantity != (
-        "price" if possible.lower() in unit_factors.KNOWN_MONEY else "power"
-    ):
+    quantity = "price" if possible and possible.lower() in unit_factors.KNOWN_MONEY else "power"
+    if not possible or not wanted.may_be(quantity):
         return []
-    own = wanted.power_unit if wanted.quantity == "power" else f"{wanted.currency}/{wanted.power_unit}h"
+    own = wanted.power_unit if quantity == "power" else f"{wanted.currency}/{wanted.power_unit}h"
     cause = f"the {possible} of {rows.column!r} may be its unit, but the values are read in {own}"
     return [
         ReadingWarning("unit", f"{cause}; set `unit` to the right one, and add `scale` if it needs a factor")
@@ -109,7 +108,7 @@ def _register_warnings(
     if reference.cumulative is not None or reference.issued or rows.typical or wanted.quantity == "price":
         return []
     is_energy = per_row or any(map(unit_factors.is_amount, stated))
-    if not (is_energy or wanted.quantity == "power") or not (likely := looks_cumulative(rows.frame)):
+    if not (is_energy or wanted.may_be("power")) or not (likely := looks_cumulative(rows.frame)):
         return []
     cure = (
         "set `cumulative = true` to use the rise between readings, or `false` to use the values as they are"

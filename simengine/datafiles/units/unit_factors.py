@@ -133,9 +133,9 @@ def fitting(units: Iterable[str], wanted: Wanted) -> list[str]:
         is_price = (
             stroke and short_name(bottom) not in ("h", "hr") and not re.search(r"(?i)wh?$|^n?m[3³]$", top)
         )
-        if wanted.quantity == "price" and is_price:
+        if wanted.may_be("price") and is_price:
             found.append(unit if top else f"{wanted.currency}{unit}")
-        elif wanted.quantity == "power" and top.lower() not in KNOWN_MONEY:
+        elif wanted.may_be("power") and top.lower() not in KNOWN_MONEY:
             found.append(bottom if is_price else unit)
     return found
 
@@ -162,7 +162,7 @@ def check_unstated(units: Iterable[str], wanted: Wanted, hourly: bool) -> None:
 
 def check_currency(signs: Iterable[str], wanted: Wanted) -> None:
     """Of the signs and codes that are written in the cells."""
-    if wanted.quantity == "price":
+    if wanted.may_be("price"):
         for sign in signs:
             _money(sign.partition("/")[0].strip(), wanted.currency)
 

@@ -25,7 +25,7 @@ from simengine.model.formulation.ranks import ranks
 from simengine.model.inputs import ProblemInputs, Span, once_per_solve
 from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.site import OVERSIZED, Site, topology_of
-from simengine.series.spec import has_no_limit
+from simengine.series.outline import has_no_limit
 
 # A Pyomo variable or expression, or a number; and one of them for each step.
 Term: TypeAlias = Any

@@ -32,7 +32,7 @@ from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
 from simengine.scenario.system import plug_ins_of
 from simengine.scenario.urdb.rate import Rate
-from simengine.series.spec import Record
+from simengine.series.record import Record
 from simengine.tables.clock import DAY
 from simengine.tables.values import whole
 

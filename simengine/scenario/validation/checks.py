@@ -70,8 +70,9 @@ def check_range(values: Array | float, quantity: Quantity, cure: str = "correct 
         where = f" in step {step}" if np.ndim(values) else ""
         if np.ndim(values) and array.max() <= 0 and array.min() < 0:
             cure = "no value is above 0, so reverse the sign, for a file with `scale = -1`"
-        least = "above 0" if quantity.least else "0 or more"
-        raise InputError(f"is {array[step]:g}{where}, but {quantity.noun} must be {least}; {cure}")
+        raise InputError(
+            f"is {array[step]:g}{where}, but {quantity.noun} must be {quantity.range_text}; {cure}"
+        )
 
 
 def check_prices(site: Site, lowest: Values, highest: Values) -> None:

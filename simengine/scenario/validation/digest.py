@@ -12,7 +12,8 @@ from simengine.scenario.system import components
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.rates import about_rate
 from simengine.scenario.validation.warnings import scenario_warnings
-from simengine.series.spec import Record, SeriesOutline, has_no_limit
+from simengine.series.outline import SeriesOutline, has_no_limit
+from simengine.series.record import Record
 from simengine.series.unlimited import with_inf
 from simengine.tables.table import as_given
 from simengine.tables.values import duration_text

@@ -15,7 +15,8 @@ from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.rates import rate_warnings
-from simengine.series.spec import Record, has_no_limit
+from simengine.series.outline import has_no_limit
+from simengine.series.record import Record
 from simengine.series.unlimited import with_inf
 from simengine.tables.clock import DAY, HOUR, is_all
 from simengine.tables.table import Table, as_given, is_stated
@@ -146,7 +147,7 @@ def _files(scenario: Scenario) -> Iterator[ScenarioWarning]:
 
 def _records(scenario: Scenario) -> Iterator[ScenarioWarning]:
     for name, record in contents_of(scenario).records.items():
-        if record.actual is None:
+        if record.actual is None or site_of(scenario).series[name].inputs:
             continue
         place, forecast, actual = f"series.{name}", record.forecast, record.actual
         if record.blind:
@@ -186,7 +187,7 @@ def _own_uncertainty(scenario: Scenario) -> Iterator[ScenarioWarning]:
             if is_flat and len(given) == scenario.time.steps > 1:
                 cause = f"these {len(given):,} numbers are read as {len(given):,} constant series"
                 yield ScenarioWarning("rows", place, f"{cause}; for a value per step, write [[…], […]]")
-        if (same := _known_member(record)) is not None:
+        if site_of(scenario).series[name].members and (same := _known_member(record)) is not None:
             cause = f"member {same + 1} equals the actual, so planners know the future; remove it"
             yield ScenarioWarning("foresight", f"series.{name}.ensemble", cause)
         error = site_of(scenario).series[name].error
@@ -217,7 +218,9 @@ def _releases(site: Site) -> Iterator[ScenarioWarning]:
         )
     reach = min(site.forecast.day_ahead_horizon, site.time.length)
     for name, series in site.series.items() if reach > 2 * DAY else ():
-        if (known := series.known_steps * site.time.step) <= 2 * DAY:
+        if (known := series.known_steps * site.time.step) <= 2 * DAY and not (
+            series.inputs or series.published
+        ):
             cause = (
                 f"plans reach {duration_text(reach)} ahead, but this series is known for only "
                 f"{duration_text(known)}"
@@ -378,6 +381,7 @@ def _devices(site: Site, values: Values) -> Iterator[ScenarioWarning]:
 def _unused(site: Site) -> Iterator[ScenarioWarning]:
     tables = [table for _, _, table in components(site)]
     used = {name for table in tables for name in series_of(table)}
+    used.update(name for series in site.series.values() for name in series.inputs)
     for name in site.series:
         if name not in used:
             yield ScenarioWarning(
