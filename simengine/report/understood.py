@@ -9,6 +9,11 @@ from simengine.scenario.scenario import Scenario
 from simengine.tables.values import is_endless
 
 Overview = dict[str, Any]
+_STATED = {
+    "formula": "{} is {}.",
+    "published": "Each day of {} is published at {} on the day before.",
+    "published_after": "Each value of {} becomes known {} after the end of its step.",
+}
 _OWN_UNCERTAINTY = {
     "paths": "{name} has {count:,} path{s}, one for each run",
     "ensemble": "{name} has an ensemble of {count:,} member{s}",
@@ -105,6 +110,7 @@ def notes(found: Overview) -> Iterator[str]:
                 else ""
             )
             yield f"The forecast of {name} repeats {reading['repeats']}{other}."
+        yield from (text.format(name, series[key]) for key, text in _STATED.items() if key in series)
         for key, text in _OWN_UNCERTAINTY.items():
             if own := series.get(key):
                 span = f"from {own['min']:,.5g} to {own['max']:,.5g}, with a mean of {own['mean']:,.5g}"

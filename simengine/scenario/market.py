@@ -22,6 +22,7 @@ from simengine.devices.keys import (
 from simengine.errors import InputError
 from simengine.scenario.charges import DemandCharge, Tier, Tiers
 from simengine.series import sources
+from simengine.series.formula import is_inline
 from simengine.series.outline import SeriesOutline
 from simengine.tables.limits import MOST_DEMAND_CHARGES, check_limit
 from simengine.tables.table import Named, Table, WrittenAs, brief, is_stated, key
@@ -34,8 +35,8 @@ _FEE = "price, or % of the buy price"
 
 
 def _by_pollutant(emissions: Any) -> Any:
-    """A number or a series by itself is CO2."""
-    return {"co2": emissions} if isinstance(emissions, Real | str) else emissions
+    """A number, a series or a formula by itself is CO2."""
+    return {"co2": emissions} if isinstance(emissions, Real | str) or is_inline(emissions) else emissions
 
 
 Emissions = Annotated[

@@ -10,6 +10,7 @@ from simengine.scenario.bus import Bus
 from simengine.scenario.loading.entries import Entry, merged, removed
 from simengine.scenario.market import Market
 from simengine.scenario.network.link import Link
+from simengine.series.formula import renamed
 from simengine.series.spec import Series
 from simengine.tables.limits import MOST_COPIED
 from simengine.tables.table import Table
@@ -107,7 +108,15 @@ def _renamed(part: Entry, kind: str, table: type[Table], prefix: str, group: Ent
     def own(kind: str) -> Collection[str]:
         return group.table()[kind].table() if kind in group.table() else ()
 
+    def with_own_formula(entry: Entry) -> Entry:
+        if not isinstance(text := (formula := entry.table()["formula"]).value, str):
+            return entry
+        text = renamed(text, lambda name: f"{prefix}_{name}" if name in own("series") else name)
+        return entry.holding({**entry.table(), "formula": replace(formula, value=text)})
+
     def value(entry: Entry, names: Collection[str]) -> Entry:
+        if entry.is_formula:
+            return with_own_formula(entry)
         if entry.keys is not None and not entry.is_reference:
             return entry.holding({key: value(inner, names) for key, inner in entry.keys.items()})
         is_own = isinstance(entry.value, str) and entry.value in names
@@ -118,7 +127,7 @@ def _renamed(part: Entry, kind: str, table: type[Table], prefix: str, group: Ent
             return entry
         return entry.holding({f"{prefix}_{k}" if k in names else k: e for k, e in entry.keys.items()})
 
-    keys = dict(part.table())
+    keys = dict((with_own_formula(part) if kind == "series" and "formula" in part.table() else part).table())
     for named, names in ((("like",), own(kind)), (marked_keys(table, Quantity), own("series"))):
         keys |= {key: value(keys[key], names) for key in named if key in keys}
     for field in marked_keys(table, NamesBus):

@@ -59,6 +59,11 @@ class Entry:
         has_rules = "rules" in keys and isinstance(keys["rules"].value, list)
         return has_rules or any(re.fullmatch(r"\d+:\d+", key) for key in keys)
 
+    @property
+    def is_formula(self) -> bool:
+        """Whether it is a key's own `{ formula = ... }`."""
+        return len(self.place) >= _SOURCE_DEPTH and "formula" in (self.keys or ())
+
     def fault(self, cause: str) -> InputError:
         return InputError(cause, *self.place, file=self.origin.name)
 
@@ -89,6 +94,8 @@ class Entry:
 def merged(old: Entry | None, new: Entry) -> Entry:
     """Tables merge key by key. Half of one tariff or file reference would mislead, so those replace."""
     if old is None or old.keys is None or new.keys is None or new.is_reference or new.is_tariff:
+        return new
+    if old.is_formula or new.is_formula:
         return new
     return new.holding({**old.keys, **{key: merged(old.keys.get(key), e) for key, e in new.keys.items()}})
 

@@ -15,6 +15,7 @@ from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.outline import SeriesOutline, has_no_limit
 from simengine.series.record import Record
 from simengine.series.unlimited import with_inf
+from simengine.series.spec import Series
 from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
 
@@ -30,6 +31,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             "kind": site.series[name].kind,
             **_figures(values if record.paths is None else record.paths),
             **_own_uncertainty(site.series[name], record),
+            **_stated(contents_of(scenario).uses[name].series),
             "read": {
                 key: about for key, about in contents_of(scenario).readings.get(name, {}).items() if about
             },
@@ -64,12 +66,21 @@ def _ended_by(scenario: Scenario) -> str | None:
     return "time.end" if as_given(scenario).get("time", {}).get("end") else None
 
 
+def _stated(series: Series) -> dict[str, str]:
+    """Its formula and its times of publication, if it has them."""
+    after = None if series.published_after is None else duration_text(series.published_after)
+    keys = {"formula": series.formula, "published": series.published, "published_after": after}
+    return {key: " ".join(text.split()) for key, text in keys.items() if text}
+
+
 def _figures(values: Array) -> dict[str, float]:
     return {"min": float(np.min(values)), "mean": float(np.mean(values)), "max": float(np.max(values))}
 
 
 def _own_uncertainty(series: SeriesOutline, record: Record) -> dict[str, Any]:
     """The count and the range of its paths, its ensemble and its sample of errors, if it has them."""
+    if series.inputs:
+        return {}
     sample = series.error.sample if series.error else None
     given = {"paths": record.paths, "ensemble": record.ensemble, "sample": sample}
     return {

@@ -16,6 +16,7 @@ from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.rates import rate_warnings
 from simengine.series.outline import has_no_limit
+from simengine.series.publication import Publication
 from simengine.series.record import Record
 from simengine.series.unlimited import with_inf
 from simengine.tables.clock import DAY, HOUR, is_all
@@ -58,6 +59,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         *_records(scenario),
         *_own_uncertainty(scenario),
         *_releases(site),
+        *_publications(scenario),
         *(warning for check in checks for warning in check(site, values)),
         *_unused(site),
     ]
@@ -229,6 +231,19 @@ def _releases(site: Site) -> Iterator[ScenarioWarning]:
             yield ScenarioWarning(
                 "releases", f"series.{name}", f"{cause}, so its last day is repeated; {cure}"
             )
+
+
+def _publications(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    site, time = site_of(scenario), scenario.time
+    for name, series in site.series.items():
+        if not series.published or series.inputs:
+            continue
+        known = Publication(time, series.published).known(-time.count(site.forecast.gate_closure))
+        before = contents_of(scenario).records[name].forecast_before
+        if known <= 0 and (before is None or len(before) <= -known):
+            cause = "the first day is planned before it is published, and there is no earlier day to repeat"
+            cure = "set a later `time.start`, or a shorter `forecast.gate_closure`"
+            yield ScenarioWarning("blind", f"series.{name}", f"{cause}, so that plan sees 0; {cure}")
 
 
 def _shift(forecast: Array, actual: Array, step_hours: float) -> float:
