@@ -14,8 +14,8 @@ from simengine.scenario.validation.rates import about_rate
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.outline import SeriesOutline, has_no_limit
 from simengine.series.record import Record
-from simengine.series.unlimited import with_inf
 from simengine.series.spec import Series
+from simengine.series.unlimited import with_inf
 from simengine.tables.table import as_given
 from simengine.tables.values import duration_text
 
