@@ -1,5 +1,6 @@
 """The keys of a contract's tiers and demand charges."""
 
+from functools import partial
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
@@ -9,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, PlainValidator
 from simengine.errors import InputError, located
 from simengine.tables.clock import DAY
 from simengine.tables.limits import MOST_HIGHEST_DAYS, MOST_RATCHET_MONTHS, MOST_TIERS, check_limit
-from simengine.tables.table import Table, WrittenAs, brief, is_stated, key, stated
+from simengine.tables.table import Table, WrittenAs, brief, is_stated, key, stated, tables_of
 from simengine.tables.values import Count, Duration, Fraction, Limit, NonNegative, Number, limit, non_negative
 from simengine.tables.when import Months, When
 
@@ -33,26 +34,18 @@ class Tier(Table):
     )
 
 
-def _listed(value: Any) -> Any:
-    """One table stands for a list of one."""
-    if isinstance(value, Mapping | Table):
-        return [value]
-    if isinstance(value, str) or not isinstance(value, Sequence):
-        raise InputError(f"must be a table or a list of tables, not {brief(value)}")
-    return value
-
-
-def _rising(tiers: tuple[Tier, ...]) -> tuple[Tier, ...]:
+def _tiers(value: Any) -> tuple[Tier, ...]:
+    tiers = tables_of(Tier, value)
     check_limit(len(tiers), MOST_TIERS, "tiers", "combine some")
     for one, other in pairwise(tiers):
         if other.above <= one.above:
-            raise InputError(
-                f"a tier above {other.above:g} follows one above {one.above:g}; list them rising"
-            )
+            cause = f"a tier above {other.above:g} follows one above {one.above:g}"
+            raise InputError(f"{cause}; list them rising")
     return tiers
 
 
-Tiers = Annotated[tuple[Tier, ...], BeforeValidator(_listed), AfterValidator(_rising)]
+Tiers = Annotated[tuple[Tier, ...], PlainValidator(_tiers), WrittenAs(list[Tier])]
+Times = Annotated[tuple[When, ...], PlainValidator(partial(tables_of, When)), WrittenAs(When, list[When])]
 
 
 class DemandStep(NamedTuple):
@@ -123,7 +116,7 @@ class DemandCharge(Table):
         'The billing period: `"day"`, `"month"` or `"year"` of the local calendar, or `"episode"`.',
         default="month",
     )
-    when: Annotated[tuple[When, ...], BeforeValidator(_listed), WrittenAs(When, list[When])] = key(
+    when: Times = key(
         'The times that count, such as `{ days = "Mon-Fri", hours = "12:00-18:00" }`, or a list of such '
         "tables. An interval counts if any part of it matches.",
         default=(),

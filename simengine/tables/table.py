@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, ValidationError
 
-from simengine.errors import InputError, unknown
+from simengine.errors import InputError, located, unknown
 
 T = TypeVar("T")
+Kind = TypeVar("Kind", bound="Table")
 
 
 class FrozenDict(dict[str, T]):
@@ -85,6 +86,25 @@ def is_stated(table: Table, key: str) -> bool:
 
 def stated(table: Table, keys: Iterable[str]) -> list[str]:
     return [key for key in keys if is_stated(table, key)]
+
+
+def tables_of(kind: type[Kind], value: Any) -> tuple[Kind, ...]:
+    """A list of tables, or a single one. Faults name their place in the list, from 1."""
+
+    def table(entry: Any) -> Kind:
+        if isinstance(entry, Mapping):
+            return kind(**{str(key): own for key, own in entry.items()})
+        if not isinstance(entry, kind):
+            raise InputError(f"must be a table of keys, not {brief(entry)}")
+        return entry
+
+    if not isinstance(value, list | tuple):
+        return (table(value),)
+    tables = []
+    for number, entry in enumerate(value, 1):
+        with located(f"#{number}"):
+            tables.append(table(entry))
+    return tuple(tables)
 
 
 def as_given(value: Any) -> Any:

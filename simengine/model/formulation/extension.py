@@ -34,7 +34,7 @@ class Model:
     - A converter has `trip` and `relief`, its fall beyond its limits when it lacks input, and when its
       capacity falls.
     - A market with a `peak_price` has `peak`, the highest import of the period so far, and `peak_drop`, the
-      fall of that value when a new period begins.
+      fall of that value when a new period begins. The decisions of its other charges are private.
     - A market, a store or a converter has `above` and `below`, the distance from the nomination or from the
       day-ahead plan, if that distance has a price.
     - A flexible load has `lowered`, which is at least the fall in `shift`. It also has `short` and `over`,
