@@ -1,11 +1,11 @@
 """The keys of a contract's tiers and demand charges."""
 
+from collections.abc import Sequence
 from functools import partial
-from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic import PlainValidator
 
 from simengine.errors import InputError, located
 from simengine.tables.clock import DAY

@@ -13,7 +13,7 @@ from simengine.common.arrays import Array
 from simengine.errors import InputError, located
 from simengine.tables.clock import Time
 from simengine.tables.limits import MOST_RULES, check_limit
-from simengine.tables.table import Table, WrittenAs, brief, key
+from simengine.tables.table import Table, WrittenAs, brief, key, tables_of
 from simengine.tables.values import NumberOrInf, number_or_inf
 from simengine.tables.when import When, hours_text, last_match
 
@@ -31,13 +31,7 @@ def _rules(value: Any) -> tuple[Rule, ...]:
         like = '[{ value = 0.1 }, { value = 0.3, days = "Mon-Fri" }]'
         raise InputError(f"must be a list of rules, like {like}, not {brief(value)}")
     check_limit(len(value), MOST_RULES, "rules", "put the values in a data file")
-    rules = []
-    for position, keys in enumerate(value, 1):
-        with located(f"#{position}"):
-            if not isinstance(keys, Mapping):
-                raise InputError(f"must be a table like {{ value = 0.1 }}, not {brief(keys)}")
-            rules.append(Rule(**{str(name): entry for name, entry in keys.items()}))
-    return tuple(rules)
+    return tables_of(Rule, value)
 
 
 class Rules(Table):

@@ -29,7 +29,9 @@ def site(demand, time, battery=None, devices=None, **market):
 
 def by_month(peaks):
     days = [31, 28, 31, 30, 31]
-    demand = [peak if day == 9 else 0 for peak, count in zip(peaks, days, strict=False) for day in range(count)]
+    demand = [
+        peak if day == 9 else 0 for peak, count in zip(peaks, days, strict=False) for day in range(count)
+    ]
     return demand, {"start": "2023-01-01", "step": "24h", "length": f"{len(demand)}d"}
 
 
