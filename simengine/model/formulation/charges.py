@@ -21,7 +21,7 @@ from simengine.model.formulation.stretches import (
     possible_steps,
     stretches,
 )
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, once_per_solve
 from simengine.scenario.billing_periods import BillingPeriods, DemandCalendar
 from simengine.scenario.market import SHORT_FORM, meter_name
 from simengine.scenario.site import topology_of
@@ -54,6 +54,7 @@ def _add_tiers(model: Formulation, market: str, months: BillingPeriods) -> None:
     ends, bought = possible_ends(model, months), model[f"{market}.import"]
     borne = borne_share(model, months, np.ones(months.opens.shape))
 
+    @once_per_solve
     def so_far(now: ProblemInputs) -> Array:
         return in_present(months, now, now.state["imported"][market])
 
@@ -73,7 +74,7 @@ def _add_tiers(model: Formulation, market: str, months: BillingPeriods) -> None:
         model,
         lambda quantity: f"{market}.{quantity}",
         {end: imported[end] for end in ends},
-        lambda now: ending(months, now) * borne(now),
+        once_per_solve(lambda now: ending(months, now) * borne(now)),
         so_far,
         most,
     )
@@ -92,7 +93,7 @@ class _Demand:
         self._goes_on = from_calendar(model, ~calendar.periods.closes)
 
     def add(self) -> None:
-        model, charge = self._model, self._charge
+        model, charge, least = self._model, self._charge, once_per_solve(self._least)
         if self._name == SHORT_FORM:
             peak = self._running_peak()
         else:
@@ -101,9 +102,9 @@ class _Demand:
             model,
             self._named,
             self._billed_power(peak) if charge.minimum or charge.ratchet else peak,
-            lambda now: ending(self._periods, now) * ahead(self._calendar.share, now) * self._borne(now),
-            self._least,
-            lambda most: np.maximum(self._most_measured(most), self._least(most.now)),
+            once_per_solve(self._weight),
+            least,
+            lambda most: np.maximum(self._most_measured(most), least(most.now)),
         )
         if charge.steps:
             # Two stages promise a cost, so they shed load first. A hedge must not shed for a mere future.
@@ -183,27 +184,17 @@ class _Demand:
         same_day = from_calendar(model, ~days.closes)
         times = model.parameter(lambda now: ending(days, now) / self._borne(now))
 
-        def first(now: ProblemInputs) -> Array:
-            return in_first_stretch(model, ends, now)
-
-        def is_alone(now: ProblemInputs) -> Numbers:
-            """Whether today counts once. If not, what it has reached stands among the past days."""
-            return np.atleast_2d(self._borne(now))[:, :1] == 1
-
-        def highest_past(count: int, now: ProblemInputs) -> Array:
-            reached = self._state("highest_days", now)
-            others = np.arange(reached.shape[1]) < reached.shape[1] - is_alone(now)
-            return np.asarray(-np.sort(-reached * others).cumsum(axis=1)[:, [count - 1]] * first(now))
-
-        today = model.parameter(
-            lambda now: self._state("highest_days", now)[:, -1:] * is_alone(now) * first(now)
-        )
-        sums = {n: model.parameter(partial(highest_past, n)) for n in range(1, self._charge.highest + 1)}
+        reached = once_per_solve(partial(self._days_reached, ends))
+        today = model.parameter(lambda now: reached(now)[0])
+        sums = {
+            count: model.parameter(partial(lambda place, now: reached(now)[place], count))
+            for count in range(1, self._charge.highest + 1)
+        }
         for before, end, steps in stretches(ends):
             for mean in (today[end], *(means[t] for t in steps if t in means)):
                 model.require(level[end] + excess[end] >= mean, self._named("peak_covers_import"))
-            for count, reached in sums.items():
-                model.require(count * level[end] + past[end] >= reached[end], self._named("peak_covers_past"))
+            for count, highest in sums.items():
+                model.require(count * level[end] + past[end] >= highest[end], self._named("peak_covers_past"))
             earlier = 0
             if before is not None:
                 model.require(level[end] >= self._goes_on[before] * level[before], self._named("peak_stays"))
@@ -214,6 +205,16 @@ class _Demand:
         for end in self._ends:
             model.require(peak[end] == level[end] + portion[end] * total[end], self._named("peak"))
         return {end: peak[end] for end in self._ends}
+
+    def _days_reached(self, ends: list[int], now: ProblemInputs) -> Array:
+        """Today's peak so far, and then the sums of the 1, 2, … highest past days: (1 + highest, run, step).
+
+        If today counts for several days, what it has reached stands among the past ones instead.
+        """
+        days, is_alone = self._state("highest_days", now), np.atleast_2d(self._borne(now))[:, :1] == 1
+        is_past = np.arange(days.shape[1]) < days.shape[1] - is_alone
+        reached = np.hstack([days[:, -1:] * is_alone, -np.sort(-days * is_past).cumsum(axis=1)])
+        return np.asarray(reached.T[..., None] * in_first_stretch(self._model, ends, now))
 
     def _billed_power(self, peak: dict[int, Term]) -> dict[int, Term]:
         """`carried_N` is the floor that the month N months back sets, if that month is within the horizon."""
@@ -233,6 +234,9 @@ class _Demand:
                 model.require(floor[end] >= stays + new, self._named("ratchet"))
                 model.require(billed[end] >= floor[end], self._named("ratchet"))
         return {end: billed[end] for end in self._ends}
+
+    def _weight(self, now: ProblemInputs) -> Numbers:
+        return ending(self._periods, now) * ahead(self._calendar.share, now) * self._borne(now)
 
     def _peak_so_far(self, now: ProblemInputs) -> Array:
         total = self._state("highest_days", now).cumsum(axis=1)[:, -1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.model.formulation.formulation import Formulation, PerStep
-from simengine.model.inputs import ProblemInputs
+from simengine.model.inputs import ProblemInputs, once_per_solve
 from simengine.scenario.billing_periods import Periods
 
 
@@ -78,6 +78,7 @@ def borne_share(model: Formulation, periods: Periods, counts: Array) -> Callable
     so_far = np.cumsum(counts, axis=1)
     later = np.take_along_axis(so_far, periods.last, axis=1) - so_far
 
+    @once_per_solve
     def rule(now: ProblemInputs) -> Numbers:
         number = ahead(periods.number, now)
         is_last = number == number[:, -1:]
