@@ -181,6 +181,8 @@ class Scenario(System):
                         )
                         uses[own] = SeriesUse(series, (kind, name, *keys))
                         uses[own].add(quantity, self._heating_value(component))
+                        if is_formula and len(keys) > 1 and table.get("formula") == value.text:
+                            table.clear()  # It stood for the whole table, as CO2 does for `emissions`.
                         table[keys[-1]] = own
         return uses
 

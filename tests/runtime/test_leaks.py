@@ -218,3 +218,61 @@ def test_a_first_plan_cannot_reach_what_is_measured_after_its_gate(gate, delay):
     actual = series["wind"]["actual"]
     assert not found[0] & set(actual)
     assert found[1] & set(actual) == set(actual[: DAY - gate - delay])
+
+
+def contract(tomorrow=1.0, imbalance=1.0):
+    """Tomorrow's spot price is published at 13:00, and a fee two steps after its own has ended."""
+    series = data(0)
+    series["spot"] = {"forecast": series["price"]["forecast"], "published": "13:00"}
+    series["spot"]["forecast"][DAY:] *= tomorrow
+    series["fee"] = data(2)["heat"] | {"published_after": "4h"}
+    series["fee"]["actual"][2:] *= imbalance
+    series["price"] = {"formula": "spot + fee"}
+    return simengine.load_scenario(hub(series, reach="24h"), {"forecast.every": "3h"})
+
+
+ON_A_CONTRACT = ("deterministic+follow", "oedp(groups=2)+ras", "self-consumption", "mpc", "recommended")
+
+
+@cache
+def played_on_a_contract(**changes):
+    results = simengine.simulate(contract(**changes), ON_A_CONTRACT, runs=1, workers=1)
+    assert results.failures().empty
+    return results
+
+
+# 15:00 is the first step after 13:00. It is also the first that begins 4 h or more after the third has ended.
+@pytest.mark.parametrize("spec", ON_A_CONTRACT)
+def test_a_price_changes_decisions_only_from_its_publication(spec):
+    one, other = played_on_a_contract(), played_on_a_contract(tomorrow=0.01, imbalance=1.3)
+    flows = ["grid.import", "pipe.import", "battery.level", "heater.output"]
+    assert_frame_equal(*(each.trajectory(spec)[flows][:5] for each in (one, other)), check_exact=True)
+    for first, second in zip(one.plans(spec), other.plans(spec), strict=True):
+        if first.info["step"] < 5:
+            for key, values in {**first, **first.info}.items():
+                assert_array_equal(values, {**second, **second.info}[key])
+    if spec in ("mpc", "recommended"):  # They keep less for a cheap tomorrow.
+        levels = [each.trajectory(spec)["battery.level"].iloc[DAY - 1] for each in (one, other)]
+        assert levels[1] < levels[0] - 5
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("gate", [0, 4])
+def test_a_view_leads_to_no_price_before_its_publication(batched, gate):
+    scenario = simengine.load_scenario(contract(), {"forecast.gate_closure": f"{3 * gate}h"})
+    actual, checked = Realisations(scenario, 0, range(1)).actual, []
+
+    def spy(hook):
+        def check(view):
+            far, now = view.look_ahead("48h"), view.step - gate * (hook == "plan")
+            found = reachable([far, dict(far.forecast), far.sample(2), far.bounds, view.history(3)])
+            assert len(found & set(actual["spot"][0, DAY:])) == (DAY if now >= 5 else 0)
+            last = max(now - 2, 0)
+            assert found & set(actual["fee"][0]) == set(actual["fee"][0, :last])
+            assert not found & set(actual["price"][0, last:])
+            checked.append(hook)
+
+        return lambda view: check(view) if view.step in (0, 4, 5, DAY) else None
+
+    study(scenario, hooks(batched, plan=spy("plan"), act=spy("act")))
+    assert checked.count("plan") == 2
