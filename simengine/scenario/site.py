@@ -116,7 +116,10 @@ class Site(System):
                 if name not in self.series:
                     raise InputError(unknown("series", name, uncertain))
                 with located(name):
-                    if whole(steps, 0) and name not in powers:
+                    users = [user for user in uncertain if name in self.series[user].inputs]
+                    if whole(steps, 0) and name not in powers and users:
+                        raise InputError(f"varies only through a formula; give the budget to {users[0]!r}")
+                    if steps and name not in powers:
                         raise InputError(
                             "stays at its forecast, as it is not a demand, availability or capacity; "
                             "remove it from the budget"

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import simengine
 from simengine.forecasts.realisations import Realisations
-from tests.strategies.playing import hooks, store, study
+from tests.strategies.playing import hooks, shop, store, study
 
 STEP_HOURS, DAY, STEPS = 3, 8, 16
 SEED = 918_273_645
@@ -222,13 +222,17 @@ def test_a_first_plan_cannot_reach_what_is_measured_after_its_gate(gate, delay):
 
 def contract(tomorrow=1.0, imbalance=1.0):
     """Tomorrow's spot price is published at 13:00, and a fee two steps after its own has ended."""
-    series = data(0)
-    series["spot"] = {"forecast": series["price"]["forecast"], "published": "13:00"}
+    series = {"spot": {"forecast": data(0)["price"]["forecast"], "published": "13:00"}}
     series["spot"]["forecast"][DAY:] *= tomorrow
     series["fee"] = data(2)["heat"] | {"published_after": "4h"}
     series["fee"]["actual"][2:] *= imbalance
-    series["price"] = {"formula": "spot + fee"}
-    return simengine.load_scenario(hub(series, reach="24h"), {"forecast.every": "3h"})
+    return shop(
+        time={"step": f"{STEP_HOURS}h", "length": "48h"},
+        forecast={"every": "3h", "horizon": "3h"},
+        series=series | {"price": {"formula": "spot + fee"}, "demand": data(0)["heat"]},
+        storage={"battery": store("power", 100, 50, 5, refill_price=None)},
+        market={"grid": {"bus": "power", "buy_price": "price"}},
+    )
 
 
 ON_A_CONTRACT = ("deterministic+follow", "oedp(groups=2)+ras", "self-consumption", "mpc", "recommended")
@@ -245,7 +249,7 @@ def played_on_a_contract(**changes):
 @pytest.mark.parametrize("spec", ON_A_CONTRACT)
 def test_a_price_changes_decisions_only_from_its_publication(spec):
     one, other = played_on_a_contract(), played_on_a_contract(tomorrow=0.01, imbalance=1.3)
-    flows = ["grid.import", "pipe.import", "battery.level", "heater.output"]
+    flows = ["grid.import", "battery.level"]
     assert_frame_equal(*(each.trajectory(spec)[flows][:5] for each in (one, other)), check_exact=True)
     for first, second in zip(one.plans(spec), other.plans(spec), strict=True):
         if first.info["step"] < 5:

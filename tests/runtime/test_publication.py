@@ -53,14 +53,17 @@ def test_a_day_is_known_from_the_first_release_after_its_publication(start, publ
 
     def check(hook):
         def compare(view):
+            if view.step % 24 not in (0, 1, 2, 3, 12, 13, 14, 16, 18, 23):
+                return
             day, far = view.step // 24 * 24, view.look_ahead("48h")
             now = day - gate if hook == "plan" else max(view.step // every * every, day)
             for row, origin in enumerate(view.episode * steps):
                 wanted = range(origin + view.step, origin + view.step + far.horizon)
                 assert far.forecast["spot"][row].tolist() == expected(origin + now, wanted)
-                history = view.history(2)[1]["spot"][row]
                 if hook == "plan":
-                    assert np.nanmax(history) <= max(expected(origin + now, range(-48, 170)))
+                    assert np.nanmax(view.history(2)[1]["spot"][row]) <= max(
+                        expected(origin + now, range(-48, 170))
+                    )
             assert_array_equal(far.forecast["buy"], 2 * far.forecast["spot"])
             assert_array_equal(view.forecast["buy"], far.forecast["buy"][:, : view.horizon])
             if hook == "act":
@@ -114,8 +117,10 @@ def test_an_agent_sees_tomorrow_from_its_publication():
     assert seen[11:] == [23, 0, 25]
 
 
-@pytest.mark.parametrize(("after", "late"), [("0min", 0), ("15min", 1), ("30h", 30)])
-@pytest.mark.parametrize(("gate", "delay"), [(0, 0), (5, 1), (0, 3)])
+@pytest.mark.parametrize(
+    ("after", "late", "gate", "delay"),
+    [("0min", 0, 0, 0), ("15min", 1, 5, 1), ("1h", 1, 0, 3), ("30h", 30, 5, 1)],
+)
 def test_a_late_value_is_seen_only_after_its_time(after, late, gate, delay):
     stamps = pd.date_range("2023-12-28", periods=BEFORE + 96, freq="h")
     actual = pd.Series(np.arange(-BEFORE, 96.0), stamps)

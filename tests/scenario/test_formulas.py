@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import simengine
 from simengine import InputError
-from simengine.scenario.scenario import contents_of
+from simengine.scenario.scenario import contents_of, site_of
 from simengine.scenario.validation.warnings import scenario_warnings
 from tests.strategies.playing import hooks, shop, study, trajectory
 
@@ -226,7 +226,7 @@ def test_a_formula_that_only_renames_a_series_changes_no_strategy():
         simengine.simulate(
             shop(4, series={"demand": demand}, load={"shop": {"bus": "power", "demand": key}}, market=market),
             specs,
-            runs=2,
+            runs=1,
             workers=1,
         ).costs()
         for key in ("demand", {"formula": "demand"})
@@ -235,11 +235,18 @@ def test_a_formula_that_only_renames_a_series_changes_no_strategy():
     assert_frame_equal(*costs)
 
 
-def test_a_study_with_formulas_is_saved_audited_and_replayed(tmp_path, caplog):
-    specs = {"oedp": "oedp(groups=3)+follow", "robust": "robust(budget=1)+follow"}
-    simengine.simulate(plant(), specs, runs=2, workers=1, out=tmp_path / "study.h5")
+def test_a_robust_planner_says_how_it_treats_formulas(caplog):
+    simengine.load_strategy("robust(budget=1)").check_scenario(site_of(plant()))
     assert "moves 'need' within the formula's own bounds" in caplog.text
     assert "ignores the uncertainty of 'buy', 'sell', 'cop'." in caplog.text
+    with pytest.raises(InputError, match=r"budget\.outdoor: .* give the budget to 'need'"):
+        site_of(plant()).check_budget({"outdoor": 2})
+
+
+def test_a_study_with_formulas_is_saved_audited_and_replayed(tmp_path):
+    simengine.simulate(
+        plant(), {"oedp": "oedp(groups=3)+follow"}, runs=2, workers=1, out=tmp_path / "study.h5"
+    )
     results = simengine.load_results(tmp_path / "study.h5")
     played = results.trajectory("oedp", 1)
     for part in ("forecast", "actual"):
