@@ -103,6 +103,8 @@ class State:
         scale: Its usual size, by which Gymnasium divides it. Without one, agents do not see it.
         chart: The title of the report's chart of its column. Without one, it is not drawn.
         charted: The columns whose sum that chart shows, if it is not the state's own.
+        from_prices: Whether it follows from the actual prices. If a series has `published_after`, strategies
+            see such a state that much later.
     """
 
     name: str
@@ -111,6 +113,7 @@ class State:
     scale: Amount = None
     chart: str = ""
     charted: WeightedSum = field(default_factory=dict)
+    from_prices: bool = False
 
 
 @dataclass(frozen=True)

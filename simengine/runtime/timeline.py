@@ -59,6 +59,8 @@ class Timeline:
         self.unmeasured: deque[tuple[State, Setpoints, Values]] = deque(maxlen=self.delay)
         # The plant's columns in those steps, and in the last that is measured.
         self.flows: deque[Values] = deque(maxlen=self.delay + 1)
+        # The plant's state as each step began, back to the first whose values are not all published.
+        self.unpublished: deque[State] = deque(maxlen=self.released.measurements.oldest)
         self.early_plan: dict[str, Array] = {}
         # What the plant wrote down in the latest step.
         self.step_log = StepLog()
@@ -119,7 +121,8 @@ class Timeline:
     def _measure(self, step: int) -> None:
         """Bring the stand-in to the last measured state, and play it on through what was expected since."""
         self.released.measured = step - len(self.unmeasured)
-        self.stand_in.restore(self.unmeasured[0][0] if self.unmeasured else self.plant.state)
+        state = self.unmeasured[0][0] if self.unmeasured else self.plant.state
+        self.stand_in.restore(self._as_published(state) if self.released.measurements.late else state)
         for earlier, (_, setpoints, estimate) in enumerate(self.unmeasured, self.released.measured):
             self.released.flows[earlier] = self.stand_in.execute(earlier, setpoints, estimate).columns
         if self.released.measured:
@@ -127,6 +130,16 @@ class Timeline:
         self.released.flows.pop(
             min(step - self.released.site.time.steps_per_day, self.released.measured) - 2, None
         )
+
+    def _as_published(self, state: State) -> State:
+        """A state that follows from prices would tell those that are not yet published."""
+        self.unpublished.append(self.plant.state)
+        shown = {quantity: dict(holders) for quantity, holders in state.items()}
+        for name, declared in self.released.site.declared.items():
+            for each in declared.states:
+                if each.from_prices:
+                    shown[each.name][name] = self.unpublished[0][each.name][name]
+        return shown
 
     def _release_day_ahead(self, step: int) -> None:
         # The first day's plan is still to be made, with what was published by its gate.

@@ -248,7 +248,7 @@ def played_on_a_contract(**changes):
 # 15:00 is the first step after 13:00. It is also the first that begins 4 h or more after the third has ended.
 @pytest.mark.parametrize("spec", ON_A_CONTRACT)
 def test_a_price_changes_decisions_only_from_its_publication(spec):
-    one, other = played_on_a_contract(), played_on_a_contract(tomorrow=0.01, imbalance=1.3)
+    one, other = played_on_a_contract(), played_on_a_contract(tomorrow=0.01, imbalance=30)
     flows = ["grid.import", "battery.level"]
     assert_frame_equal(*(each.trajectory(spec)[flows][:5] for each in (one, other)), check_exact=True)
     for first, second in zip(one.plans(spec), other.plans(spec), strict=True):

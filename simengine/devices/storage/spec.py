@@ -129,7 +129,7 @@ class Storage(Device):
         states = [
             State("level", self.initial, scale=self.capacity, chart="Storage levels"),
             # The highest so far.
-            State("refill_price", -math.inf),
+            State("refill_price", -math.inf, from_prices=True),
             # How far it has been drawn down, counted up to each depth of its wear curve.
             *map(State, surcharges(self.wear, self.capacity)),
         ]
