@@ -2,13 +2,14 @@
 
 import sys
 
-# If Pyomo finds SciPy loaded, it imports scipy.stats and more at once; otherwise only when it needs them.
-_scipy = sys.modules.pop("scipy", None)
+import scipy
+
+# Pyomo imports scipy.stats and more as soon as it finds SciPy loaded, or sees it being loaded.
+del sys.modules["scipy"]
 try:
     import pyomo.common.dependencies  # noqa: F401
 finally:
-    if _scipy:
-        sys.modules["scipy"] = _scipy
+    sys.modules["scipy"] = scipy
 
 import pyomo.core as pyo  # noqa: E402
 from pyomo.repn import generate_standard_repn  # noqa: E402

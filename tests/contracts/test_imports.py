@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -57,6 +58,7 @@ def part_of(names):
     return parts.get(names[2], "devices") if names[0] == "devices" and len(names) > 2 else names[0]
 
 
+@cache
 def engine_imports():
     """(importing part, imported part) pairs."""
     pairs = set()
@@ -111,3 +113,9 @@ def test_help_imports_nothing_heavy():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "simengine.cli" in loaded
     assert not loaded & {"numpy", "pandas", "scipy", "pydantic", "pyomo", "highspy", "h5py", "simpy", "loky"}
+
+
+def test_a_worker_does_not_load_scipy_s_statistics():
+    """Pyomo would load them, which makes each worker start a third later."""
+    code = "import sys, simengine.model.algebra, scipy.sparse; sys.exit('scipy.stats' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
