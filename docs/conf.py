@@ -1,10 +1,12 @@
 """How Sphinx builds the manual: `make docs`. Nothing in the site comes from the network."""
 
+import gc
 import sys
 from importlib.metadata import version as version_of
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+gc.set_threshold(50_000)  # Sphinx makes many objects that stay, so frequent searches for garbage are wasted.
 
 project = html_title = "simengine"
 release = version_of("simengine")

@@ -24,7 +24,8 @@ from typer.testing import CliRunner
 import simengine
 from simengine.cli import app
 from simengine.runtime.specs import registered
-from tests.contracts.manual import DOCS, NOTEBOOKS, PAGES, ROOT, page_id
+from simengine.strategies import Oedp
+from tests.contracts.manual import DOCS, IN_FULL, NOTEBOOKS, PAGES, ROOT, page_id, shortened
 from tests.report.conftest import BROWSER
 
 FENCED = re.compile(r"^```([^\n`]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -86,6 +87,9 @@ def save(language, text):
 def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
     request.addfinalizer(registered.cache_clear)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # The other cores are busy, so workers would not pay.
+    if not IN_FULL:  # Each of the usual 20 groups is a MILP.
+        monkeypatch.setattr(Oedp.__init__, "__defaults__", (3, *Oedp.__init__.__defaults__[1:]))
     monkeypatch.setattr(sys, "path", list(sys.path))
     shutil.copytree(ROOT / "examples", "examples")
     snippets = FENCED.findall(page.read_text("utf-8"))
@@ -98,7 +102,7 @@ def test_examples_work(page, tmp_path, monkeypatch, caplog, request):
         if language == "python":
             if re.search(r"(?m)^(import simengine$|from simengine import)", text):
                 names = {"__name__": "__main__"}
-            exec(compile(text, page.name, "exec"), names)
+            exec(compile(shortened(text), page.name, "exec"), names)
         elif language == "toml" and "format" in tomllib.loads(text):
             Path("example.toml").write_text(text, "utf-8")
             simengine.load_scenario("example.toml")

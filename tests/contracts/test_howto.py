@@ -1,7 +1,6 @@
 """The tutorial's commands work on its files, and print what the page shows."""
 
 import json
-import os
 import re
 import shlex
 import shutil
@@ -11,12 +10,11 @@ import pytest
 from typer.testing import CliRunner
 
 from simengine.cli import app
-from tests.contracts.manual import page_named
+from tests.contracts.manual import IN_FULL, page_named
 
 FILES = page_named("own-site.md").with_suffix("")
 PAGE = page_named("own-site.md").read_text("utf-8")
 # The year takes two minutes, so the usual check simulates two months and compares January's bills.
-WHOLE_YEAR = bool(os.environ.get("SIMENGINE_EXAMPLES"))
 NUMBER = re.compile(r"\d[\d,]*(?:\.\d+)?")
 
 
@@ -53,8 +51,8 @@ def test_the_commands_print_what_is_shown():
             command, *shown = entry.splitlines()
             arguments = shlex.split(command)
             if arguments[0] == "run":
-                arguments += ["--workers=1", *["--set=time.end=2023-02-28"] * (not WHOLE_YEAR)]
-            if arguments[0] in ("run", "summary") and not WHOLE_YEAR:
+                arguments += ["--workers=1", *["--set=time.end=2023-02-28"] * (not IN_FULL)]
+            if arguments[0] in ("run", "summary") and not IN_FULL:
                 shown = [line for line in shown if line.startswith("2023-01")]
             printed = invoke(*arguments).output.splitlines()
             for line in shown:

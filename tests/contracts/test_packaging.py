@@ -51,22 +51,28 @@ def wheel(source, pip):
     return next(source.parent.glob("*.whl"))
 
 
-def git_url(source, pip):
-    if not shutil.which("git"):
-        pytest.skip("git is not installed")
+def git_url(source):
     settings = ("-c", "user.name=test", "-c", "user.email=test@example.org", "-c", "commit.gpgsign=false")
     for command in (("init",), ("add", "."), ("commit", "-m", "Copy")):
         call("git", *settings, *command, cwd=source)
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, git_url])
-def test_an_installed_copy_plays_a_bundled_scenario(source, pip, tmp_path, package):
+def files_in(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def test_an_installed_copy_plays_a_bundled_scenario(source, pip, tmp_path):
     target, home = tmp_path / "installed", tmp_path / "home"
     # A user's own folders of these names must not shadow ours.
     for name in ("strategies", "scenarios"):
         (home / name).mkdir(parents=True)
-    pip("install", "--no-compile", "--target", target, package(source, pip))
+    if shutil.which("git"):
+        pip("install", "--no-compile", "--target", tmp_path / "from-git", git_url(source))
+    pip("install", "--no-compile", "--target", target, wheel(source, pip))
+    if shutil.which("git"):
+        assert files_in(tmp_path / "from-git/simengine") == files_in(target / "simengine")
     shutil.rmtree(source, ignore_errors=True)
     assert {path.name for path in target.iterdir() if path.suffix != ".dist-info"} == {"bin", "simengine"}
 

@@ -21,9 +21,11 @@ def text_of(files):
 
 def test_the_site(tmp_path, request):
     """One test, so that only one worker builds the site."""
-    command = [sys.executable, "-m", "sphinx", "-q", "-W", "--keep-going", DOCS, site := tmp_path / "site"]
+    site = tmp_path / "site"
+    command = [sys.executable, "-m", "sphinx", "-q", "-W", "--keep-going", "--tag=short", DOCS, site]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    assert "WARNING" not in done.stderr
 
     files = [*site.rglob("*.html"), *site.rglob("*.css")]
     assert [found for file in files for found in REMOTE.findall(file.read_text("utf-8"))] == []
@@ -37,6 +39,8 @@ def test_the_site(tmp_path, request):
     for term in ("state of charge", "unit commitment", "Monte Carlo"):
         page.goto(f"{(site / 'search.html').as_uri()}?q={term}")
         assert "glossary.html#term-" in page.locator("ul.search a").first.get_attribute("href")
+        page.wait_for_function("document.querySelector('.search-summary').textContent.includes('finished')")
+        assert page.locator("ul.search a[href*='glossary.html']:visible").count() == 1
 
     for notebook in NOTEBOOKS:
         page.goto((site / notebook.relative_to(DOCS).with_suffix(".html")).as_uri())
