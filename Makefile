@@ -2,8 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
 JOBS ?= auto
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# A worker that runs out of tests takes over some from another, so that no core waits at the end.
+SUITE := pytest -q -n $(JOBS) --dist worksteal -rfEs
 
-.PHONY: demo docs lint quick test test-lowest benchmark benchmark-scale papers
+.PHONY: demo docs lint style types quick test suite test-lowest benchmark benchmark-scale papers
 
 demo: .venv/installed
 	$(BIN)/simengine run winter-community --runs 300
@@ -12,19 +15,27 @@ docs: .venv/installed-docs
 	$(BIN)/python -m sphinx -q -W --keep-going docs build/docs
 	@echo "Open build/docs/index.html"
 
-lint: .venv/installed-dev
+lint: style types
+
+style: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+types: .venv/installed-dev
 	$(BIN)/mypy
 
 quick: lint
 	$(BIN)/pytest -q -n $(JOBS) --dist loadfile --quick
 
-test: lint
-	$(BIN)/pytest -q -n $(JOBS) -rfEs
+# mypy uses one core, so it runs beside the tests.
+test: style
+	@$(MAKE) --no-print-directory -j2 types suite
+
+suite: .venv/installed-dev
+	$(BIN)/$(SUITE)
 
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -q -n $(JOBS) -rfEs
+	$(LOWEST)/bin/$(SUITE)
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks.speed
@@ -48,7 +59,7 @@ $(BIN)/pip:
 	@touch $@ .venv/installed
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
+	$(INSTALL) -e '.[dev]'
 	@touch $@ .venv/installed .venv/installed-docs
 
 # Each library at its lower bound in pyproject.toml. Not all of them have wheels for Pythons after 3.12.
