@@ -5,7 +5,7 @@ from functools import wraps
 
 from hypothesis import settings
 
-# The counts are stated for this many examples, and lowered if SIMENGINE_EXAMPLES asks for fewer.
+# The counts are stated for this many examples, and lowered in proportion if fewer are tried.
 USUAL_EXAMPLES = 40
 _counts = Counter()
 
