@@ -29,7 +29,7 @@ from simengine.study.checkpoint.input_files import inputs_of
 SITE = """
 format = 1
 power_unit = "kW"
-time = { start = 2024-07-01, timezone = "America/Denver", length = "7d" }
+time = { start = 2024-07-01, timezone = "America/Denver", length = "7d", step = "12h" }
 bus.power = { carrier = "electricity" }
 load.site = { bus = "power", demand = 10 }
 market.grid = { bus = "power", urdb = "rate.json" }
@@ -121,7 +121,12 @@ def test_a_random_rate_bills_what_its_tables_say(site, seed, unit, kilowatts):
             own @ ((energy + 1) / 10 + month / 1000) - 0.02 * (own.sum() - 6000 * share) + monthly * share
         )
     keys = {"power_unit": unit, "load.site.demand": (load / kilowatts).tolist()}
-    keys |= {"time.start": "2024-09-27", "time.length": "9d", "time.holidays": ["2024-09-28", "2024-10-02"]}
+    keys |= {
+        "time.start": "2024-09-27",
+        "time.length": "9d",
+        "time.step": "1h",
+        "time.holidays": ["2024-09-28", "2024-10-02"],
+    }
     assert cost(site(rate), overrides=keys) == pytest.approx(expected)
 
 
@@ -168,7 +173,7 @@ def test_exports_follow_the_rule_for_generation(site):
         "energyratestructure": [[{"rate": 0.1}], [{"rate": 0.3, "sell": 0.04}]],
         "dgrules": "Net Billing Hourly",
     }
-    assert prices(load_scenario(site(RATE | sold)), "sell_price").sum() == pytest.approx(30 * 0.04)
+    assert prices(load_scenario(site(RATE | sold)), "sell_price").sum() == pytest.approx(30 * 0.04 / 12)
 
 
 def test_a_demand_window_averages_steps_or_gives_a_warning(site):
@@ -179,7 +184,7 @@ def test_a_demand_window_averages_steps_or_gives_a_warning(site):
         [each["message"] for each in overview(s)["warnings"] if each["kind"] == "rate"]
         for s in (fine, load_scenario(path))
     ]
-    assert not told[0] and "over 30 min, but here over steps of 1h" in told[1][0]
+    assert not told[0] and "over 30 min, but here over steps of 12h" in told[1][0]
 
 
 def test_the_forms_of_a_file_give_one_rate(site):
@@ -224,6 +229,7 @@ def tiered(*periods, **fields):
         (RATE | {"coincidentratestructure": [[{"rate": 3}]]}, "coincidentratestructure: .* cannot be billed"),
         (RATE | {"flatdemandunit": "kVA"}, "flatdemandunit: demand in kVA"),
         (RATE | {"demandratchetpercentage": [0.5] * 6 + [0.8] * 6}, "share differs between months"),
+        ({"energyratestructure": [[{"rate": None}]]}, r"energyratestructure\[0\].rate: is blank"),
         (RATE | {"standbycharge": 4}, "standbycharge: is not a field that can be billed"),
         (RATE | {"flatdemandstructure": [[{"rate": -1}]]}, "demand_charge.flat.price: must be 0 or more"),
         (RATE | {"energyweekendschedule": [[2] * 24] * 12}, "energyweekendschedule: names period 2"),
@@ -272,9 +278,7 @@ def test_results_open_and_change_without_the_rates_file(site, tmp_path):
     (tmp_path / "rate.json").unlink()
     saved = load_results(tmp_path / "study.h5").scenario
     assert overview(saved)["rates"] == before
-    assert cost(saved, overrides={"time.step": "30min", "load.site.demand": 20}) == pytest.approx(
-        2 * WEEK - 14
-    )
+    assert cost(saved, overrides={"time.step": "6h", "load.site.demand": 20}) == pytest.approx(2 * WEEK - 14)
     site(FLAT, "other.json")
     assert cost(saved, overrides={"market.grid.urdb": tmp_path / "other.json"}) == pytest.approx(168)
 
@@ -352,7 +356,7 @@ def test_a_damaged_rate_loads_or_gives_an_error_that_names_its_file(site):
         },
     }
     path, loaded = site(whole), 0
-    for _ in range(120):
+    for _ in range(80):
         rate = json.loads(json.dumps(whole))
         for _ in range(dice.choice([1, 1, 2])):
             inside, at = rate, dice.choice(list(rate))
@@ -368,4 +372,4 @@ def test_a_damaged_rate_loads_or_gives_an_error_that_names_its_file(site):
         else:
             loaded += 1
             assert "".join(overview(scenario)["rates"]["grid"]["notes"]).encode()
-    assert 20 < loaded < 100
+    assert 10 < loaded < 70

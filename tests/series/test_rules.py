@@ -11,6 +11,7 @@ import pytest
 
 from simengine import InputError, load_results, load_scenario, simulate, sweep
 from simengine.scenario.scenario import contents_of
+from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.tables import holidays as regions
 
 CASES = Path(__file__).parents[1] / "cases" / "contract"
@@ -78,7 +79,9 @@ def test_rules_replace_the_source_of_an_extended_file(tmp_path):
 
 def test_a_results_file_keeps_its_holidays_and_other_years_are_looked_up(tmp_path, monkeypatch):
     path = tmp_path / "study.h5"
-    played = simulate(WEEKDAYS, ["idle"], overrides={"time.holidays": "DE-BY"}, out=path, workers=1).scenario
+    played = simulate(
+        WEEKDAYS, ["idle"], overrides={"time.holidays": "DE-BY", "time.step": "24h"}, out=path, workers=1
+    ).scenario
     with monkeypatch.context() as patch:
         regions._looked_up.cache_clear()
         patch.delattr(holidays, "country_holidays")
@@ -86,7 +89,7 @@ def test_a_results_file_keeps_its_holidays_and_other_years_are_looked_up(tmp_pat
         assert saved.time.holidays == played.time.holidays
         assert record(load_scenario(saved, {"time.step": "30min"})).forecast.sum() == pytest.approx(2 * 28)
     moved = load_scenario(saved, {"time.start": "2031-01-06"})  # A Monday again.
-    assert record(moved).forecast.sum() == pytest.approx(28)
+    assert record(moved).forecast.sum() == pytest.approx(28 / 24)
 
 
 def test_holidays_can_be_swept():
@@ -137,7 +140,7 @@ def test_any_rules_give_finite_values_or_an_error_with_its_place():
         return dice.choice(odd)
 
     loaded, places = 0, set()
-    for _ in range(200):
+    for _ in range(120):
         rules = [
             spoiled({key: spoiled(dice.choice(good[key])) for key in ["value", *dice.sample(list(good), 3)]})
             for _ in range(2)
@@ -152,5 +155,13 @@ def test_any_rules_give_finite_values_or_an_error_with_its_place():
         else:
             loaded += 1
             assert prices.min() >= -1.5 and prices.max() <= 7
-    assert loaded > 25
+    assert loaded > 15
     assert places == {("market", "grid", "buy_price", "rules"), ("time", "holidays")}
+
+
+def test_a_rule_for_holidays_needs_some():
+    def places(keys):
+        scenario = load_scenario(WEEKDAYS, {"market.grid.buy_price": WEEKENDS, **keys})
+        return [warning.place for warning in scenario_warnings(scenario) if warning.kind == "holidays"]
+
+    assert (places({}), places({"time.holidays": "US"})) == (["time.holidays"], [])

@@ -162,6 +162,8 @@ def _blocks(tiers: Any) -> list[Block]:
         given = {name.lower(): value for name, value in tier.items() if value not in (None, "")}
         if strange := [name for name in given if name not in _TIER_FIELDS]:
             raise InputError(f"a tier has {', '.join(_TIER_FIELDS)}, and no {brief(strange[0])}; correct it")
+        if "rate" in tier and given.keys().isdisjoint(("rate", "adj")):
+            raise InputError("is blank; write the price, or 0", "rate")
         unit = as_text(given.pop("unit", ""))
         # Some programs write 1e38 for no limit.
         if isinstance(given.get("max"), int | float) and given["max"] > LARGEST:

@@ -22,7 +22,7 @@ _BOOKKEEPING = re.compile(
     r"|\w+(schedule|unit|units)|flatdemandmonths"
 )
 _ELIGIBILITY = re.compile(r"sector|servicetype|peakkw\w+|voltage\w+|phasewiring")
-_PRICED = re.compile(r"\w*(structure|charge|rate|price)")
+_PRICED = re.compile(r"\w+(structure|charge|rate|price)")
 # Prices that went through single precision differ by less.
 _SAME_PRICE = 1e-7
 
