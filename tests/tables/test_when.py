@@ -29,9 +29,9 @@ def test_every_instant_is_judged_by_its_own_date_and_clock(zone, start, step):
     when = When(hours=["23:10-01:45", "02:20-09:00"], days="Sat-Sun")
     first = time.first.to_pydatetime().astimezone(UTC)
     clocks = [(first + timedelta(minutes=n)).astimezone(ZoneInfo(zone)) for n in range(4 * 1440)]
-    minutes = [
-        at.weekday() > 4 and not ("01:45" <= f"{at:%H:%M}" < "02:20" or "09:00" <= f"{at:%H:%M}" < "23:10")
-        for at in clocks
+    is_off = [*range(105, 140), *range(540, 1390)]
+    minutes = ~np.isin([60 * at.hour + at.minute for at in clocks], is_off) & [
+        at.weekday() > 4 for at in clocks
     ]
     assert when.share(time).tolist() == np.reshape(minutes, (2 * time.steps, -1)).mean(axis=1).tolist()
 
