@@ -1,5 +1,6 @@
 """The commands that look at a scenario and its data before anything is played."""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,7 +56,7 @@ def check(
 ) -> None:
     """Check a scenario and its data files, without simulating.
 
-    The command shows how each series was read, and warns of values that are probably mistakes.
+    The command shows how each series and contract was read, and warns of probable mistakes.
 
     Example: `simengine check home-battery --report`
     """
@@ -101,6 +102,9 @@ def _print(found: dict[str, Any], system: "Scenario") -> None:
         if table.rows:
             print()
             print_table(table.headers, table.rows, table.text_columns)
+    for market in found["contracts"]:
+        print()
+        _print_contract(found, market)
     paragraphs = [*understood.notes(found), f"Strategies: {', '.join(found['strategies'])}"]
     paragraphs += [f"Warning: {warning['place']}: {warning['message']}." for warning in found["warnings"]]
     for paragraph in paragraphs:
@@ -111,20 +115,42 @@ def _print(found: dict[str, Any], system: "Scenario") -> None:
         print(printable(f"Wrote {found['report']}"))
 
 
-def mention_warnings(scenario: "Scenario") -> None:
-    """Filled values and the first warnings, on standard error."""
-    from simengine.scenario.validation.digest import filled
-    from simengine.scenario.validation.warnings import scenario_warnings
+def _print_contract(found: dict[str, Any], market: str) -> None:
+    from simengine.report import contract, understood
 
+    own, (prices, *terms) = found["contracts"][market], understood.terms(found, market)
+    say(f"{market}: {prices}")
+    for term in terms:
+        say(term, bullet="- ")
+    bars = contract.BARS if "utf" in (sys.stdout.encoding or "").lower() else contract.PLAIN_BARS
+    for week in own["weeks"]:
+        print()
+        say(f"Prices of {market} {contract.period(week)}:")
+        for table in contract.tables(week, own["unit"], bars):
+            print()
+            print_table(table.headers, table.rows, table.text_columns)
+    if others := contract.other_days(own):
+        print()
+        say(others)
+
+
+def mention_warnings(scenario: "Scenario", by_name: bool = False) -> None:
+    """Filled values and the first warnings, on standard error."""
+    from simengine.scenario.scenario import contents_of
+    from simengine.scenario.validation.digest import filled
+    from simengine.scenario.validation.warnings import peak_warnings, scenario_warnings
+
+    where = f" in {contents_of(scenario).name}" if by_name else ""
     if counts := filled(scenario):
-        warn("Filled values: " + ", ".join(f"{count:,} in {name}" for name, count in counts.items()))
+        warn(f"Filled values{where}: " + ", ".join(f"{count:,} in {name}" for name, count in counts.items()))
     found = scenario_warnings(scenario)
     # The study itself logs the warnings about peaks.
-    others = [warning for warning in found if warning.kind != "peak"]
+    logged = set(peak_warnings(scenario))
+    others = [warning for warning in found if warning not in logged]
     for warning in others[:_WARNINGS_IN_A_RUN]:
-        warn(f"Warning: {warning}")
+        warn(f"Warning{where}: {warning}")
     if len(others) > _WARNINGS_IN_A_RUN:
-        warn(f"`simengine check` shows all {len(found)} warnings")
+        warn(f"`simengine check` shows all {len(found)} warnings{where}")
 
 
 def calibrate(

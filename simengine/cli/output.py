@@ -59,13 +59,14 @@ def announce(scenario: str) -> str:
     return scenario
 
 
-def say(text: str = "") -> None:
-    """A paragraph, folded to the terminal's width."""
+def say(text: str = "", bullet: str = "") -> None:
+    """A paragraph, folded to the terminal's width. Its later lines are indented past the `bullet`."""
     import shutil
     import textwrap
 
     width = min(shutil.get_terminal_size().columns, 100)
-    print(textwrap.fill(printable(text), width, break_on_hyphens=False))
+    indent = " " * len(bullet)
+    print(textwrap.fill(bullet + printable(text), width, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def print_json(value: Any) -> None:

@@ -1,10 +1,11 @@
-"""The page of `check --report`: a scenario's series as they were read."""
+"""The page of `check --report`: a scenario's series and contracts as they were read."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
 from simengine.errors import InputError
-from simengine.report import markup, saving, understood
+from simengine.report import contract, markup, saving, understood
+from simengine.report.canvas import MOST
 from simengine.report.markup import note, tag
 from simengine.report.page import VIEWER_BYTES
 from simengine.report.series_charts import series_charts
@@ -49,6 +50,7 @@ def render(scenario: Scenario, found: Overview, stamp: str, refusal: InputError 
     ranges, *files = understood.tables(found)
     sections = [
         ("warnings", "Warnings", "".join(warnings)),
+        ("contracts", "Contracts", _contracts(found)),
         ("series", "Series", _series(scenario) + _table(ranges)),
         ("energy", "Energy", _table(understood.energy_table(found))),
         ("files", "Files", "".join([*map(_table, files), *map(note, understood.notes(found))])),
@@ -63,6 +65,20 @@ def _table(table: Table) -> str:
         if table.rows
         else ""
     )
+
+
+def _contracts(found: Overview) -> str:
+    parts, charted = [], 0
+    for market, own in found["contracts"].items():
+        terms = "".join(tag("li", term, most=20_000) for term in understood.terms(found, market))
+        parts.append(f"{tag('p', market, 'name')}<ul>{terms}</ul>")
+        charted += bool(own["weeks"])
+        if charted <= MOST:
+            parts.append(markup.charts(*(contract.chart(market, own, week) for week in own["weeks"])))
+            parts.append(note(contract.other_days(own)))
+    if charted > MOST:
+        parts.append(note(f"The prices of the first {MOST} of {charted:,} such markets are drawn."))
+    return "".join(parts)
 
 
 def _series(scenario: Scenario) -> str:

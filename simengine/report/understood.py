@@ -100,7 +100,25 @@ def bus_table(found: Overview, scenario: Scenario) -> Table:
     )
 
 
+def terms(found: Overview, market: str) -> Iterator[str]:
+    """A market's contract: first its prices and where they come from, then its charges, and then its rate."""
+    prices, *charges = found["contracts"][market]["terms"].values()
+    yield prices
+    for name in found["contracts"][market]["series"]:
+        yield from _stated(name, found["series"][name])
+    yield from charges
+    if rate := found["rates"].get(market):
+        title = f" ({rate['name']})" if rate["name"] else ""
+        yield f"{market} takes {', '.join(rate['keys']) or 'nothing'} from {rate['file']}{title}."
+        yield from rate["notes"]
+
+
+def _stated(name: str, series: dict[str, Any]) -> Iterator[str]:
+    return (text.format(name, series[key]) for key, text in _STATED.items() if key in series)
+
+
 def notes(found: Overview) -> Iterator[str]:
+    in_contracts = {name for contract in found["contracts"].values() for name in contract["series"]}
     for name, series in found["series"].items():
         if "repeats" in (reading := series["read"].get("forecast", {})):
             stand_ins = reading["stand_in_steps"]
@@ -110,15 +128,12 @@ def notes(found: Overview) -> Iterator[str]:
                 else ""
             )
             yield f"The forecast of {name} repeats {reading['repeats']}{other}."
-        yield from (text.format(name, series[key]) for key, text in _STATED.items() if key in series)
+        if name not in in_contracts:
+            yield from _stated(name, series)
         for key, text in _OWN_UNCERTAINTY.items():
             if own := series.get(key):
                 span = f"from {own['min']:,.5g} to {own['max']:,.5g}, with a mean of {own['mean']:,.5g}"
                 yield f"{text.format(name=name, count=own['count'], s='s' * (own['count'] > 1))}, {span}."
-    for name, rate in found["rates"].items():
-        title = f" ({rate['name']})" if rate["name"] else ""
-        yield f"{name} takes {', '.join(rate['keys']) or 'nothing'} from {rate['file']}{title}."
-        yield from rate["notes"]
     for label, reading in _files(found):
         if reading.get("typical"):
             yield f"{label} is a typical year, moved to the scenario's dates, on a clock without summer time."

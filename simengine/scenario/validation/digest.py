@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.devices.keys import buses_of
+from simengine.devices.keys import buses_of, series_of
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.system import components
+from simengine.scenario.validation.contract_terms import Terms, values_of
 from simengine.scenario.validation.energy import energy
+from simengine.scenario.validation.price_weeks import price_weeks
 from simengine.scenario.validation.rates import about_rate
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.outline import SeriesOutline, has_no_limit
@@ -55,7 +57,29 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "energy": energy(scenario),
         "buses": buses,
         "rates": {name: about_rate(scenario, name) for name in contents_of(scenario).rates},
+        "contracts": {name: _contract(scenario, name) for name in site.market},
         "warnings": [asdict(warning) for warning in scenario_warnings(scenario)],
+    }
+
+
+def _contract(scenario: Scenario, name: str) -> dict[str, Any]:
+    market = site_of(scenario).market[name]
+    # Rounded, as the mean over a step of one price may be off in its last digit.
+    prices = {
+        key: np.round(values_of(scenario, price) if isinstance(price, str) else [price], 9)
+        for key in ("buy_price", "sell_price")
+        if (price := getattr(market, key)) is not None
+    }
+    flat = {key: float(values[0]) for key, values in prices.items() if not np.ptp(values)}
+    series = list(dict.fromkeys(series_of(market)))
+    for each in series:  # The list grows by the inputs of formulas.
+        series += [other for other in site_of(scenario).series[each].inputs if other not in series]
+    return {
+        "terms": Terms(scenario, name).sentences(),
+        "series": series,
+        "unit": f"{scenario.currency}/{scenario.power_unit}h",
+        "flat": flat,
+        **price_weeks({key: values for key, values in prices.items() if key not in flat}, scenario.time),
     }
 
 
