@@ -28,8 +28,15 @@ from simengine.errors import InputError
 
 def sweep(
     scenario: options.ScenarioArgument,
+    others: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="OTHERS",
+            help="Further scenarios to compare with the first, such as the same site under other contracts.",
+        ),
+    ] = None,
     vary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="KEY=A,B,…",
             help=(
@@ -38,7 +45,7 @@ def sweep(
                 "Repeat the option to try all combinations of several keys."
             ),
         ),
-    ],
+    ] = None,
     specs: options.Specs = None,
     runs: options.Runs = None,
     until: options.Until = None,
@@ -55,7 +62,7 @@ def sweep(
     ledger: options.Ledger = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Repeat a study for several values of a key or an argument.
+    """Repeat a study for several values of a key or an argument, or for several scenarios.
 
     This is a sensitivity analysis. Every value is simulated on the same days.
 
@@ -64,16 +71,21 @@ def sweep(
     from simengine.cli.summary_table import show
     from simengine.scenario.scenario import contents_of
     from simengine.study.checkpoint.input_files import inputs_of
-    from simengine.study.points import first_scenario, lay_out
+    from simengine.study.points import first_points, lay_out
     from simengine.study.simulate import play_study
     from simengine.study.study_options import StudyOptions
 
-    grid, overrides, strategies = options.varied(vary), options.overrides(settings), options.labelled(specs)
-    first = first_scenario(scenario, overrides, grid, allow_code)
-    mention_warnings(first)
+    if vary is None and not others:
+        raise InputError("there is nothing to compare; add --vary KEY=A,B, or name further scenarios")
+    grid, overrides = options.varied(vary or []), options.overrides(settings)
+    given, strategies = [scenario, *others] if others else scenario, options.labelled(specs)
+    firsts = first_points(given, overrides, grid, allow_code)
+    for each in firsts:
+        mention_warnings(each, by_name=bool(others))
+    first = firsts[0]
     # With nothing to vary, the only point is loaded already.
-    source = scenario if grid else first
-    chosen = replace(StudyOptions.among(locals()), overrides=overrides if grid else None)
+    source = given if grid or others else first
+    chosen = replace(StudyOptions.among(locals()), overrides=None if source is first else overrides)
 
     def inputs() -> Iterator[Path]:
         """Found only if they are asked for, as that builds the strategies once more."""
@@ -111,9 +123,9 @@ def run(**flags: Any) -> None:
     sweep(vary=[], **flags)
 
 
-# Typer reads the flags from here: those of `sweep`, without --vary.
+# Typer reads the flags from here: those of `sweep`, without what it compares.
 run.__signature__ = Signature(  # type: ignore[attr-defined]
-    [flag for flag in signature(sweep).parameters.values() if flag.name != "vary"]
+    [flag for flag in signature(sweep).parameters.values() if flag.name not in ("others", "vary")]
 )
 
 

@@ -72,7 +72,7 @@ def _document(results: Results, summary: pd.DataFrame, race: Race) -> dict[str, 
 
 
 def _print(results: Results, summary: pd.DataFrame, race: Race, lines: pd.DataFrame | None) -> None:
-    say(f"{contents_of(results.scenario).name}: {wording.extent(results)}. Means per run.")
+    say(f"{wording.title(results)}: {wording.extent(results)}. Means per run.")
     print()
     columns = wording.columns(results, summary, measure=race.measure)
     # If 80 columns cannot hold it all, the amounts at the end get a table of their own.

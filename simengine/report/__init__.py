@@ -96,6 +96,7 @@ def study_figures(results: Results) -> "dict[str, Figure]":
         - `bills`, `peaks.MARKET`, `saving`, `duration.MARKET`: for more than 7 calendar days, the monthly
           bills and peaks, the cumulative saving and the load duration curve. In a sweep, the saving is
           measured from `idle` at the same point, or else from the strategy's first point.
+        - `billed.MARKET.CHARGE`: with those, the billed power of each named demand charge.
     """
     with _reading.opened(results) as study:
         return {chart.key: _figure(chart) for chart in _catalogue.of_study(study)}
@@ -127,7 +128,8 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
             by the mean cost of all strategies, and "own-worst" by the cost of this one. In a run of more than
             7 days, that cost leaves out the `peak` and `terminal` lines. "peak" has the highest import under
             `idle`, or else under the first strategy, and "own-peak" under this one. The import is that of the
-            first market with a `peak_price`, or else of the first market for electricity.
+            first market with a demand charge, at the times that count, or else of the first market for
+            electricity.
 
     Returns:
         The figures by key. A key is missing if the site has nothing to show for it.

@@ -1,19 +1,24 @@
 """The bills of a long record, month by month."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from functools import cached_property
+from itertools import cycle, islice
 
 import pandas as pd
 
 from simengine.report import markup
+from simengine.report.canvas import MOST
 from simengine.report.long_run import MOST_LINES, left_out
 from simengine.report.overview import LINE_COLOURS, ledger_lines, shown
 from simengine.report.reading import Study
 from simengine.report.record import Record, main_market
 from simengine.report.style import INK, MUTED, Chart, Json, axis, frame, numbers, sentences, text
 from simengine.report.viewers import by_strategy
+from simengine.results.analysis.bill_items import charge_notes, charged
 from simengine.results.analysis.bills import bills, can_bill, caveat
 from simengine.results.digits import decimals_for, figure
+from simengine.scenario.market import demand_charges
+from simengine.scenario.site import Site
 
 PAGE_BYTES = 500_000
 # With more bars than these in a chart, each strategy is a line.
@@ -46,17 +51,33 @@ class Bills:
             views.note: True,
         }
         viewer = markup.viewer(views.packed, views.select)
-        return markup.charts(*self.compared()) + viewer + markup.note(sentences(notes))
+        compared = markup.charts(*self.compared()) + markup.charts(*islice(self.billed(), MOST))
+        return compared + viewer + markup.note(sentences(notes))
 
     def compared(self) -> Iterator[Chart]:
         """All strategies side by side: their cost, and their peak where it is billed."""
-        site = self.study.site
         if self.months:
             yield self._side_by_side("bills", "Bill of each month", "cost", self.currency)
-        market = main_market(site)
-        if self.months and market and site.market[market].peak_price and self.study.results.kept:
-            title = f"Highest import from {market} in each month"
-            yield self._side_by_side(f"peaks.{market}", title, f"{market}.peak_import", site.power_unit)
+        billing = (m for site in self._sites if (m := main_market(site)) and demand_charges(site.market[m]))
+        for market in dict.fromkeys(billing):
+            title, unit = f"Highest import from {market} in each month", self.study.site.power_unit
+            yield self._side_by_side(f"peaks.{market}", title, f"{market}.peak_import", unit)
+
+    def billed(self) -> Iterator[Chart]:
+        """Side by side too: the billed power of each named demand charge that ever bills any."""
+        markets = (entry for site in self._sites for entry in site.market.items())
+        for market, charge in dict.fromkeys(
+            (name, each) for name, own in markets for each in own.demand_charge
+        ):
+            column, unit = f"{market}.billed[{charge}]", self.study.site.power_unit
+            if any(own[column].any() for own in self.months.values()):
+                title = f"{market}: billed power of the demand charge {charge}"
+                yield self._side_by_side(f"billed.{market}.{charge}", title, column, unit)
+
+    @property
+    def _sites(self) -> list[Site]:
+        """Those whose powers are known."""
+        return [self.study.of(label).site for label in self.months if self.study.results.kept]
 
     def by_line(self, label: str) -> Iterator[Chart]:
         if (months := self.months.get(label)) is None:
@@ -71,8 +92,10 @@ class Bills:
         yield Chart("bill", f"Bill of each month under {label}, by ledger line", traces, layout)
 
     def _side_by_side(self, key: str, title: str, column: str, unit: str) -> Chart:
-        labels, traces = list(self.months)[:MOST_LINES], []
-        months = self.months[labels[0]]
+        # In a sweep, some points may lack the column's market or charge.
+        having = [label for label, own in self.months.items() if own[column].notna().any()]
+        labels, traces = having[:MOST_LINES], []
+        months = next(iter(self.months.values()))
         for label in labels:
             trace = _series(self.study.marked(label), self.months[label][column])
             trace["marker"] = {"color": self.study.colours[label]}
@@ -80,17 +103,24 @@ class Bills:
             traces.append(
                 trace | ({"type": "bar"} if as_bars else {"type": "scatter", "mode": "lines+markers"})
             )
-        return Chart(key, title, traces, _frame(months, unit), sentences(left_out(self.months)))
+        # A sweep's long labels take a line of the legend each.
+        layout = _frame(months, unit)
+        layout["height"] += 20 * max(len(labels) - 3, 0) * bool(self.study.results.varied)
+        return Chart(key, title, traces, layout, sentences(left_out(having)))
 
     def _view(self, label: str) -> str:
         if label not in self.months:
             return markup.view({}, f"There is no bill for {label}, as its runs failed.")
-        return markup.view({"": list(self.by_line(label))}, table=self._table(label))
+        return markup.view({"": list(self.by_line(label))}, table=self._table(label) + self._charges(label))
+
+    @cached_property
+    def _decimals(self) -> int:
+        """Of money. They are the same for all strategies, so that a column stays in its place."""
+        return min(decimals_for([own["cost"].abs().sum() for own in self.months.values()], 6), 2)
 
     def _table(self, label: str) -> str:
         months, site = self.months[label], self.study.of(label).site
-        # The same for all strategies, so that a column stays in its place.
-        money = decimals_for([own["cost"].abs().sum() for own in self.months.values()], 6)
+        money = self._decimals
         columns = {"month": [*_names(months), "all"]}
 
         def add(header: str, values: pd.Series, total: float, decimals: int) -> None:
@@ -98,15 +128,15 @@ class Bills:
 
         for line in self.lines:
             values = months[f"cost.{line}"]
-            add(f"{line}\n{self.currency}", values, values.sum(), min(money, 2))
+            add(f"{line}\n{self.currency}", values, values.sum(), money)
         # The space keeps it apart from a plug-in's line of this name.
-        add(f"total \n{self.currency}", months["cost"], months["cost"].sum(), min(money, 2))
+        add(f"total \n{self.currency}", months["cost"], months["cost"].sum(), money)
         if (baseline := self.study.baseline(label)) != label and baseline in self.months:
             other = self.months[baseline]
             # Where runs failed, the two bills are not for the same days.
             saved = (other["cost"] - months["cost"]).where(other["days"] == months["days"])
             total = saved.sum(min_count=months["cost"].count())
-            add(f"saving \n{self.currency}", saved, total, min(money, 2))
+            add(f"saving \n{self.currency}", saved, total, money)
         for market in list(site.market)[:MOST_MARKETS] if self.study.results.kept else ():
             for key, words in (("imported", "import"), ("exported", "export")):
                 values = months[f"{market}.{key}"]
@@ -117,6 +147,20 @@ class Bills:
             add(f"{market} peak\n{site.power_unit}", peaks, peaks.max(), decimals_for(peaks, 3))
         compared = f"The saving is against {baseline}." if f"saving \n{self.currency}" in columns else ""
         return markup.table(columns, kind="summed") + markup.note(compared)
+
+    def _charges(self, label: str) -> str:
+        """The items that a utility's invoice lists one by one."""
+        months, site = self.months[label], self.study.of(label).site
+        if not (self.study.results.kept and (items := charged(site))):
+            return ""
+        columns = {"month": [*_names(months), "all"]}
+        for item in items:
+            values = months[item.column]
+            total = values.max() if item.is_highest else values.sum(min_count=months["cost"].count())
+            decimals = decimals_for(values, 4) if item.is_highest else self._decimals
+            header = f"{item.market}: {item.words}\n{item.unit(site)}"
+            columns[header] = [figure(value, decimals) for value in (*values, total)]
+        return markup.table(columns, kind="summed") + markup.note(" ".join(charge_notes(site, "month")))
 
 
 def _periods(months: pd.DataFrame) -> pd.PeriodIndex:

@@ -15,7 +15,9 @@ def of_study(study: Study, distributions: bool = True) -> Iterator[Chart]:
     yield from sweep.charts(study).values()
     yield from overview.distributions(study).values() if distributions else ()
     yield from (overview.ledgers(study, overview.ledger_lines(study)) | overview.amounts(study)).values()
-    yield from Bills(study).compared()
+    bills = Bills(study)
+    yield from bills.compared()
+    yield from bills.billed()
     yield from long_run.saving(study)
     yield from long_run.durations(study)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.report.reading import Span, Study
-from simengine.report.record import WHOLE_DAYS, Record, main_market
+from simengine.report.record import WHOLE_DAYS, Record, main_market, peak_times
 from simengine.report.style import date_text
 from simengine.results.digits import runs_text
 
@@ -31,7 +31,6 @@ class ChosenDays:
     def __init__(self, study: Study) -> None:
         self.study, self.record, time = study, Record(study), study.site.time
         self.cuts_runs = time.steps > WHOLE_DAYS * time.steps_per_day
-        self.market = main_market(self.study.site)
         self._costs: dict[str, Array] = {}
         self._peaks: dict[str, Array] = {}
 
@@ -60,8 +59,9 @@ class ChosenDays:
             said.append(
                 "A day's cost leaves out the peak and terminal lines, which are billed for many days."
             )
-        if "peak" in self.offered:
-            said.append(f"The peak day has the highest import from {self.market} under {self.baseline}.")
+        if "peak" in self.offered and (market := main_market(site := self.study.of(self.baseline).site)):
+            when = "" if peak_times(site, market).all() else ", at a time that a demand charge counts"
+            said.append(f"The peak day has the highest import from {market} under {self.baseline}{when}.")
         if self.cuts_runs and self.record.runs < results.kept:
             said.append(f"They are picked from the first {runs_text(self.record.runs)}.")
         elif results.kept < results.runs:
@@ -122,10 +122,11 @@ class ChosenDays:
 
     def _peaks_of(self, label: str) -> Array:
         if label not in self._peaks:
-            if not (market := main_market(self.study.of(label).site)):
+            if not (market := main_market(site := self.study.of(label).site)):
                 raise InputError("the site has no market, so no day has a peak of import", "day")
             imports = self.record.logged(label, market, {"import": 1})
-            self._peaks[label] = self._of_days(imports, np.maximum.reduceat)
+            counts = peak_times(site, market)[np.arange(len(imports)) % site.time.episodes]
+            self._peaks[label] = self._of_days(imports * counts, np.maximum.reduceat)
         return self._peaks[label]
 
     def _of_days(self, values: Array, reduce: Callable[[Array, Array], Array]) -> Array:

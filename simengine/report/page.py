@@ -19,7 +19,7 @@ from simengine.results import wording
 from simengine.results.analysis.summary_cautions import cautions
 from simengine.results.digits import decimals_for, figure, runs_text
 from simengine.results.results import reader_of
-from simengine.scenario.scenario import contents_of
+from simengine.results.sweep_grid import SCENARIO
 
 # With Plotly's 2 MB and the rest, these keep a page under 12 MB.
 VIEWER_BYTES = 7_000_000
@@ -147,6 +147,17 @@ def _flows(study: Study) -> str:
     return markup.viewer(views, controls, "wide")
 
 
+def _loading(study: Study, file: str) -> str:
+    """The code that gets the scenario from the results file, or each of a sweep's scenarios."""
+    if not (names := study.results.varied.get(SCENARIO)):
+        return f"scenario = simengine.load_results({file}).scenario"
+    firsts: dict[str, str] = {}
+    for label, place in study.reader.grid.places.items():
+        firsts.setdefault(names[place.point[SCENARIO]], label)
+    lines = "".join(f"    {name!r}: saved.scenario_of({firsts[name]!r}),\n" for name in names)
+    return f"saved = simengine.load_results({file})\nscenario = {{\n{lines}}}"
+
+
 def _again(study: Study) -> str:
     results = study.results
     firsts: dict[str, str] = {}
@@ -154,13 +165,13 @@ def _again(study: Study) -> str:
         firsts.setdefault(reader_of(results).grid.places[label].contender, spec)
     specs = "".join(f"    {label!r}: {spec!r},\n" for label, spec in firsts.items())
     settings = f"runs={results.runs}, seed={results.seed}, keep={results.kept}"
-    call, vary = ("sweep", f"vary={results.varied!r}, ") if results.varied else ("simulate", "")
+    varied = {key: values for key, values in results.varied.items() if key != SCENARIO}
+    call, vary = "sweep" if results.varied else "simulate", f"vary={varied!r}, " if varied else ""
     file = repr(results.path.name if results.path else "study.h5")
     if results.scenario.kinds:
         file += ", allow_code=True"
     code = (
-        "import simengine\n\n"
-        f"scenario = simengine.load_results({file}).scenario\n"
+        f"import simengine\n\n{_loading(study, file)}\n"
         f"strategies = {{\n{specs}}}\n"
         f"results = simengine.{call}(scenario, strategies, {vary}{settings})"
     )
@@ -207,8 +218,8 @@ def render(study: Study, stamp: str) -> str:
     results = study.results
     sections = [(key, title, body) for key, title, section in SECTIONS if (body := section(study))]
     header = [
-        tag("h1", contents_of(results.scenario).name),
+        tag("h1", wording.title(results)),
         tag("p", results.verdict(), "verdict"),
         note(f"{wording.extent(results)}. {_dates(Record(study))}{results.scenario.description}"),
     ]
-    return markup.document(f"{contents_of(results.scenario).name}: simengine report", stamp, header, sections)
+    return markup.document(f"{wording.title(results)}: simengine report", stamp, header, sections)

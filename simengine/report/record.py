@@ -9,7 +9,8 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.report.flows import logged_sum
 from simengine.report.reading import Study
-from simengine.scenario.site import Site
+from simengine.scenario.market import demand_charges
+from simengine.scenario.site import Site, topology_of
 
 # Up to this many days are looked at as a whole. More are a long record.
 WHOLE_DAYS = 7
@@ -55,6 +56,14 @@ def main_market(site: Site) -> str | None:
 
     def rank(name: str) -> tuple[bool, bool]:
         market = site.market[name]
-        return not market.peak_price, site.bus[market.bus].carrier != "electricity"
+        return not demand_charges(market), site.bus[market.bus].carrier != "electricity"
 
     return min(site.market, key=rank, default=None)
+
+
+def peak_times(site: Site, market: str) -> Array:
+    """(episode, step): the times that some demand charge counts, or all times if none does."""
+    counts = np.zeros((site.time.episodes, site.time.steps), bool)
+    for calendar in topology_of(site).contracts[market].demand.values():
+        counts |= calendar.counts
+    return counts if counts.any() else ~counts

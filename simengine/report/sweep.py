@@ -61,8 +61,14 @@ def _chart(study: Study, dimension: Dimension, column: str) -> Chart:
         rows = study.summary.loc[[labels[index] for index in order]]
         trace |= {"mode": "lines+markers", "marker": {"size": 8}}
         trace |= {"x": [at[index] for index in order], "y": numbers(rows[column])}
+        if dimension.is_choice:
+            trace = {key: trace[key] for key in ("name", "x", "y")} | {
+                "type": "bar",
+                "marker": {"color": colour},
+            }
         if paired:
-            trace["error_y"] = {"array": numbers(rows["difference_high"] - rows[column]), "color": colour}
+            halves = numbers(rows["difference_high"] - rows[column])
+            trace["error_y"] = {"array": halves, "color": INK if dimension.is_choice else colour}
         traces.append(trace)
     x = axis(dimension.key, zeroline=False)
     if not dimension.numeric or len(at) <= 12:
@@ -71,7 +77,7 @@ def _chart(study: Study, dimension: Dimension, column: str) -> Chart:
     note = "All points simulate the same days."
     if paired:
         y |= {"rangemode": "tozero", "zerolinecolor": INK}
-        note = "Below 0, a strategy is cheaper than at its first point. Bars are paired 95 % intervals."
+        note = "Below 0, a strategy is cheaper than at its first point. Whiskers are paired 95 % intervals."
     if len(lines) > MOST_LINES:
         note += f" The first {MOST_LINES} of {len(lines)} lines are shown."
     title = f"{'Difference from the first point' if paired else 'Cost'}, by {dimension.name}"

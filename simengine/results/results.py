@@ -142,8 +142,8 @@ class Results:
         out. If no other run covers its times, `days` is lower, or it is 0 and the amounts are NaN.
 
         If only some runs were kept in detail, a warning says what the table covers. The money of an episode
-        that lies within one period still covers all runs. Everything else covers only the kept runs. Energy
-        and peak are NaN in a period with an episode that was billed but not kept.
+        that lies within one period still covers all runs. Everything else covers only the kept runs. The
+        markets' columns are NaN in a period with an episode that was billed but not kept.
 
         Args:
             by: "day", "week" (from Monday), "month" or "year".
@@ -156,6 +156,11 @@ class Results:
               each episode.
             - `MARKET.imported`, `MARKET.exported`: the energy that was bought and sold.
             - `MARKET.peak_import`: the highest import, as the mean power of a time step.
+            - `MARKET.tier_cost`, if the market has `tiers`: what they added. It is part of `cost.energy`.
+            - `MARKET.billed[CHARGE]`, `MARKET.cost[CHARGE]`: the highest billed power of each named demand
+              charge, and its cost, which is part of `cost.peak`.
+
+            In a sweep, a ledger line that a point lacks is 0 there, and a market's column is NaN.
         """
         table = bills(self._reader, by)
         if said := caveat(self._reader, by):

@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+# The key of the dimension whose values name whole scenarios.
+SCENARIO = "scenario"
 # A longer value is shown as its number, like #2.
 LONGEST_SHOWN = 24
 # The same in tables, where every row repeats it.
@@ -26,6 +28,15 @@ class Dimension:
     @property
     def numeric(self) -> bool:
         return all(type(value) in (int, float) for value in self.values)
+
+    @property
+    def is_choice(self) -> bool:
+        """Whether its values are scenarios or contracts: alternatives, with nothing between them."""
+        return not self.numeric and self.key.partition(".")[0] in (SCENARIO, "market")
+
+    def naming(self, index: int) -> str:
+        """One value in a label. A scenario's name speaks for itself."""
+        return self.shown[index] if self.key == SCENARIO else f"{self.name}={self.shown[index]}"
 
     @cached_property
     def texts(self) -> list[str]:
@@ -87,7 +98,7 @@ class Grid:
 
 
 def point_text(dimensions: Sequence[Dimension], point: Mapping[str, int]) -> str:
-    return ", ".join(f"{each.name}={each.shown[point[each.key]]}" for each in dimensions if each.key in point)
+    return ", ".join(each.naming(point[each.key]) for each in dimensions if each.key in point)
 
 
 def _text(value: Any) -> str:

@@ -13,6 +13,8 @@ from simengine.results.analysis.net_bills import is_near_zero
 from simengine.results.analysis.winners import Race
 from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
+from simengine.results.sweep_grid import SCENARIO
+from simengine.scenario.scenario import contents_of
 from simengine.tables.clock import days_in
 from simengine.tables.values import duration_text
 
@@ -20,11 +22,17 @@ from simengine.tables.values import duration_text
 _SCALES = ((1e11, 1e9, "G"), (1e8, 1e6, "M"), (1e5, 1e3, "k"), (0.0, 1.0, ""))
 
 
+def title(results: Results) -> str:
+    """The name of the scenario, or of those that a sweep compares."""
+    return some(results.varied.get(SCENARIO, [contents_of(results.scenario).name]))
+
+
 def extent(results: Results) -> str:
     time = results.scenario.time
     days = days_in(time)
     length = f"{days:,.0f} days" if days > 2 and days.is_integer() else duration_text(time.length)
-    varying = f", varying {' and '.join(results.varied)}" if results.varied else ""
+    keys = [key for key in results.varied if key != SCENARIO]
+    varying = f", varying {' and '.join(keys)}" if keys else ""
     return f"{runs_text(results.runs)} of {length}, seed {results.seed}{varying}"
 
 

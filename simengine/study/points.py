@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, repeat
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ import numpy as np
 from simengine.errors import InputError, located, unknown
 from simengine.results.analysis.statistics import repeats_days
 from simengine.results.hdf5.layout import plain
-from simengine.results.sweep_grid import Dimension, Grid, Place, point_text
+from simengine.results.sweep_grid import SCENARIO, Dimension, Grid, Place, point_text
 from simengine.runtime.specs import parse, spec_of, with_argument
 from simengine.runtime.strategy import Strategy
 from simengine.scenario.loading.entries import covers
-from simengine.scenario.loading.load import ScenarioLike, load_scenario, table_names
+from simengine.scenario.loading.load import ScenarioLike, load_scenario, name_of, table_names
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import path_count
 from simengine.study.contenders import Strategies, contenders
@@ -25,6 +26,8 @@ from simengine.tables.limits import MOST_VALUES, check_limit
 from simengine.tables.table import brief
 
 MOST_POINTS = 200
+
+Scenarios = ScenarioLike | Sequence[ScenarioLike] | Mapping[str, ScenarioLike]
 
 
 @dataclass(frozen=True)
@@ -49,11 +52,11 @@ class Layout:
 
 
 def lay_out(
-    scenario: ScenarioLike, strategies: Strategies, vary: Mapping[str, Iterable[Any]], options: StudyOptions
+    scenario: Scenarios, strategies: Strategies, vary: Mapping[str, Iterable[Any]], options: StudyOptions
 ) -> Layout:
     """Build and check every point. With nothing to vary there is one."""
-    values = _checked(vary, options.overrides)
-    dimensions, is_scenario_key = _dimensions(values), _scenario_key_test(scenario, values)
+    bases, values = _checked(scenario, vary, options.overrides)
+    dimensions, is_scenario_key = _dimensions(values), _scenario_key_test(bases, values)
     strategies = list(strategies) if isinstance(strategies, Iterator) else strategies
     variants: dict[tuple[int, ...], int] = {}
     scenarios: list[Scenario] = []
@@ -66,7 +69,8 @@ def lay_out(
         with _naming(dimensions, point):
             variant = variants.setdefault(tuple(shared.values()), len(variants))
             if variant == len(scenarios):
-                scenarios.append(_variant(scenario, options.overrides, settings, options.allow_code))
+                base = bases[point.get(SCENARIO, 0)]
+                scenarios.append(_variant(base, options.overrides, settings, options.allow_code))
                 _check_comparable(scenarios)
             chosen = contenders(scenarios[variant], strategies, options.allow_code, arguments.put_into)
         arguments.check_all_used()
@@ -83,12 +87,41 @@ def lay_out(
     return Layout(scenarios, {label: made for label, (_, made) in entries.items()}, Grid(dimensions, places))
 
 
-def first_scenario(
-    scenario: ScenarioLike, overrides: Mapping[str, Any], vary: Mapping[str, Iterable[Any]], allow_code: bool
-) -> Scenario:
-    values, point = _checked(vary, overrides), dict.fromkeys(vary, 0)
-    with _naming(_dimensions(values), point):
-        return _variant(scenario, overrides, _settings(values, point), allow_code)
+def first_points(
+    scenario: Scenarios, overrides: Mapping[str, Any], vary: Mapping[str, Iterable[Any]], allow_code: bool
+) -> list[Scenario]:
+    """Each scenario, with the first value of each key."""
+    (bases, values), found = _checked(scenario, vary, overrides), []
+    for number, base in enumerate(bases):
+        point = {key: number if key == SCENARIO else 0 for key in values}
+        with _naming(_dimensions(values), point):
+            found.append(_variant(base, overrides, _settings(values, point), allow_code))
+    return found
+
+
+def are_several(scenario: Scenarios) -> bool:
+    return isinstance(scenario, Mapping | list | tuple)
+
+
+def _named(scenarios: Any) -> dict[str, ScenarioLike]:
+    """Those in a list are named after their files."""
+    pairs = list(scenarios.items() if isinstance(scenarios, Mapping) else zip(repeat(None), scenarios))
+    if not pairs:
+        raise InputError("there is none; give at least one", SCENARIO)
+    check_limit(len(pairs), MOST_POINTS, "scenarios", "give fewer", SCENARIO)
+    named: dict[str, ScenarioLike] = {}
+    for name, scenario in pairs:
+        if not isinstance(scenario, Scenario | str | PathLike):
+            cause = f"a scenario is a bundled name, a path or a Scenario, not {brief(scenario)}"
+            raise InputError(cause, SCENARIO)
+        name = name_of(scenario) if name is None else name
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"a scenario's name must be text, not {brief(name)}", SCENARIO)
+        if name in named:
+            cure = "rename a file or, in Python, give a mapping from names to scenarios"
+            raise InputError(f"two scenarios are called {brief(name)}; {cure}")
+        named[name] = scenario
+    return named
 
 
 def _dimensions(values: Mapping[str, list[Any]]) -> list[Dimension]:
@@ -102,8 +135,8 @@ def _settings(values: Mapping[str, list[Any]], point: Mapping[str, int]) -> dict
 def _variant(
     scenario: ScenarioLike, overrides: Mapping[str, Any] | None, settings: Mapping[str, Any], allow_code: bool
 ) -> Scenario:
-    is_scenario_key = _scenario_key_test(scenario, settings)
-    own = {key: value for key, value in settings.items() if is_scenario_key(key)}
+    is_scenario_key = _scenario_key_test([scenario], settings)
+    own = {key: value for key, value in settings.items() if is_scenario_key(key) and key != SCENARIO}
     return load_scenario(scenario, {**(overrides or {}), **own} if own else overrides, allow_code=allow_code)
 
 
@@ -139,8 +172,15 @@ class _Arguments:
                 raise InputError(f"{sentence} {cure}", file=f"cannot vary {key}")
 
 
-def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | None) -> dict[str, list[Any]]:
+def _checked(
+    scenario: Any, vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | None
+) -> tuple[list[ScenarioLike], dict[str, list[Any]]]:
+    """The scenarios to start from, and the values of each dimension. Several scenarios are the first one."""
+    bases = [scenario]
     values: dict[str, list[Any]] = {}
+    if are_several(scenario):
+        named = _named(scenario)
+        bases, values[SCENARIO] = list(named.values()), list(named)
     if vary and not isinstance(overrides, Mapping | None):
         raise InputError(f"must map keys to values, not {brief(overrides)}", "overrides")
     taken = list(overrides or ()) if vary else []
@@ -148,6 +188,8 @@ def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | N
         if not isinstance(key, str) or not key.isprintable() or not all(_targets(key)):
             raise InputError(f"cannot vary {brief(key)}; write a key like storage.battery.capacity")
         with located(file=f"cannot vary {key}"):
+            if SCENARIO in _targets(key):
+                raise InputError("it is not a key; to compare scenarios, list them all in place of the one")
             if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
                 raise InputError(f"give a list of values, like [40, 80], not {brief(given)}")
             # Only so many, as a range may be huge.
@@ -167,7 +209,7 @@ def _checked(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any] | N
                 taken.append(target)
     points = math.prod(map(len, values.values()))
     check_limit(points, MOST_POINTS, "points of the grid", "vary fewer keys or values")
-    return values
+    return bases, values
 
 
 def _among(value: Any, others: list[Any]) -> bool:
@@ -182,10 +224,12 @@ def _targets(key: str) -> list[str]:
     return [target.strip() for target in key.split(",")]
 
 
-def _scenario_key_test(scenario: ScenarioLike, varied: Mapping[str, Any]) -> Callable[[str], bool]:
-    """Tells the keys of this scenario from the arguments of strategies."""
-    tables = table_names(scenario) if varied else set()
-    return lambda key: (first := key.partition(".")[0].strip('"')) in tables or "*" in first
+def _scenario_key_test(scenarios: Sequence[ScenarioLike], varied: Mapping[str, Any]) -> Callable[[str], bool]:
+    """Tells what changes the scenario from the arguments of strategies."""
+    tables = {name for scenario in scenarios for name in table_names(scenario)} if varied else set()
+    return lambda key: (
+        key == SCENARIO or (first := key.partition(".")[0].strip('"')) in tables or "*" in first
+    )
 
 
 def _short(key: str, keys: Iterable[str]) -> str:
@@ -232,7 +276,7 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
     for what in first:
         if first[what] != newest[what]:
             cause = f"{what} differs from the first point's, so their runs cannot be paired"
-            raise InputError(f"{cause}; run a separate study for each value, with --set")
+            raise InputError(f"{cause}; make it the same, or run a separate study for each value, with --set")
     # A point without any uncertainty pairs with either.
     sites = [site_of(each) for each in scenarios]
     uncertain = [site for site in sites if any(series.kind != "certain" for series in site.series.values())]

@@ -17,7 +17,7 @@ from simengine.results.results import Results
 from simengine.runtime.strategy import Plan, Strategy, parts_of
 from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
-from simengine.scenario.scenario import Scenario, site_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import check_paths_suffice, path_count
 from simengine.scenario.validation.warnings import peak_warnings
 from simengine.study.batch import Study, Variant
@@ -27,7 +27,7 @@ from simengine.study.checkpoint.journal import journal_for
 from simengine.study.contenders import Strategies, StrategyLike, contenders
 from simengine.study.execution import workers as pool
 from simengine.study.execution.remote import installed
-from simengine.study.points import lay_out
+from simengine.study.points import Scenarios, are_several, lay_out
 from simengine.study.progress import Progress, Status
 from simengine.study.recorder import Recorder
 from simengine.study.reproducibility import check_reproducible
@@ -92,14 +92,17 @@ def simulate(
         InputError: The scenario, a strategy or an option is wrong. This is checked before the first run.
         RunError: The study could not continue, for example because its worker processes died.
     """
+    if are_several(scenario):
+        cause = f"a scenario is a bundled name, a path or a Scenario, not {brief(scenario)}"
+        raise InputError(f"{cause}; to compare several, call `sweep`")
     return play_study(scenario, strategies, {}, StudyOptions.among(locals()))
 
 
 def sweep(
-    scenario: ScenarioLike,
+    scenario: Scenarios,
     strategies: Strategies = None,
     *,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[Any]] | None = None,
     runs: int | None = None,
     until: str | float | None = None,
     seed: int = 0,
@@ -119,7 +122,9 @@ def sweep(
     The arguments from `runs` on are the same as in `simulate`.
 
     Args:
-        scenario: A `Scenario`, a scenario file, its folder, or the name of a bundled scenario.
+        scenario: A `Scenario`, a scenario file, its folder, or the name of a bundled scenario. To compare
+            several, such as one site under several contracts, give a list of them, or a mapping from short
+            names to them. They then count as the values of the key "scenario", and `vary` may be left out.
         strategies: As in `simulate`. If you vary an argument of a strategy, give that strategy as a spec.
         vary: A mapping from keys to their values, for up to 200 points. A key is a scenario key, like
             "storage.battery.capacity", or an argument of a strategy, like "oedp.groups". If it begins like a
@@ -139,16 +144,17 @@ def sweep(
         progress: A function that is called with the number of finished runs, and of all runs.
 
     Returns:
-        The results, with a label for each strategy at each point, like "mpc @ capacity=80". A label shows a
-        long value by its number, like #2.
+        The results, with a label for each strategy at each point, like "mpc @ capacity=80", or "mpc @ flat"
+        for a scenario of that name. A label shows a long value by its number, like #2.
     """
-    if not isinstance(vary, Mapping) or not vary:
+    vary = {} if vary is None and are_several(scenario) else vary
+    if not isinstance(vary, Mapping) or not (vary or are_several(scenario)):
         raise InputError(f'must be like {{"storage.battery.capacity": [40, 80]}}, not {brief(vary)}', "vary")
     return play_study(scenario, strategies, vary, StudyOptions.among(locals()))
 
 
 def play_study(
-    scenario: ScenarioLike,
+    scenario: Scenarios,
     strategies: Strategies,
     vary: Mapping[str, Iterable[Any]],
     options: StudyOptions,
@@ -163,8 +169,10 @@ def play_study(
     if out is not None:
         refuse_input(out, inputs)
     # Of the scenario's warnings, this one means that the bill is wrong.
-    for warning in dict.fromkeys(each for system in layout.scenarios for each in peak_warnings(system)):
-        logging.getLogger("simengine").warning("Warning: %s", warning)
+    places = [f" in {contents_of(system).name}" * are_several(scenario) for system in layout.scenarios]
+    warned = zip(places, map(peak_warnings, layout.scenarios), strict=True)
+    for where, warning in dict.fromkeys((where, each) for where, own in warned for each in own):
+        logging.getLogger("simengine").warning("Warning%s: %s", where, warning)
 
     def identity() -> Identity:
         return identify(

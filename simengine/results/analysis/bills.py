@@ -5,6 +5,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array
 from simengine.errors import InputError, unknown
+from simengine.results.analysis.bill_items import charged, items_of
 from simengine.results.analysis.periods import PERIODS, parts_of, reduced
 from simengine.results.analysis.statistics import mean
 from simengine.results.hdf5.layout import datasets
@@ -56,9 +57,13 @@ def caveat(reader: Reader, by: str) -> str:
     if reader.kept == reader.runs:
         return ""
     kept = f"{reader.kept:,} of {reader.runs:,} runs were kept in detail"
+    itemised = any(charged(reader.scenario(variant)) for variant in reader.grid.variants)
+    items = "energy, peaks and the single charges" if itemised else "energy and peaks"
     if all(_parts_of_runs(reader, variant, by)["whole"].all() for variant in reader.grid.variants):
-        return f"Only {kept}. The costs cover all runs, but energy and peaks cover only the kept runs."
-    return f"Only {kept}. Energy and peaks cover only those. So do the costs, if a run spans several {by}s."
+        return f"Only {kept}. The costs cover all runs, but {items} cover only the kept runs."
+    return (
+        f"Only {kept}. {items.capitalize()} cover only those. So do the costs, if a run spans several {by}s."
+    )
 
 
 def _parts_of_runs(reader: Reader, variant: int, by: str) -> pd.DataFrame:
@@ -75,8 +80,9 @@ def _bill(reader: Reader, label: str, parts: pd.DataFrame) -> pd.DataFrame:
     # The runs of one episode are averaged, and then the episodes are added.
     episodes = amounts.groupby(keys).mean()
     table, billed = episodes.groupby("period").sum(min_count=1), episodes["cost"].notna()
-    for market in reader.scenario(reader.variant_of(label)).market:
-        name = f"{market}.peak_import"
+    for name in (
+        item.column for item in items_of(reader.scenario(reader.variant_of(label))) if item.is_highest
+    ):
         table[name] = _highest(amounts[name].groupby([*keys, parts["round"]]).first().unstack("round"))
     # Energy for fewer days than the money beside it would mislead.
     table = table.mask(episodes.isna().mul(billed, axis=0).groupby("period").any())
@@ -107,9 +113,8 @@ def _amounts(reader: Reader, label: str, parts: pd.DataFrame) -> pd.DataFrame:
             if line.startswith("cost.")
         }
         found["cost"] = np.sum(list(found.values()), axis=0)
-        for market in scenario.market:
-            found[f"{market}.imported"] = over_parts(f"{market}.import") * scenario.time.step_hours
-            found[f"{market}.exported"] = over_parts(f"{market}.export") * scenario.time.step_hours
-            found[f"{market}.peak_import"] = over_parts(f"{market}.import", np.maximum)
+        for item in items_of(scenario):
+            amounts = over_parts(f"{item.market}.{item.logged}", np.maximum if item.is_highest else np.add)
+            found[item.column] = amounts * scenario.time.step_hours if item.quantity == "energy" else amounts
         failed = np.isnan(reader.cost(file, label))[runs]
     return pd.DataFrame(found).mask(pd.Series(failed), axis=0)

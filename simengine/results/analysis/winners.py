@@ -34,6 +34,7 @@ class Point:
     # By name, of those without a failed run.
     values: dict[str, Array]
     failed: list[str]
+    labels: list[str]
 
 
 @dataclass(frozen=True)
@@ -64,17 +65,19 @@ class Race:
     def _points(self) -> Iterator[Point]:
         arguments = [each for each in self._grid.dimensions if each not in self.dimensions]
         named: dict[int, dict[str, Array]] = defaultdict(dict)
-        indexes = {}
+        indexes, labels = {}, defaultdict(list)
         for label in self._labels:
             place = self._grid.places[label]
             own = point_text(arguments, place.point)
             name = f"{place.contender} @ {own}" if own else place.contender
             named[place.variant][name] = self.measure.values[label]
+            labels[place.variant].append(label)
             indexes[place.variant] = {each.key: place.point[each.key] for each in self.dimensions}
         for variant, values in named.items():
             whole = {name: own for name, own in values.items() if not np.isnan(own).any()}
             failed = [name for name in values if name not in whole]
-            yield Point(point_text(self.dimensions, indexes[variant]), indexes[variant], whole, failed)
+            text = point_text(self.dimensions, indexes[variant])
+            yield Point(text, indexes[variant], whole, failed, labels[variant])
 
     @property
     def by_point(self) -> bool:
@@ -136,7 +139,7 @@ class Race:
     def verdict(self) -> str:
         measure = self.measure
         if self.by_point:
-            said = [*self._winners(), self._changes(), self._terms()]
+            said = [self._choice(), *self._winners(), self._changes(), self._terms()]
         else:
             racing = replace(measure, values={label: measure.values[label] for label in self._labels})
             said = [verdict(racing), gain(racing, self._grid) if self._grid.dimensions else ""]
@@ -144,6 +147,21 @@ class Race:
                 alone = self._grid.places[self._labels[0]].contender
                 said.insert(0, f"Only {alone} can be ranked, so its points are compared.")
         return " ".join(filter(None, [*said, measure.caveat]))
+
+    def _choice(self) -> str:
+        """Scenarios and contracts are there to be chosen from, so the points race too."""
+        if not any(each.is_choice for each in self.dimensions):
+            return ""
+        values, days, best = self.measure.values, self.measure.days, {}
+        for point in self.points:
+            if whole := [label for label in point.labels if not np.isnan(values[label]).any()]:
+                label = min(whole, key=lambda label: mean(days.means(values[label])))
+                best[label] = values[label]
+        if len(best) < 2:
+            return ""
+        racing = replace(self.measure, values=best)
+        said = ["Each point is judged by its best strategy.", verdict(racing), gain(racing, self._grid)]
+        return " ".join(filter(None, said))
 
     def _winners(self) -> Iterator[str]:
         places: dict[str, list[str]] = defaultdict(list)

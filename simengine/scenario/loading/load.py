@@ -75,9 +75,17 @@ def load_scenario(
     return _load(_find(scenario, Path()), str(scenario), overrides or {}, allow_code)
 
 
+def name_of(scenario: ScenarioLike) -> str:
+    """That of its file, or of the folder of a scenario.toml."""
+    if isinstance(scenario, Scenario):
+        return contents_of(scenario).name
+    path = _find(scenario, Path())
+    return path.resolve().parent.name if path.name == _FILE_NAME else path.stem
+
+
 def _load(path: Path, called: str, overrides: Mapping[str, Any], allow_code: bool) -> Scenario:
     top = Origin(path.resolve(), called)
-    name = top.path.parent.name if path.name == _FILE_NAME else path.stem
+    name = name_of(path)
     chain = _chain(top)
     kinds = _plug_ins(chain, allow_code)
     written = _written_out(chain, kinds)
