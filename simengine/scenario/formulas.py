@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simengine.common.arrays import Array, read_only
+from simengine.common.arrays import Array, clip, read_only
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.series_use import SeriesUse
 from simengine.series.derived import evaluated, first_fault
@@ -128,8 +128,12 @@ def formula_outline(own: SeriesOutline, outlines: Mapping[str, SeriesOutline]) -
     """A formula is as uncertain as its inputs, and is known when the last of them is."""
     inputs = [outlines[name] for name in own.inputs]
     kinds = {each.kind for each in inputs}
+    ranges = {name: (np.float64(outlines[name].min), np.float64(outlines[name].max)) for name in own.inputs}
+    low, high = (float(clip(end, own.min, own.max)) for end in parsed(str(own.formula)).range_on(ranges))
     return replace(
         own,
+        min=low,
+        max=high,
         kind="synthetic" if "synthetic" in kinds else "recorded" if "recorded" in kinds else "certain",
         autocorrelation=max(each.autocorrelation for each in inputs),
         known_steps=min(each.known_steps for each in inputs),

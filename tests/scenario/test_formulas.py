@@ -78,6 +78,12 @@ def test_limits_hold_before_the_next_formula_and_order_does_not_matter():
     assert [each.place for each in scenario_warnings(scenario) if each.kind == "unused"] == ["series.c"]
 
 
+def test_a_formula_has_the_range_that_its_series_allow():
+    up = {"forecast": 1, "error": {"sigma": 0.5}, "min": 0, "max": 1}
+    series = site_of(site(up=up, a=A, b={"formula": "400 * up"}, c={"formula": "a * a - b", "max": 9})).series
+    assert [(series[name].min, series[name].max) for name in "bc"] == [(0, 400), (-np.inf, 9)]
+
+
 def test_a_fault_of_a_drawn_run_names_the_run():
     scenario = site({"formula": "a - 1"}, a={"forecast": 2, "error": {"sigma": 0.3}})
     with pytest.raises(

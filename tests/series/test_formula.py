@@ -51,7 +51,9 @@ def formulas(count):
 def test_random_formulas_give_what_was_reckoned_and_stay_within_their_range():
     values, cases = formulas(300)
     ranges = {name: (each - 0.4, each + 0.3) for name, each in values.items()}
+    endless = dict.fromkeys(values, (np.float64(-np.inf), np.float64(np.inf)))
     for text, expected in cases:
+        assert not np.isnan(parsed(text).range_on(endless)).any() or not np.isfinite(expected).all(), text
         assert_array_equal(parsed(text).on(values), expected, text)
         low, high = parsed(text).range_on(ranges)
         assert ((low <= expected) & (expected <= high))[np.isfinite(expected)].all(), text
