@@ -39,6 +39,7 @@ _CODE_PAGES = (
 )
 _SEPARATORS = (";", "\t", ",", "|")
 _MAX_LINE = 1_000_000
+_LONG_ASCII = re.compile(rb"(?<![\0-\x7f])[\0-\x7f]{1000,}")
 
 
 def encodings(data: bytes, given: str | None, names: Sequence[str]) -> list[str]:
@@ -53,10 +54,11 @@ def encodings(data: bytes, given: str | None, names: Sequence[str]) -> list[str]
         return ["utf-16-le" if odd > even else "utf-16-be"]
     if data.isascii() or _decodes(data, "utf-8"):
         return ["utf-8"]
-    found = {}
+    # Only the text around other bytes than ASCII tells encodings apart.
+    found, telling = {}, _LONG_ASCII.sub(lambda run: run[0][:500] + run[0][-500:], data[:_MAX_LINE])
     for encoding in ("utf-8", *_CODE_PAGES):
         # UTF-8 with a stray byte is tried only if it alone has the names.
-        start = fold(data[:_MAX_LINE].decode(encoding, "replace"))
+        start = fold(telling.decode(encoding, "replace"))
         found[encoding] = (sum(fold(name) in start for name in names), "\ufffd" not in start)
     return [encoding for encoding, score in found.items() if score == max(found.values())]
 
