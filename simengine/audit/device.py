@@ -91,7 +91,7 @@ def unchecked(site: Site) -> list[str]:
 def check_devices(context: AuditContext) -> None:
     topology = topology_of(context.site)
     # Those that may be starved need the demand on their buses.
-    for name, declared in topology.having("fixed", "curtailable", "coupled", "buffer").items():
+    for name, declared in topology.having("fixed", "curtailable", "coupled", "buffer", "flexible").items():
         if has_method(device := topology.devices[name], "audit"):
             try:
                 device.audit(DeviceAudit(context, name))

@@ -15,7 +15,7 @@ Amount: TypeAlias = Any
 WeightedSum: TypeAlias = Mapping[str, Amount]
 # The totals of energy that a device may add to, each with the ledger line that prices it.
 COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
-Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled"]
+Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled", "flexible"]
 
 
 @dataclass(frozen=True)
@@ -160,6 +160,10 @@ class Declaration:
         role: How buses and rules may move it. "fixed": not at all, and what it takes is demand.
             "curtailable": its set-point caps what it gives. "buffer": its set-point is its net flow, which
             may be brought nearer to 0. "coupled": all its flows are in proportion to its set-point.
+            "flexible": rules supply what it takes, as for a load. In a shortage it gets less before any load
+            goes unserved, and it prices that itself. What it gives is lowered before a bus pays for spill.
+        priority: Among flexible devices, those with the lowest priority get less first, and equal ones get
+            less in proportion. A building has 1.
         variable_cost: What a unit of its set-point costs for an hour, without the energy that it takes.
             Rules move the cheapest device first.
         reservoir: The energy that it holds, if any.
@@ -176,6 +180,7 @@ class Declaration:
     cost_lines: Sequence[str] = ()
     pollutants: Sequence[str] = ()
     role: Role = "fixed"
+    priority: int = 0
     variable_cost: Amount = 0.0
     reservoir: Reservoir | None = None
     is_source: bool = False

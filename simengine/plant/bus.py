@@ -28,6 +28,7 @@ class BusDevice(FramePart[Bus]):
         self._other_fixed: Devices = []
         self._curtailable: Devices = []
         self._buffers: Devices = []
+        self._flexible: Devices = []
         # Of the coupled devices, those that feed this bus, and those that draw on it.
         self._feeders: Devices = []
         self._consumers: Devices = []
@@ -40,6 +41,7 @@ class BusDevice(FramePart[Bus]):
             "fixed": self._other_fixed if port.gives else self._loads,
             "curtailable": self._curtailable,
             "buffer": self._buffers,
+            "flexible": self._flexible,
             "coupled": self._feeders if port.gives else self._consumers,
         }[device.declared.role].append(device)
 
@@ -52,7 +54,8 @@ class BusDevice(FramePart[Bus]):
             self._fed.append(np.maximum(device.flows[self.name], 0))
         self._step = step
         self._accepted = [
-            (device, device.flows[self.name]) for device in (*self._curtailable, *self._buffers)
+            (device, device.flows[self.name])
+            for device in (*self._curtailable, *self._buffers, *self._flexible)
         ]
         self.shed = clip(step.setpoints[f"{self.name}.shed"], 0, self.demand)
         self.dumped = np.maximum(step.setpoints[f"{self.name}.spill"], 0)
@@ -86,7 +89,7 @@ class BusDevice(FramePart[Bus]):
 
     @cached_property
     def for_surplus(self) -> dict[Rank, Remedy]:
-        """In turn: serve what was shed, curtail, stop discharging, spill."""
+        """In turn: serve what was shed, curtail, stop discharging, stop feeding back, spill."""
         remedies: dict[Rank, Remedy] = {(0,): self._moving("unserved", -1, lambda: self.unserved)}
         # What curtailing costs is the running cost that it saves, turned round.
         prices = {unit: -unit.declared.variable_cost for unit in self._curtailable}
@@ -95,17 +98,22 @@ class BusDevice(FramePart[Bus]):
                 remedies[1, price] = self._easing([unit for unit in prices if prices[unit] == price], -1)
         if self.spec.spill_price and self._buffers:
             remedies[2,] = self._easing(self._buffers, -1)
-        remedies[3,] = self._moving("spilled", +1, lambda: math.inf)
+        if self.spec.spill_price and self._flexible:
+            remedies[3,] = self._easing(self._flexible, -1)
+        remedies[4,] = self._moving("spilled", +1, lambda: math.inf)
         return remedies
 
     @cached_property
     def for_shortage(self) -> dict[Rank, Remedy]:
-        """In turn: stop spilling, charge only what a leak needs, stop charging, leave load unserved."""
+        """In turn: stop spilling, charge less, give flexible devices less, leave load unserved."""
         remedies: dict[Rank, Remedy] = {(0,): self._moving("spilled", -1, lambda: self.spilled)}
         if self._buffers:
             remedies[1,] = self._easing(self._buffers, +1, self._least_taken)
             remedies[2,] = self._easing(self._buffers, +1)
-        remedies[3,] = self._moving("unserved", +1, lambda: self.demand - self.unserved)
+        priorities = {device: device.declared.priority for device in self._flexible}
+        for turn in sorted(set(priorities.values())):
+            remedies[4, turn] = self._easing([each for each in priorities if priorities[each] == turn], +1)
+        remedies[5,] = self._moving("unserved", +1, lambda: self.demand - self.unserved)
         return remedies
 
     def _least_taken(self, buffer: DevicePlant[Any]) -> Numbers:

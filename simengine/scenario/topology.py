@@ -108,7 +108,9 @@ class Topology:
         frame += [f"{bus}.{action}" for bus in site.bus for action in ("shed", "spill")]
         frame += [f"{bus}.curtail" for bus in self.curtailing]
         return FrozenDict(
-            of_devices("coupled", "buffer") | dict.fromkeys(frame, 0.0) | of_devices("fixed", "curtailable")
+            of_devices("coupled", "buffer", "flexible")
+            | dict.fromkeys(frame, 0.0)
+            | of_devices("fixed", "curtailable")
         )
 
     def check_playable(self) -> None:

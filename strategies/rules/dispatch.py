@@ -65,7 +65,7 @@ class Dispatch:
         self.flow = {name: limits.clip(self._asked(name)) for name, limits in self.limits.items()}
         self.need = dict.fromkeys(site.bus, self.zeros)
         fixed = [view.flows(name, changed) for name in having(site, "fixed")]
-        for flows in fixed:
+        for flows in (*fixed, *(view.flows(name, changed) for name in having(site, "flexible"))):
             for bus, flow in flows.items():
                 self.need[bus] = self.need[bus] - flow
         # What the plan gives up on purpose, on the buses where it does. It counts in their need.

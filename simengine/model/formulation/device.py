@@ -74,7 +74,7 @@ def _connect(model: Formulation, name: str, declared: Declaration, port: Port) -
         if port.gives:
             bus.supplies.append(flow_of(model, name, port.gives))
         if port.takes:
-            (bus.charges if declared.role == "buffer" else bus.demands).append(
+            (bus.demands if declared.role == "fixed" else bus.charges).append(
                 flow_of(model, name, port.takes)
             )
     if name in model.oversized:

@@ -91,7 +91,7 @@ class LastResort:
             return False
         flows = {
             name: port.takes if self.way == SHORTAGE else port.gives
-            for name, _, port in self._planned(bus, "buffer")
+            for name, _, port in (*self._planned(bus, "buffer"), *self._planned(bus, "flexible"))
         }
         return _any(weighted_sum(terms, name, solution, now.values) for name, terms in flows.items())
 
