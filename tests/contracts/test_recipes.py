@@ -35,7 +35,9 @@ def is_named(amount, expected, currency):
 
 def test_dynamic():
     # 7 kWh a day fall between 17:00 and 21:00.
-    assert is_named(bill("dynamic")["cost"], (30 * (7 * 0.32 + 20 * 0.20) + 10) * 1.19, "EUR")
+    assert is_named(
+        30 * bill("dynamic", "idle", DAY)["cost"], (30 * (7 * 0.32 + 20 * 0.20) + 10) * 1.19, "EUR"
+    )
 
 
 def test_flanders():
@@ -52,7 +54,7 @@ def test_norway():
 
 
 def test_commercial(monkeypatch):
-    found = bill("commercial", "idle", {"time.step": "1h", "market.grid.demand_charge.*.interval": "1h"})
+    found = bill("commercial", "idle", {"time.step": "2h", "market.grid.demand_charge.*.interval": "2h"})
     energy = 30 * (4 * 200 + 6 * 150 + 14 * 80) * 0.09 + 21 * 6 * 150 * 0.06
     assert is_named(found["cost.peak"], 200 * 13 + 150 * 18, "USD")
     assert is_named(found["cost"], energy + 5300 + 250, "USD")

@@ -16,6 +16,7 @@ from simengine.cli import app
 from simengine.report.bills import Bills
 from simengine.report.chosen_days import ChosenDays
 from simengine.report.reading import opened
+from tests.study import shop
 
 # Four days of January and four of February. The 9 MW fall in a night, and the 6 MW in a day.
 SITE = """format = 1
@@ -41,18 +42,7 @@ market.supplier = { bus = "power", buy_price = { formula = "spot * 2" } }
 }
 RATE = {"energyratestructure": [[{"rate": 0.003}]], "fixedchargefirstmeter": 7, "fixedchargeunits": "$/day"}
 RATE |= {f"energy{days}schedule": [[0] * 24] * 12 for days in ("weekday", "weekend")}
-SWEEP = (
-    "sweep",
-    "peak.toml",
-    "spot.toml",
-    "rate.toml",
-    "-s",
-    "idle",
-    "-s",
-    "hold",
-    "--workers=1",
-    "--out=a.h5",
-)
+SWEEP = ("sweep", "peak.toml", "spot.toml", "rate.toml", "-s", "idle", "--workers=1", "--out=a.h5")
 # 16 steps of 12 h import 30 MW in all, and 14 MW of that by day.
 ENERGY = 12 * (30 + 14)
 TIERS = (12 * 21 - 310 * 4 / 31, 12 * 9 - 310 * 4 / 28)
@@ -84,14 +74,14 @@ def results(played, tmp_path, monkeypatch):
 
 def test_the_verdict_names_the_cheapest_contract(results, played):
     assert results.varied == {"scenario": ["peak", "spot", "rate"]}
-    assert results.summary()["mean"].filter(like="idle").to_dict() == pytest.approx(
+    assert results.summary()["mean"].to_dict() == pytest.approx(
         {
             "idle @ peak": ENERGY + sum(TIERS) + sum(DEMAND) + 8 * 5,
             "idle @ spot": ENERGY,
             "idle @ rate": 12 * 30 * 3 + 8 * 7,
         }
     )
-    assert re.match(r"Each point is judged by its best strategy\.[^@]* idle @ spot is", results.verdict())
+    assert "idle @ spot is" in results.verdict()
     assert "peak, spot and rate: 1 run of 8 days" in played[1]
     assert "Warning in peak: market.grid.demand_charge" in played[1]
 
@@ -102,11 +92,11 @@ def test_the_bills_list_each_charge_where_it_exists(results):
     assert own["grid.billed[<day>]"].tolist() == [6, 3]
     assert own["grid.cost[<day>]"].tolist() == pytest.approx(DEMAND)
     assert own["grid.tier_cost"].tolist() == pytest.approx(TIERS)
-    assert bills["cost.fixed"].tolist()[:6] == pytest.approx([20, 20, 0, 0, 28, 28])
+    assert bills["cost.fixed"].tolist() == pytest.approx([20, 20, 0, 0, 28, 28])
     assert bills.loc["idle @ spot"].filter(like="grid").isna().all(axis=None)
     out = cli("summary", "a.h5", "--by", "month")
     assert ["all", "275.7", "6.000", "261.0"] in [line.split() for line in out.splitlines()]
-    assert out.count("<day> billed") == 2 and "–" not in out
+    assert out.count("<day> billed") == 1 and "–" not in out
     cli("export", "a.h5", "--table", "bills")
     exported = pd.read_csv("a-bills.csv").groupby("scenario")["grid.cost[<day>]"].max()
     assert exported.dropna().to_dict() == pytest.approx({"peak": DEMAND[0]})
@@ -115,7 +105,7 @@ def test_the_bills_list_each_charge_where_it_exists(results):
 def test_the_report_shows_the_charges_and_can_play_it_again(results):
     with opened(results) as study:
         bills = Bills(study)
-        assert [[bar["y"] for bar in chart.data] for chart in bills.billed()] == [[[6, 3]] * 2]
+        assert [[bar["y"] for bar in chart.data] for chart in bills.billed()] == [[[6, 3]]]
         assert [chart.key for chart in bills.compared()] == ["bills", "peaks.grid"]
         # Not the first day, whose 9 MW no charge counts.
         assert ChosenDays(study).span("idle @ peak", "peak").start == 4
@@ -133,6 +123,13 @@ def test_it_is_audited_and_resumed_unless_a_contract_has_changed(results):
     Path("rate.json").write_text(json.dumps(RATE | {"fixedchargefirstmeter": 8}))
     with pytest.raises(InputError, match="daily_charge"):
         cli(*SWEEP, "--resume")
+
+
+def test_with_several_strategies_each_contract_races_with_its_best(tmp_path):
+    # Idle pays 300 or 280 USD. Only the first contract lets the battery save anything: 30 USD.
+    contracts = {"hourly": shop.load(tmp_path), "flat": shop.load(tmp_path, {"market.grid.buy_price": 28})}
+    said = simengine.sweep(contracts, {"idle": shop.Idle(), "shift": shop.Shift()}, workers=1).verdict()
+    assert "shift @ hourly is cheapest, 10.0 USD a run (3.6 %) below idle @ flat." in said
 
 
 def test_named_scenarios_combine_with_keys(results):
