@@ -50,15 +50,13 @@ def _print(results: Results, table: pd.DataFrame, by: str) -> None:
     totals |= {name: (f"{name.removeprefix('cost.')}\n{scenario.currency}", decimals) for name in money}
 
     def columns(items: Iterable[Item], digits: int) -> Columns:
-        return {
-            item.column: (
-                f"{item.market}\n{item.words}\n{item.unit(scenario)}",
-                decimals
-                if item.quantity == "money"
-                else min(decimals_for([largest[item.column]], digits), 3),
-            )
-            for item in items
-        }
+        shown = {}
+        for item in items:
+            own = min(decimals_for([largest[item.column]], digits), 3)
+            # An invoice shows its charges to the cent.
+            own = max(decimals, 2) if item.quantity == "money" else own
+            shown[item.column] = f"{item.market}\n{item.words}\n{item.unit(scenario)}", own
+        return shown
 
     for label, bill in bill_of.items():
         print()

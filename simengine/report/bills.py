@@ -157,7 +157,7 @@ class Bills:
         for item in items:
             values = months[item.column]
             total = values.max() if item.is_highest else values.sum(min_count=months["cost"].count())
-            decimals = decimals_for(values, 4) if item.is_highest else self._decimals
+            decimals = decimals_for(values, 4) if item.is_highest else 2
             header = f"{item.market}: {item.words}\n{item.unit(site)}"
             columns[header] = [figure(value, decimals) for value in (*values, total)]
         return markup.table(columns, kind="summed") + markup.note(" ".join(charge_notes(site, "month")))

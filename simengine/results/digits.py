@@ -1,7 +1,9 @@
 """How many digits a number is shown with."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+
+from simengine.common.words import listed
 
 MOST_NAMED = 3
 
@@ -18,11 +20,6 @@ def figure(value: float, decimals: int, sign: str = "") -> str:
 
 def runs_text(count: int) -> str:
     return "1 run" if count == 1 else f"{count:,} runs"
-
-
-def listed(texts: Sequence[str]) -> str:
-    """Like "a, b and c"."""
-    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def some(texts: Iterable[str], before_count: str = "") -> str:

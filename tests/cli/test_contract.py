@@ -60,6 +60,7 @@ def rows(week):
             {"demand_charge": {"a": {"price": 1, "when": [{"days": "Sat"}, {"hours": "17:00-19:00"}]}}},
             "over 1h (Sat; or 17:00-19:00), at 1 USD/kW.",
         ),
+        ({"demand_charge": {"a": {"price": 1, "billed_months": "Oct-May"}}}, "only from October to May."),
         ({"surplus_fee": "30%"}, "below the nomination has a fee of 30 % of the buy price."),
         ({"import_max": {"08:00": 5, "09:00": float("inf")}}, "Import is limited to 5 kW at some times."),
     ],

@@ -95,7 +95,7 @@ def test_the_bills_list_each_charge_where_it_exists(results):
     assert bills["cost.fixed"].tolist() == pytest.approx([20, 20, 0, 0, 28, 28])
     assert bills.loc["idle @ spot"].filter(like="grid").isna().all(axis=None)
     out = cli("summary", "a.h5", "--by", "month")
-    assert ["all", "275.7", "6.000", "261.0"] in [line.split() for line in out.splitlines()]
+    assert ["all", "275.71", "6.000", "261.00"] in [line.split() for line in out.splitlines()]
     assert out.count("<day> billed") == 1 and "–" not in out
     cli("export", "a.h5", "--table", "bills")
     exported = pd.read_csv("a-bills.csv").groupby("scenario")["grid.cost[<day>]"].max()

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.common.words import listed
 from simengine.results.analysis.comparison import Comparison, compare
 from simengine.results.analysis.long_runs import LongRuns
 from simengine.results.analysis.metrics import Measure
 from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, Days, mean
-from simengine.results.digits import listed
 from simengine.results.sweep_grid import Grid, point_text
 
 

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.common.words import listed
 from simengine.results.analysis.comparison import Comparison, compare
 from simengine.results.analysis.metrics import Measure
 from simengine.results.analysis.statistics import mean
 from simengine.results.analysis.verdict import Ranking, basis, gain, lowest, rank, unsure, verdict
-from simengine.results.digits import listed, some
+from simengine.results.digits import some
 from simengine.results.hdf5.study_reader import Reader
 from simengine.results.sweep_grid import Dimension, Grid, point_text
 

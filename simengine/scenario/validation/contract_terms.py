@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.common.words import listed
 from simengine.scenario.charges import DemandCharge, Ratchet, Tier
 from simengine.scenario.market import SHORT_FORM, demand_charges
 from simengine.scenario.scenario import Scenario, contents_of, site_of
@@ -27,10 +28,6 @@ def values_of(scenario: Scenario, series: str) -> Array:
 def number_text(value: float, digits: int = 10) -> str:
     """With neither an exponent nor zeros at the end."""
     return f"{float(f'{value:.{digits}g}'):z,.9f}".rstrip("0").rstrip(".")
-
-
-def _joined(texts: Sequence[str]) -> str:
-    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 class Terms:
@@ -70,12 +67,12 @@ class Terms:
             + _block(tier.above, end, energy)
             for tier, end in zip(tiers, _ends(tiers), strict=False)
         ]
-        return f"In each month, import costs {_joined(blocks)}." if blocks else ""
+        return f"In each month, import costs {listed(blocks)}." if blocks else ""
 
     def _fixed(self) -> str:
         sums = {"day": self._market.daily_charge, "month": self._market.monthly_charge}
         parts = [f"{self._amount(value, self._money)} a {period}" for period, value in sums.items() if value]
-        return f"The fixed charge is {_joined(parts)}." if parts else ""
+        return f"The fixed charge is {listed(parts)}." if parts else ""
 
     def _demand(self, name: str, charge: DemandCharge) -> str:
         peak = f"highest import over {duration_text(charge.interval or self._site.time.step)}"
@@ -88,7 +85,8 @@ class Terms:
         if floors:
             peak += f", but at least {' and at least '.join(floors)}"
         subject = "The demand charge" if name == SHORT_FORM else f'The demand charge "{name}"'
-        return f"{subject} bills each {charge.period}'s {peak}, at {self._rates(charge)}."
+        season = f", but only {months_in_words(charge.billed_months)}" if charge.billed_months else ""
+        return f"{subject} bills each {charge.period}'s {peak}, at {self._rates(charge)}{season}."
 
     def _rates(self, charge: DemandCharge) -> str:
         if charge.steps:
@@ -101,7 +99,7 @@ class Terms:
         texts = [
             f"{self._amount(rate, unit)} up to {self._amount(end, self._power)}" for rate, end in rates[:-1]
         ]
-        return _joined([*texts, self._amount(rates[-1][0], unit) + " above that" * bool(texts)])
+        return listed([*texts, self._amount(rates[-1][0], unit) + " above that" * bool(texts)])
 
     def _fee(self, key: str) -> str:
         fee = getattr(self._market, key)
