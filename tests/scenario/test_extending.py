@@ -129,8 +129,8 @@ IN_CHILD = "mine/child.toml: "
 @pytest.mark.parametrize(
     ("text", "base", "message"),
     [
-        ("market.grid.import_max = -1", BASE, IN_CHILD + "market.grid.import_max: must be 0 or more"),
-        ("market.grid.export_max = 1", BASE.replace("50", "-1"), IN_BASE + "market.grid.import_max"),
+        ("market.grid.import_max = -1", BASE, IN_CHILD + "market.grid.import_max: is -1, but power"),
+        ("market.grid.buy_price = 1", BASE.replace("50", "-1"), IN_BASE + "market.grid.import_max"),
         ("", BASE.replace("load*", "gone"), IN_BASE + "series.demand.forecast"),
         ("", BASE + "[", IN_BASE + "is not valid TOML"),
         ("", BASE.replace("format = 1", "format = 2"), IN_BASE + "format"),
