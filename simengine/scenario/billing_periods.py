@@ -87,9 +87,11 @@ def _intervals(time: Time, interval: timedelta | None, days: Periods) -> Periods
     if interval is None or interval == time.step:
         return Periods(np.broadcast_to(True, days.opens.shape))
     clock = time.stamps().tz_localize(None).as_unit("s").asi8.reshape(days.opens.shape)
-    index, within = np.divmod(clock, int(interval.total_seconds()))
-    # The hour that the clock repeats begins an interval both times.
-    return Periods(days.opens | (within == 0) | (np.diff(index, axis=1, prepend=-1) != 0))
+    length = int(interval.total_seconds())
+    index, within = np.divmod(clock, length)
+    # An interval that the clock repeats whole is metered twice. A longer one just lasts longer.
+    repeats = np.diff(_edges(time)[:, :-1] - within, axis=1, prepend=0) >= length
+    return Periods(days.opens | repeats | (np.diff(index, axis=1, prepend=-1) != 0))
 
 
 class DemandCalendar:

@@ -146,3 +146,11 @@ def test_a_faulty_charge_is_refused(charge, message):
 def test_a_window_that_never_matches_gets_a_warning():
     scenario = site(1, FEBRUARY, demand_charge={"c": {"price": 1, "when": {"months": "Jul"}}})
     assert "market.grid.demand_charge.c.when" in [each.place for each in scenario_warnings(scenario)]
+
+
+@pytest.mark.parametrize(("interval", "peak"), [("1h", 6), ("2h", 2)])
+def test_only_an_interval_within_the_repeated_hour_is_metered_twice(interval, peak):
+    """The clock shows 02:00, 02:30, 02:00, 02:30, 03:00 and 03:30."""
+    time = {"start": "2023-10-29T02:00+02:00", "timezone": "Europe/Berlin", "step": "30min", "length": "3h"}
+    charge = {"price": 1, "interval": interval, "period": "episode"}
+    assert play(site([6, 6, 0, 0, 0, 0], time, demand_charge={"c": charge}), {})[0] == pytest.approx(peak)
