@@ -145,11 +145,6 @@ def demand_charges(market: Market) -> dict[str, DemandCharge]:
     return {SHORT_FORM: DemandCharge(period=market.peak_period, **price), **market.demand_charge}
 
 
-def has_charges(market: Market) -> bool:
-    """Whether it bills anything by the period."""
-    return bool(demand_charges(market) or market.tiers or market.daily_charge or market.monthly_charge)
-
-
 def meter_name(market: str, charge: str) -> str:
     """Under which the plant keeps a demand charge's state. No device can have such a name."""
     return f"{market}\n{charge}"

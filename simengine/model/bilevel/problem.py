@@ -16,8 +16,9 @@ from simengine.model.compile.window import Window
 from simengine.model.formulation.build import build
 from simengine.model.formulation.ceilings import Ceilings
 from simengine.model.formulation.formulation import Formulation
+from simengine.model.formulation.stretches import ahead
 from simengine.model.inputs import ProblemInputs, Span
-from simengine.scenario.market import has_charges
+from simengine.scenario.site import topology_of
 
 # The cost of a shortage is convex in the margin, and is drawn with so many straight pieces.
 PIECES = 4
@@ -110,7 +111,12 @@ class Problem:
         for name, unit in self.site.renewable.items():
             energy = self.hours * np.mean(value_of(unit.available, self.now.values)) * self.now.steps
             fixed[subnet_of(self.site, name)] += unit.curtail_cost * float(energy)
-        billed = [subnet_of(self.site, name) for name, own in self.site.market.items() if has_charges(own)]
+        billed = []
+        for name, contract in topology_of(self.site).contracts.items():
+            if contract.fixed is not None:
+                fixed[subnet_of(self.site, name)] += float(ahead(contract.fixed, self.now).sum())
+            if contract.demand or contract.months:
+                billed.append(subnet_of(self.site, name))
         fixed[[*billed, *self.subnets][0]] += float(self.forecast.offset[0]) - sum(fixed.values())
         return fixed
 
