@@ -1,7 +1,10 @@
 """A contract's bill in pandas, from its keys as a user writes them. It shares no code with simengine.
 
-Time is cut into quarter hours, so steps, starts and the hours of `when` must be made of these.
+Time is cut into quarter hours, so steps, starts and the hours of `when` must be made of these. It knows
+the years from 2019 to 2026.
 """
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -34,13 +37,20 @@ def _blocks(amount, tiers, share=1.0):
     )
 
 
+@cache
+def _quarters_in(period, zone):
+    """Of each day, month or year."""
+    moments = pd.date_range("2018-12-31", "2027-01-02", freq=QUARTER, tz="UTC")
+    return moments.tz_convert(zone).tz_localize(None).to_period(period).value_counts()
+
+
 class Reckoning:
     """The bill of one episode, whose steps begin at the local times `stamps`."""
 
     def __init__(self, stamps, step, holidays=()):
         self.step, self.holidays = pd.Timedelta(step), pd.to_datetime(list(holidays))
-        self.moments = pd.date_range(stamps[0], stamps[-1] + self.step, freq=QUARTER, inclusive="left")
-        self.clock = self.moments.tz_localize(None)
+        moments = pd.date_range(stamps[0], stamps[-1] + self.step, freq=QUARTER, inclusive="left")
+        self.clock, self.zone = moments.tz_localize(None), stamps.tz
         self.per_step = self.step // QUARTER
 
     def bill(self, market, imports):
@@ -65,7 +75,9 @@ class Reckoning:
             billed = max(peak, charge.get("minimum", 0))
             if ratchet := charge.get("ratchet"):
                 earlier = peaks[(peaks.index < period) & (peaks.index >= period - ratchet["months"])]
-                earlier = earlier[np.isin(earlier.index.month - 1, _numbers(ratchet.get("of", MONTHS), MONTHS))]
+                earlier = earlier[
+                    np.isin(earlier.index.month - 1, _numbers(ratchet.get("of", MONTHS), MONTHS))
+                ]
                 billed = max([billed, *(ratchet["share"] * earlier)])
             if steps := charge.get("steps"):
                 within = [cost for up_to, cost in steps if billed <= up_to + 1e-6 * max(up_to, 1)]
@@ -86,17 +98,19 @@ class Reckoning:
                 "period": self.periods(charge.get("period", "month")),
             }
         )
-        if "interval" in charge:
-            steps = steps.groupby(self.intervals(pd.Timedelta(charge["interval"]))).agg(
-                {"power": "mean", "counts": "any", "day": "first", "period": "first"}
-            )
+        steps = steps.groupby(self.intervals(charge)).agg(
+            {"power": "mean", "counts": "any", "day": "first", "period": "first"}
+        )
         daily = steps[steps.counts].groupby(["period", "day"]).power.max()
         return daily.groupby("period").agg(lambda days: days.nlargest(charge.get("highest", 1)).mean())
 
-    def intervals(self, length):
-        """For each step, the number of the interval in which it begins. A repeated hour begins anew."""
+    def intervals(self, charge):
+        """For each step, the number of the interval in which it begins."""
+        if (length := pd.Timedelta(charge.get("interval", self.step))) == self.step:
+            return np.arange(len(self.clock) // self.per_step)
         starts = pd.Series(self.clock.floor(length))
-        return ((starts != starts.shift()) | (starts == self.clock)).cumsum().to_numpy()[:: self.per_step]
+        repeated = (starts == self.clock) & (length <= pd.Timedelta("1h"))
+        return ((starts != starts.shift()) | repeated).cumsum().to_numpy()[:: self.per_step]
 
     def periods(self, period):
         """For each step, the period in which it begins."""
@@ -107,12 +121,8 @@ class Reckoning:
         """The share of each period's time that the episode covers."""
         if period == "episode":
             return pd.Series([1.0])
-        room = pd.Timedelta(days={"day": 2, "month": 32, "year": 367}[period])
-        around = pd.date_range(self.moments[0] - room, self.moments[-1] + room, freq=QUARTER)
-        covered, whole = (
-            clock.to_period(PERIODS[period]).value_counts() for clock in (self.clock, around.tz_localize(None))
-        )
-        return covered / whole[covered.index]
+        covered = self.clock.to_period(PERIODS[period]).value_counts()
+        return covered / _quarters_in(PERIODS[period], str(self.zone))[covered.index]
 
     def matches(self, when):
         """For each quarter hour, whether it matches."""
@@ -125,13 +135,13 @@ class Reckoning:
             matches &= inside
         if "days" in when:
             days = _listed(when["days"])
-            weekdays = np.isin(dates.weekday, _numbers([day for day in days if day != "holiday"], DAYS))
+            weekdays = np.isin(dates.day_of_week, _numbers([day for day in days if day != "holiday"], DAYS))
             matches &= np.where(dates.isin(self.holidays), "holiday" in days, weekdays)
         if "months" in when:
             matches &= np.isin(dates.month - 1, _numbers(when["months"], MONTHS))
         return matches & (dates >= when.get("from", "1900")) & (dates <= when.get("until", "2200"))
 
-    def rules(self, rules):
+    def by_rules(self, rules):
         """For each step, the mean of the values of the last rules that match."""
         values = np.full(len(self.clock), np.nan)
         for rule in rules:
