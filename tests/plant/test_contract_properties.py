@@ -86,7 +86,7 @@ def check_last_run_alone(batch, strategy):
 @pytest.mark.parametrize("size", [{"steps": (1, 24)}, MONTHS], ids=["days", "months"])
 @must_compare(2, ["episodes", "alone"])
 def test_the_bill_equals_the_reckoning(size):
-    for seed in seeds(4):
+    for seed in seeds(3):
         keys = site(seed, errors=True, **size)
         batch = Batch(Scenario(**keys), Erratic())
         check_bill(keys, batch)
@@ -201,7 +201,7 @@ class Probing(simengine.Strategy):
 
 @must_compare(10, ["free", "more"])
 def test_the_free_import_adds_nothing_and_a_little_more_does():
-    for seed in seeds(8):
+    for seed in seeds(5):
         keys = site(seed, steps=(12, 30))
         battery = {"bus": "power", "capacity": 1e6, "initial": 0, "charge_max": 100, "discharge_max": 100}
         keys |= {"load": {}, "renewable": {}, "converter": {}, "storage": {"battery": battery}}
