@@ -11,7 +11,7 @@ from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
 from simengine.forecasts.published import PublishedForecast
 from simengine.forecasts.scores import scores_of, value_at
 from simengine.scenario.formulas import checked_values
-from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of, told_site
 from simengine.series.derived import formulas_in, refreshed
 from simengine.series.error_model import apply_error
 from simengine.series.publication import MARGIN_DAYS, Publication
@@ -22,6 +22,7 @@ class Realisations:
 
     def __init__(self, scenario: Scenario, seed: int, runs: range) -> None:
         self.site = site = site_of(scenario)
+        self.told_site = told_site(scenario)
         self.runs = runs
         self.episodes = np.arange(runs.start, runs.stop) % site.time.episodes
         self.every = site.time.count(site.forecast.every)

@@ -19,7 +19,7 @@ from simengine.runtime.specs import checked
 from simengine.runtime.strategy import Stack, Strategy
 from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
-from simengine.scenario.scenario import site_of
+from simengine.scenario.scenario import told_site
 from simengine.study.contenders import StrategyLike, contenders
 from simengine.tables.table import brief
 from simengine.tables.values import whole
@@ -41,7 +41,7 @@ class Episodes:
         allow_code: bool = False,
     ) -> None:
         self.scenario, self.size = load_scenario(scenario, overrides, allow_code=allow_code), size
-        site = site_of(self.scenario)
+        site = told_site(self.scenario)
         chosen = (
             default_control(site) if control is None else [control] if isinstance(control, str) else control
         )
@@ -139,7 +139,7 @@ class Episodes:
         return [strategy]
 
     def _lookahead(self, steps: int | None) -> int:
-        site = site_of(self.scenario)
+        site = told_site(self.scenario)
         most = min(site.time.count(site.forecast.day_ahead_horizon), site.time.steps) - 1
         if steps is None:
             return min(site.time.count(site.forecast.horizon), most)

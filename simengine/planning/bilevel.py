@@ -118,7 +118,7 @@ def optimize_bilevel(
         own = of_run(now, run)
         states = [state for devices in own.state.values() for state in devices.values()]
         posed = [own.episodes, *own.values.values(), *states]
-        results.append(remembered(purpose, posed, partial(solve, own)))
+        results.append(remembered(view, purpose, posed, partial(solve, own)))
     return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))
 
 

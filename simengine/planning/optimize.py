@@ -232,7 +232,12 @@ def compiled_for(
 
     released, model_cache = viewpoint_of(view).released, current_model_cache()
     span = viewpoint_of(view).span
-    kept_as = (span, frozenset(idle), fingerprint(extend, key) if extend else None)
+    kept_as = (
+        topology_of(released.site).is_assumed,
+        span,
+        frozenset(idle),
+        fingerprint(extend, key) if extend else None,
+    )
     if kept_as not in model_cache.optimizers:
         released.site.check_idle(idle)
         optimizer = Optimizer(released.site, span, idle, extend, released.opening, _opening(view, span))

@@ -41,7 +41,7 @@ def plan_once(view: View, key: Hashable, solve: Callable[[View], Plan]) -> Plan:
     results = []
     for run in range(max(map(len, posed))):
         own = View(Viewpoint(at.released, run, at.truth, look=at.look)) if at.batched else view
-        plan = remembered(("once", key), [part[run % len(part)] for part in posed], partial(solve, own))
+        plan = remembered(view, ("once", key), [part[run % len(part)] for part in posed], partial(solve, own))
         results.append((plan, plan.info))
     return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))
 

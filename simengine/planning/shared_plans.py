@@ -12,13 +12,16 @@ from simengine.common.arrays import Array
 from simengine.model.inputs import ProblemInputs
 from simengine.planning.optimize import SHARED_PLANS, current_model_cache
 from simengine.runtime.view import View, viewpoint_of
+from simengine.scenario.site import topology_of
 
 T = TypeVar("T")
 
 
-def remembered(purpose: Hashable, posed: Iterable[Array], solve: Callable[[], T]) -> T:
+def remembered(view: View, purpose: Hashable, posed: Iterable[Array], solve: Callable[[], T]) -> T:
     """What `solve` gave for this purpose and these numbers, in any batch of the study."""
-    known: dict[bytes, T] = current_model_cache().plans.setdefault(purpose, {})
+    known: dict[bytes, T] = current_model_cache().plans.setdefault(
+        (topology_of(view.scenario).is_assumed, purpose), {}
+    )
     digest = hashlib.sha256(pickle.dumps([part.tobytes() for part in posed])).digest()
     if digest in known:
         return known[digest]

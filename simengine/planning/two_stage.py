@@ -18,6 +18,7 @@ from simengine.planning.optimize import completed, current_model_cache, inputs_f
 from simengine.planning.shared_plans import as_viewed, of_run, remembered, row_of
 from simengine.runtime.strategy import Plan
 from simengine.runtime.view import View, viewpoint_of
+from simengine.scenario.site import topology_of
 
 if TYPE_CHECKING:
     from simengine.model.two_stage.sample_average import Result
@@ -240,7 +241,7 @@ def _each_run(
     if viewpoint_of(view).released.hook != "plan":
         raise TypeError("a plan of two stages is made a day ahead; call this from `plan`")
     model_cache, steps, span = current_model_cache(), view.horizon, viewpoint_of(view).span
-    key = (span, frozenset(idle), frozenset(deviating))
+    key = (topology_of(view.scenario).is_assumed, span, frozenset(idle), frozenset(deviating))
     if key not in model_cache.stages:
         view.scenario.check_idle(idle)
         model_cache.stages[key] = Stages(
@@ -260,5 +261,5 @@ def _each_run(
         own, chances = of_run(now, run), weights[run % len(weights)]
         own_days = {name: values[0] for name, values in row_of(days, run).items()}
         posed = [parameters[run % len(parameters)], chances, *own.values.values(), *own_days.values()]
-        results.append(remembered(purpose, posed, partial(solve_run, own, own_days, chances)))
+        results.append(remembered(view, purpose, posed, partial(solve_run, own, own_days, chances)))
     return Plan(*(as_viewed(view, parts) for parts in zip(*results, strict=True)))

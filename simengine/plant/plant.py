@@ -36,7 +36,7 @@ class Plant:
     def __init__(self, site: Site, episodes: Array, commitments: Commitments | None = None) -> None:
         self._site, self._topology = site, topology_of(site)
         self.commitments = commitments or Commitments(site, len(episodes))
-        self.columns, self.lines = plant_columns(site), ledger_lines(site)
+        self.columns, self.lines, self.pollutants = plant_columns(site), ledger_lines(site), site.pollutants
         self.devices = {name: self._make(name, episodes) for name in site.declared}
         self.links = {name: LinkDevice(name, link, site, episodes) for name, link in site.link.items()}
         self._markets = {name: MarketDevice(name, spec, site, episodes) for name, spec in site.market.items()}

@@ -118,6 +118,8 @@ def _stated(name: str, series: dict[str, Any]) -> Iterator[str]:
 
 
 def notes(found: Overview) -> Iterator[str]:
+    if assumed := [f"{key} = {value}" for key, value in found["assumed"].items()]:
+        yield f"Strategies, except clairvoyant ones like `perfect`, are told that {', '.join(assumed)}."
     in_contracts = {name for contract in found["contracts"].values() for name in contract["series"]}
     for name, series in found["series"].items():
         if "repeats" in (reading := series["read"].get("forecast", {})):

@@ -8,6 +8,7 @@ import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.plant.ledger import SMALLEST_EVENT, StepLog
+from simengine.plant.plant import Plant
 from simengine.runtime.hooks import Failure, HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.row_tables import GroupSets, RowTable, event_table, has_groups, joined, picked
@@ -58,18 +59,19 @@ class Outcome:
 
 
 class Log:
-    def __init__(self, released: ReleasedInformation, hooks: HookRunner, kept: int) -> None:
+    def __init__(self, released: ReleasedInformation, hooks: HookRunner, kept: int, plant: Plant) -> None:
+        self._units = plant.columns
         self._released, self._hooks, self._kept = released, hooks, kept
         self._blocks: dict[tuple[str, str], Block] = {}
         self._requests: list[RowTable] = []
         self._groups = GroupSets(released.runs.start)
         runs = len(released.runs)
-        self._costs = {line: np.zeros(runs) for line in released.plant.lines}
+        self._costs = {line: np.zeros(runs) for line in plant.lines}
         amounts = [
             "curtailed",
             "unserved",
             "spilled",
-            *(f"emissions.{name}" for name in released.site.pollutants),
+            *(f"emissions.{name}" for name in plant.pollutants),
         ]
         self._amounts = {name: np.zeros(runs) for name in amounts}
         self._lost_steps, self._step_hours = np.zeros(runs), released.site.time.step_hours
@@ -84,7 +86,7 @@ class Log:
         self._lost_steps += log.amounts["unserved"] > SMALLEST_EVENT * self._step_hours
         if self._kept:
             for name, value in log.columns.items():
-                self._column(name, self._released.plant.columns[name], step, value)
+                self._column(name, self._units[name], step, value)
             for line, cost in log.costs.items():
                 self._column(f"cost.{line}", "money", step, cost)
 

@@ -19,6 +19,7 @@ from simengine.runtime.hooks import HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.log import Log, Outcome
 from simengine.runtime.strategy import Strategy
+from simengine.runtime.told_state import ToldState
 from simengine.runtime.view import View
 from simengine.runtime.viewpoint import ALL_RUNS, Viewpoint
 
@@ -47,14 +48,16 @@ class Timeline:
         self.plant = Plant(site, realisations.episodes)
         self.commitments = self.plant.commitments
         # Strategies are shown a stand-in, as the plant's true state may tell what is not yet measured.
-        self.stand_in = Plant(site, realisations.episodes, self.commitments)
+        told = site if strategy.clairvoyant else realisations.told_site
+        self.stand_in = Plant(told, realisations.episodes, self.commitments)
+        self._as_told = None if told is site else ToldState(site, told, self.stand_in.state)
         # The first plan is made at its gate, before the episode begins.
         archive = realisations.archive(-self.gate)
         self.released = ReleasedInformation(
-            site, self.stand_in, runs, realisations.strategy_key, realisations.opening(), archive
+            told, self.stand_in, runs, realisations.strategy_key, realisations.opening(), archive
         )
         self.hooks = HookRunner(strategy, self.released, realisations.actual)
-        self.log = Log(self.released, self.hooks, kept)
+        self.log = Log(self.released, self.hooks, kept, self.plant)
         # The steps whose measurements are still to come: the state before each, its set-points and estimates.
         self.unmeasured: deque[tuple[State, Setpoints, Values]] = deque(maxlen=self.delay)
         # The plant's columns in those steps, and in the last that is measured.
@@ -122,7 +125,9 @@ class Timeline:
         """Bring the stand-in to the last measured state, and play it on through what was expected since."""
         self.released.measured = step - len(self.unmeasured)
         state = self.unmeasured[0][0] if self.unmeasured else self.plant.state
-        self.stand_in.restore(self._as_published(state) if self.released.measurements.late else state)
+        if self.released.measurements.late:
+            state = self._as_published(state)
+        self.stand_in.restore(self._as_told(state) if self._as_told else state)
         for earlier, (_, setpoints, estimate) in enumerate(self.unmeasured, self.released.measured):
             self.released.flows[earlier] = self.stand_in.execute(earlier, setpoints, estimate).columns
         if self.released.measured:
@@ -135,7 +140,7 @@ class Timeline:
         """A state that follows from prices would tell those that are not yet published."""
         self.unpublished.append(self.plant.state)
         shown = {quantity: dict(holders) for quantity, holders in state.items()}
-        for name, declared in self.released.site.declared.items():
+        for name, declared in self.realisations.site.declared.items():
             for each in declared.states:
                 if each.from_prices:
                     shown[each.name][name] = self.unpublished[0][each.name][name]

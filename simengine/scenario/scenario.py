@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,12 +15,14 @@ from simengine.devices.keys import bus_keys, varying_keys
 from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, unknown
 from simengine.scenario import prices
+from simengine.scenario.assumed import Assumed, check_same_parts
 from simengine.scenario.bus import Bus
 from simengine.scenario.formulas import formula_outline, formula_record, linked
+from simengine.scenario.loading.overrides import override
 from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.span import closed
-from simengine.scenario.system import System, built, components
+from simengine.scenario.system import System, built, components, plug_ins_of
 from simengine.scenario.urdb.markets import markets_written_out, rates_of
 from simengine.scenario.urdb.rate import Rate
 from simengine.scenario.validation.checks import (
@@ -68,6 +70,8 @@ class Stored:
     # The plug-in kinds that were loaded already, and whether the files of others may be run.
     kinds: Kinds = field(default_factory=dict)
     allow_code: bool = False
+    # In an assumed scenario: the true one's series, which are released whether or not it uses them.
+    outlines: Mapping[str, SeriesOutline] = field(default_factory=dict)
 
 
 @dataclass
@@ -78,6 +82,8 @@ class Contents:
     folder: Path
     name: str = "scenario"
     site: Site = field(init=False)
+    # The site that strategies are told of. A results file builds it only when it is needed.
+    told: Site | None = None
     uses: Mapping[str, SeriesUse] = field(default_factory=dict)
     records: Mapping[str, Record] = field(default_factory=dict)
     readings: Mapping[str, Readings] = field(default_factory=dict)
@@ -107,6 +113,11 @@ class Scenario(System):
     )
     kinds: Named[Annotated[Any, WrittenAs(str)]] = key(
         'Your own kinds of device. Each has a name, and a file and class such as `"appliance.py:Appliance"`.',
+        default={},
+    )
+    assumed: Assumed = key(
+        "Values that strategies are told in place of the true ones, by dotted key, such as "
+        '`{ "storage.battery.capacity" = 80 }`.',
         default={},
     )
 
@@ -144,7 +155,7 @@ class Scenario(System):
         outlines = self._outlines()
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
         site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
-        site_keys["series"] = FrozenDict(outlines)
+        site_keys["series"] = FrozenDict({**stored.outlines, **outlines})
         if stored.site:
             self._restore_prices(stored.site)
         else:
@@ -154,6 +165,8 @@ class Scenario(System):
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
         check_site(self._contents.site)
         check_prices(self._contents.site, self._lowest(), self._extremes(+1))
+        if not stored.site:
+            told_site(self)
 
     def _name_series(self, site_keys: dict[str, Any]) -> dict[str, SeriesUse]:
         """Find what each series is used for. Values given in a device's key become a series, NAME.KEY."""
@@ -343,6 +356,23 @@ def contents_of(scenario: Scenario) -> Contents:
 
 def site_of(scenario: Scenario) -> Site:
     return scenario._contents.site
+
+
+def told_site(scenario: Scenario) -> Site:
+    """The site with the values of `[assumed]`."""
+    contents = scenario._contents
+    if not scenario.assumed:
+        return contents.site
+    if contents.told is None:
+        keys = as_given(scenario)
+        del keys["assumed"]
+        with located("assumed"):
+            stored = unchanged_series(scenario, override(keys, scenario.assumed))
+            stored = replace(stored, kinds=plug_ins_of(scenario), outlines=contents.site.series)
+            told = site_of(build_scenario(keys, contents.name, contents.folder, stored))
+            check_same_parts(contents.site, told)
+        topology_of(told).is_assumed, contents.told = True, told
+    return contents.told
 
 
 def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:

@@ -52,6 +52,8 @@ class Topology:
         # Some results files were billed as if any finite `import_max` could bind, and with months of whole
         # steps. They are read that way.
         self.earlier_defaults = False
+        # Whether strategies are told of this site in place of the true one.
+        self.is_assumed = False
 
     def place(self, device: str) -> str:
         """What messages call a device."""

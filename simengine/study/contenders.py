@@ -9,7 +9,7 @@ from typing import TypeAlias
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import build, hides_label, load_strategy, parse, registered, spec_of
 from simengine.runtime.strategy import HOOKS, Strategy, parts_of
-from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.scenario.scenario import Scenario, contents_of, site_of, told_site
 from simengine.scenario.site import topology_of
 from simengine.tables.table import brief
 
@@ -108,7 +108,7 @@ def _check(strategy: Strategy, scenario: Scenario) -> None:
             cure = "open files and connections inside its hooks"
             raise InputError(f"cannot be copied for each run: {error}; {cure}") from None
         try:
-            trial.check_scenario(site_of(scenario))
+            trial.check_scenario(site_of(scenario) if strategy.clairvoyant else told_site(scenario))
         except InputError:
             raise
         except Exception as error:

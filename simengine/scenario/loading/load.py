@@ -12,7 +12,8 @@ from typing import Any
 from simengine.devices.registry import Kinds, from_packages, named_kind, registered
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.loading.copies import Copier
-from simengine.scenario.loading.entries import Entry, Origin, places_of, removed
+from simengine.scenario.loading.entries import Entry, Origin, removed
+from simengine.scenario.loading.overrides import override
 from simengine.scenario.loading.toml import read_keys
 from simengine.scenario.scenario import (
     FILE_KEYS,
@@ -31,8 +32,6 @@ from simengine.tables.table import as_given, brief
 
 ScenarioLike = Scenario | str | PathLike[str]
 _FILE_NAME = "scenario.toml"
-# The top-level tables that hold keys, and no named parts.
-_SETTINGS = ("time", "forecast", "emission_price", "strategies", "kinds")
 
 
 def bundled() -> dict[str, Path]:
@@ -61,7 +60,7 @@ def load_scenario(
         if not overrides:
             return scenario
         keys = as_given(scenario)
-        places = _override(keys, overrides)
+        places = override(keys, overrides)
         stored = unchanged_series(scenario, places)
         stored = replace(stored, kinds=_unchanged(plug_ins_of(scenario), places), allow_code=allow_code)
         changed = build_scenario(keys, contents_of(scenario).name, contents_of(scenario).folder, stored)
@@ -91,7 +90,7 @@ def _load(path: Path, called: str, overrides: Mapping[str, Any], allow_code: boo
     written = _written_out(chain, kinds)
     with located(file=called):
         keys = _plain(written, top.path.parent)
-        places = _override(keys, overrides)
+        places = override(keys, overrides)
     try:
         scenario = build_scenario(
             keys, name, top.path.parent, Stored(kinds=_unchanged(kinds, places), allow_code=allow_code)
@@ -231,29 +230,3 @@ def _traced(error: InputError, written: Entry, overridden: Sequence[tuple[str, .
     if len(error.place) < 2 or place == error.place:
         return InputError(error.cause, *error.place, file=entry.origin.name)
     return InputError(f"in {'.'.join(error.place[:2])}: {error.cause}", *place, file=entry.origin.name)
-
-
-def _override(keys: dict[str, Any], overrides: Mapping[str, Any]) -> list[tuple[str, ...]]:
-    """Change the keys, in order. Returns the places that were changed."""
-    changed = []
-    for dotted, value in overrides.items():
-        for place in places_of(dotted, keys):
-            with located(dotted):
-                _set(keys, place, value)
-            changed.append(place)
-    return changed
-
-
-def _set(table: dict[str, Any], place: tuple[str, ...], value: Any) -> None:
-    *path, last = place
-    for depth, part in enumerate(path):
-        # A single key cannot make a new device, so an unknown one is a misspelling.
-        if depth == 1 and path[0] not in _SETTINGS and part not in table:
-            raise InputError(unknown(path[0], part, table))
-        table = table.setdefault(part, {})
-        if not isinstance(table, dict):
-            raise InputError(f"{part} is not a table, so it has no keys; set it as a whole")
-    if value is not None:
-        table[last] = as_given(value)
-    elif table.pop(last, None) is None:
-        raise InputError(f"is not set, so it cannot be removed; the keys that are set are {', '.join(table)}")

@@ -58,6 +58,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
         "buses": buses,
         "rates": {name: about_rate(scenario, name) for name in contents_of(scenario).rates},
         "contracts": {name: _contract(scenario, name) for name in site.market},
+        "assumed": {key: str(value) for key, value in scenario.assumed.items()},
         "warnings": [asdict(warning) for warning in scenario_warnings(scenario)],
     }
 

@@ -57,6 +57,8 @@ def identify(
         where = f" in variant {number}" if number else ""
         for key, value in _flat(plain(dict(site_of(scenario)) | {"description": ""})):
             found[f"{_SCENARIO}{key}{where}"] = json.dumps(value)
+        for key, value in scenario.assumed.items():
+            found[f"{_SCENARIO}assumed.{key}{where}"] = json.dumps(plain(value))
         for name, record in contents_of(scenario).records.items():
             found[f"the data of series {name!r}{where}"] = hashed(Describer().text(record.arrays()))
         for kind in plug_ins_of(scenario):
