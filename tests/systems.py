@@ -87,7 +87,24 @@ def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)
         load |= dice.some(0.3, shift=_flexibility(dice, 10), interrupt=_flexibility(dice, 250))
     # Dice of their own, so that the rest of a seed's site does not depend on these throws.
     _vary(keys, Dice([seed, 1], dice.steps), errors)
+    _curve(keys, Dice([seed, 7], dice.steps))
+    _back_up(keys, Dice([seed, 8], dice.steps))
     return simengine.Scenario(**keys)
+
+
+def _curve(keys, dice):
+    """Some on/off units are better or worse at part load."""
+    for unit in keys["converter"].values():
+        if unit.get("min_output", np.inf) <= 0.7 * np.max(unit["capacity"]) and dice.chance(0.6):
+            unit["outputs_at_min"] = {
+                bus: (np.array(share) * dice.pick(0.8, 0.9, 1.1)).tolist()
+                for bus, share in unit["outputs"].items()
+            }
+
+
+def _back_up(keys, dice):
+    for unit in keys["converter"].values() if dice.chance(0.4) else ():
+        unit |= dice.some(0.7, backup=True)
 
 
 def _vary(keys, dice, errors):
@@ -140,7 +157,8 @@ def _link(dice):
 def _moved(device, buses):
     device = device | {key: buses[device[key]] for key in ("bus", "input", "rated_on") if device.get(key)}
     if "outputs" in device:
-        device["outputs"] = {buses[bus]: efficiency for bus, efficiency in device["outputs"].items()}
+        for key in device.keys() & {"outputs", "outputs_at_min"}:
+            device[key] = {buses[bus]: efficiency for bus, efficiency in device[key].items()}
     return device
 
 

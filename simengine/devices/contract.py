@@ -14,7 +14,10 @@ from simengine.tables.table import brief
 # What a DevicePlant has already, and so cannot hold a state under.
 _TAKEN = ("name", "spec", "site", "declared", "hours", "episodes", "zeros", "flows", "allowed", "accepted")
 _TAKEN_METHODS = ("limits", "accept", "settle", "terminal_cost")
-_AMOUNTS = ("most_taken", "most_given", "demand", "price", "ratio", "low", "high", "scale", "variable_cost")
+_AMOUNTS = (
+    *("most_taken", "most_given", "demand", "price", "ratio", "offset"),
+    *("low", "high", "scale", "variable_cost"),
+)
 
 
 def check_declaration(declared: Any, buses: Collection[str], series: Collection[str]) -> None:
@@ -90,6 +93,21 @@ def _role(declared: Declaration) -> Iterator[str]:
         yield "a coupled device takes from one bus at most, and gives only to others"
     if role == "coupled" and any(isinstance(port.ratio, str) or port.ratio >= 0 for port in takers):
         yield "a coupled device's input has a number below 0 as its `ratio`"
+    if declared.backup and (role != "coupled" or not declared.outputs):
+        yield "only a coupled device that feeds a bus can be a `backup`"
+    if declared.has_offsets:
+        yield from _offsets(declared)
+
+
+def _offsets(declared: Declaration) -> Iterator[str]:
+    if declared.role != "coupled" or not (declared.controls[0].switch and declared.controls[0].minimum > 0):
+        yield "an `offset` needs a coupled device whose control has a `switch` and a `minimum` above 0"
+        return
+    for port in declared.ports:
+        if isinstance(port.ratio, int | float) and isinstance(port.offset, int | float):
+            at_minimum = port.ratio * declared.controls[0].minimum + port.offset
+            if at_minimum * port.ratio <= 0:
+                yield f"its `offset` on {port.bus!r} stops or reverses the flow at the control's `minimum`"
 
 
 def _amounts(declared: Declaration, series: Collection[str]) -> Iterator[str]:

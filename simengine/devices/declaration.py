@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from simengine.common.arrays import Numbers
 from simengine.devices.keys import Values, value_of
 
@@ -34,6 +36,8 @@ class Port:
         price: The most that a unit of energy through this port costs, or that going without it costs.
             The default price of lost load is kept above it.
         ratio: The power that the bus gets for each unit of the set-point; negative if the bus gives.
+        offset: For a coupled on/off device with a part-load curve: the power that the bus gets on top of
+            that while the device runs. Below the control's `minimum` it shrinks in proportion.
     """
 
     bus: str
@@ -45,6 +49,7 @@ class Port:
     demand: Amount = 0.0
     price: Amount = 0.0
     ratio: Amount = 1.0
+    offset: Amount = 0.0
 
     def __post_init__(self) -> None:
         for flow, most in ((self.takes, "most_taken"), (self.gives, "most_given")):
@@ -159,13 +164,15 @@ class Declaration:
         pollutants: What it emits.
         role: How buses and rules may move it. "fixed": not at all, and what it takes is demand.
             "curtailable": its set-point caps what it gives. "buffer": its set-point is its net flow, which
-            may be brought nearer to 0. "coupled": all its flows are in proportion to its set-point.
+            may be brought nearer to 0. "coupled": its set-point gives all its flows, as in `flows`.
             "flexible": rules supply what it takes, as for a load. In a shortage it gets less before any load
             goes unserved, and it prices that itself. What it gives is lowered before a bus pays for spill.
         priority: Among flexible devices, those with the lowest priority get less first, and equal ones get
             less in proportion. A building has 1.
         variable_cost: What a unit of its set-point costs for an hour, without the energy that it takes.
             Rules move the cheapest device first.
+        backup: Whether the plant moves this coupled device, within its `limits`, when a bus that it feeds
+            would run short or spill.
         reservoir: The energy that it holds, if any.
         is_source: Whether it may give more energy than it takes and holds.
         two_stage: Whether robust and stochastic plans may use it. They decide its binary variables a day
@@ -182,6 +189,7 @@ class Declaration:
     role: Role = "fixed"
     priority: int = 0
     variable_cost: Amount = 0.0
+    backup: bool = False
     reservoir: Reservoir | None = None
     is_source: bool = False
     two_stage: bool = False
@@ -199,6 +207,51 @@ class Declaration:
     def ratios(self, values: Values) -> dict[str, Numbers]:
         """Each port's `ratio` by bus, given the series' `values`."""
         return {port.bus: value_of(port.ratio, values) for port in self.ports}
+
+    @cached_property
+    def has_offsets(self) -> bool:
+        """Whether it has a part-load curve, so that its flows are not in proportion to its set-point."""
+        return any(port.offset for port in self.ports)
+
+    def flows(self, setpoint: Numbers, values: Values) -> dict[str, Numbers]:
+        """The power that each bus gets at a `setpoint`, given the series' `values`."""
+        ratios = self.ratios(values).items()
+        flows = {bus: setpoint if isinstance(r, float) and r == 1 else r * setpoint for bus, r in ratios}
+        if self.has_offsets:
+            running = np.minimum(setpoint / self.controls[0].minimum, 1)
+            for port in self.ports:
+                flows[port.bus] = flows[port.bus] + value_of(port.offset, values) * running
+        return flows
+
+    def ratios_at(self, setpoint: Numbers, values: Values) -> dict[str, Numbers]:
+        """The `flows` divided by the `setpoint`, given the series' `values`. They include the offsets."""
+        if not self.has_offsets:
+            return self.ratios(values)
+        running = np.maximum(setpoint, self.controls[0].minimum)
+        return {
+            port.bus: value_of(port.ratio, values) + value_of(port.offset, values) / running
+            for port in self.ports
+        }
+
+    def setpoint_for(self, bus: str, power: Numbers, values: Values) -> Numbers:
+        """The set-point at which a `bus` gets this `power`, given the series' `values`. It knows no limit."""
+        port = next(port for port in self.ports if port.bus == bus)
+        ratio = value_of(port.ratio, values)
+        if not port.offset:
+            return power / ratio
+        offset, least = value_of(port.offset, values), self.controls[0].minimum
+        on_the_line = (power - offset) / ratio
+        return np.where(on_the_line >= least, on_the_line, power / (ratio + offset / least))
+
+
+def extreme_ratios(declared: Declaration, values: Values) -> list[dict[str, Numbers]]:
+    """A device's ratios at any load, and those of any change of load, lie between these."""
+    ratios = declared.ratios(values)
+    return [ratios, declared.ratios_at(0.0, values)] if declared.has_offsets else [ratios]
+
+
+def full_load_ratios(declared: Declaration, values: Values) -> dict[str, Numbers]:
+    return declared.ratios_at(value_of(declared.controls[0].high, values), values)
 
 
 def engine_books_trips(declared: Declaration) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from simengine.devices.declaration import Declaration
@@ -24,12 +24,21 @@ class Device(Table):
     takes a number or any source of a series. Your methods then see a number or the name of a series. A `dict`
     can hold a `Varying` type, but a list or a nested table cannot.
 
-    `declare` and `plant` are required. `formulate`, `audit` and `warnings` are optional.
+    `declare` and `plant` are required. The other methods are optional.
     """
 
     def declare(self, site: Site) -> Declaration:
         """Return the `Declaration` of this device on a `site`. Raise InputError for keys that do not fit."""
         raise NotImplementedError
+
+    def keys_from_series(self, site: Site, values: Values) -> Mapping[str, Any]:
+        """Fill in keys whose default follows from a series, on a `site` whose series have these `values`.
+
+        It is called once, before `declare`, and may raise InputError for values that do not fit. `values` has
+        the higher of the forecast and the actual value in each step. Strategies see all keys, so return
+        only what an operator would know, such as a unit's size.
+        """
+        return {}
 
     def plant(self) -> type[DevicePlant[Any]]:
         """Return the subclass of `DevicePlant` that simulates this device."""

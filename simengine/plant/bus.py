@@ -15,7 +15,7 @@ from simengine.plant.frame import FramePart
 from simengine.plant.ledger import StepLog
 from simengine.plant.link import LinkDevice
 from simengine.plant.market import MarketDevice
-from simengine.plant.remedies import Rank, Remedy
+from simengine.plant.remedies import AFTER_BACKUPS, SHORTAGE, Rank, Remedy
 from simengine.scenario.bus import Bus
 
 Devices = list[DevicePlant[Any]]
@@ -79,6 +79,21 @@ class BusDevice(FramePart[Bus]):
         for link in self.links:
             need = need - link.given_to(self.name)
         return need
+
+    def before_backups(self, way: int) -> tuple[Array, Numbers]:
+        """Its need, and how much of a shortage or a surplus the remedies before the backups could take."""
+        balanced = self.unserved, self.spilled, [device.flows[self.name] for device, _ in self._accepted]
+        need, room = self.need(), self.zeros
+        for rank, remedy in (self.for_shortage if way == SHORTAGE else self.for_surplus).items():
+            if rank < AFTER_BACKUPS[way]:
+                # Each does all that it can, as two remedies may move the same device.
+                rooms = [self.zeros + each for each in remedy.rooms()]
+                remedy.apply(rooms)
+                room = sum(rooms, room)
+        self.unserved, self.spilled, flows = balanced
+        for (device, _), flow in zip(self._accepted, flows, strict=True):
+            device.flows[self.name] = flow
+        return need, room
 
     def trade(self, need: Array) -> Array:
         """Have the market meet a need. Returns what is left."""
@@ -157,7 +172,13 @@ class BusDevice(FramePart[Bus]):
             return False
         kept = np.where(short, 0.0 if stop else np.maximum(1 - lack / np.where(short, drawn, 1), 0), 1.0)
         for unit in self._consumers:
-            unit.flows = {bus: flow * kept for bus, flow in unit.flows.items()}
+            flows = {bus: flow * kept for bus, flow in unit.flows.items()}
+            if unit.declared.has_offsets:
+                # Its outputs are what its curve makes of the input that is left.
+                level = unit.declared.setpoint_for(self.name, flows[self.name], self._step.values)
+                for bus, flow in unit.declared.flows(level, self._step.values).items():
+                    flows[bus] = np.where(short, flow, flows[bus])
+            unit.flows = flows
         for link in self.links:
             link.flow = np.where(link.sent_from(self.name) > 0, link.flow * kept, link.flow)
         return True

@@ -125,7 +125,8 @@ class DevicePlant(Generic[Spec]):
         zeros: A 0 for each run.
         flows: In `settle`: the power that it gave to each bus, negative where it took.
         allowed: In `settle`, unless it has an `accept` of its own: this step's limits.
-        accepted: In `settle`, in the same case: its set-point, clipped to those limits.
+        accepted: In `settle`, in the same case: its set-point, clipped to those limits. For a backup
+            unit, it is the set-point to which the plant has moved it.
     """
 
     allowed: Limits
@@ -152,16 +153,13 @@ class DevicePlant(Generic[Spec]):
 
         A strategy may ask for any number, so clip the set-point. This method may be called more than once in
         a step, and must change no state. By default it returns the set-point, clipped to `limits`, times the
-        `ratio` of each port.
+        `ratio` of each port, and with its `offset`.
         """
         if self.name not in step.setpoints:
             raise NotImplementedError("a device with no control of its own name needs a method `accept`")
         self.allowed = self.limits(step)
         self.accepted = self.allowed.clip(step.setpoints[self.name])
-        ratios = self.declared.ratios(step.values).items()
-        return {
-            bus: self.accepted if isinstance(r, float) and r == 1 else r * self.accepted for bus, r in ratios
-        }
+        return self.declared.flows(self.accepted, step.values)
 
     def settle(self, step: Step, entry: Entry) -> None:
         """Log and pay in the `entry`, and update the states. Called once the buses balance in this `step`."""

@@ -8,10 +8,8 @@ import numpy as np
 from simengine.common.arrays import ROUNDING, Array, Numbers, clip
 from simengine.plant.bus import BusDevice
 from simengine.plant.link import LinkDevice
-from simengine.plant.remedies import Rank, Remedy, share
+from simengine.plant.remedies import SHORTAGE, SURPLUS, Rank, Remedy, share
 from simengine.scenario.network.trees import Branch, Tree
-
-SHORTAGE, SURPLUS = +1, -1
 
 
 class SteeredTree:

@@ -10,6 +10,7 @@ from simengine.common.arrays import Array, Numbers, without_noise
 from simengine.devices.declaration import engine_books_trips, weighted_sum
 from simengine.devices.keys import Values
 from simengine.errors import RunError, plug_in_fault
+from simengine.plant.backups import Backups
 from simengine.plant.bus import BusDevice
 from simengine.plant.charges import Reached
 from simengine.plant.commitments import Commitments
@@ -54,6 +55,8 @@ class Plant:
             (MarketTree if tree.market else SteeredTree)(tree, buses, self.links)
             for tree in self._topology.trees
         ]
+        has_backups = any(declared.backup for declared in site.declared.values())
+        self._backups = Backups(site, self.devices, buses, self.links) if has_backups else None
         self.state = self._state()
 
     def _make(self, name: str, episodes: Array) -> DevicePlant[Any]:
@@ -74,7 +77,10 @@ class Plant:
             raise self._blame(device, "accept", step, error) from error
         for part in self._frame:
             part.accept(step)
-        self._balance()
+        if self._backups:
+            self._backups.balance(step, self._balance)
+        else:
+            self._balance()
         try:
             for device in self.devices.values():
                 self._settle(device, step, log)

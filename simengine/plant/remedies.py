@@ -9,6 +9,9 @@ from simengine.common.arrays import Array, Numbers
 
 # A remedy's turn among those of its own bus, and of the buses linked to it.
 Rank = tuple[float, ...]
+SHORTAGE, SURPLUS = +1, -1
+# Backup units move before the remedies of these ranks.
+AFTER_BACKUPS: dict[int, Rank] = {SHORTAGE: (4,), SURPLUS: (4,)}
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.devices.declaration import Declaration, Role
+from simengine.devices.declaration import Declaration, Role, full_load_ratios
 from simengine.devices.keys import Values, value_of
 from simengine.scenario.charges import lowest_add
 from simengine.scenario.network.trees import Tree
@@ -61,13 +61,18 @@ def _cheapest(site: Site, tree: Tree, values: Values, served: frozenset[Tree]) -
     for _, unit, port in _on(site, tree, "coupled"):
         source = site.tree_of(unit.input) if unit.input else None
         if port.gives and source not in served | {tree}:
-            ratios, cost = unit.ratios(values), value_of(unit.variable_cost, values)
+            worth = {
+                bus: np.nan_to_num(usual_price(site, bus, values)) for bus in unit.outputs if bus != port.bus
+            }
             if source:
-                cost = cost - ratios[str(unit.input)] * _cheapest(site, source, values, served | {tree})
-            for bus in unit.outputs:
-                if bus != port.bus:
-                    cost = cost - ratios[bus] * np.nan_to_num(usual_price(site, bus, values))
-            prices.append(cost / ratios[port.bus])
+                worth = {str(unit.input): _cheapest(site, source, values, served | {tree}), **worth}
+            # A unit with a part-load curve is at its best at one end of it.
+            at_minimum = [unit.ratios_at(0.0, values)] if unit.has_offsets else []
+            for ratios in (full_load_ratios(unit, values), *at_minimum):
+                cost = value_of(unit.variable_cost, values)
+                for bus, price in worth.items():
+                    cost = cost - ratios[bus] * price
+                prices.append(cost / ratios[port.bus])
     return reduce(np.minimum, prices)
 
 

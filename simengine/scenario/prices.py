@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from simengine.common.arrays import Numbers
-from simengine.devices.declaration import Declaration, Port
+from simengine.devices.declaration import Declaration, Port, extreme_ratios, full_load_ratios
 from simengine.devices.keys import Values, limit_of, value_of
 from simengine.scenario.charges import DemandCharge, highest_add
 from simengine.scenario.market import demand_charges
@@ -74,10 +74,12 @@ class SupplyPrices:
         price = value_of(port.price, self.values)
         if not declared.input:
             return price
-        ratios = declared.ratios(self.values)
-        return price - np.maximum(self.at(declared.input, beyond), 0) * (
-            ratios[declared.input] / ratios[port.bus]
-        )
+        return price + np.maximum(self.at(declared.input, beyond), 0) * self._intake(declared, port.bus)
+
+    def _intake(self, declared: Declaration, bus: str) -> Numbers:
+        """The most input that a converter needs for a unit of one output."""
+        ends = extreme_ratios(declared, self.values)
+        return reduce(np.maximum, (-ratios[str(declared.input)] / ratios[bus] for ratios in ends))
 
     def _is_ample(self, tree: Tree) -> Numbers:
         """Whether a market can bring all that the buses could take, so that no converter is needed."""
@@ -126,14 +128,13 @@ class SupplyPrices:
     def _most_converted(self, declared: Declaration, most: Numbers, beyond: frozenset[Tree]) -> Numbers:
         """A converter's `most` input or, if that is oversized, what its outputs could use."""
         used: Numbers = 0.0
-        ratios = declared.ratios(self.values)
         for bus in declared.outputs:
             if (tree := self.site.tree_of(bus)) in beyond:
                 return most
             if (tree, beyond) not in self._used:
                 sold = limit_of(self.site.market[tree.market].export_max, self.values) if tree.market else 0.0
                 self._used[tree, beyond] = sold + sum(self._most_taken(other, beyond) for other in tree.buses)
-            used = np.maximum(used, self._used[tree, beyond] * (-ratios[str(declared.input)] / ratios[bus]))
+            used = np.maximum(used, self._used[tree, beyond] * self._intake(declared, bus))
         return np.where(most > OVERSIZED * used, used, most)
 
     def _delivered(self, tree: Tree, own: dict[str, Numbers]) -> dict[str, Numbers]:
@@ -192,7 +193,7 @@ def usual_price(site: Site, bus: str, values: Values) -> Numbers:
         return value_of(site.market[name].buy_price, values)
     prices: list[Numbers] = []
     for _, unit, _ in topology_of(site).on(bus, "coupled"):
-        fuel, ratios = site.tree_of(unit.input).market if unit.input else None, unit.ratios(values)
+        fuel, ratios = site.tree_of(unit.input).market if unit.input else None, full_load_ratios(unit, values)
         if unit.outputs == (bus,) and (fuel or not unit.input):
             bought = -value_of(site.market[fuel].buy_price, values) * ratios[str(unit.input)] if fuel else 0.0
             prices.append((bought + value_of(unit.variable_cost, values)) / ratios[bus])

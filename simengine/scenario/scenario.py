@@ -13,7 +13,7 @@ from simengine.common.arrays import Array
 from simengine.datafiles import Extent, Wanted
 from simengine.devices.keys import bus_keys, varying_keys
 from simengine.devices.registry import Kinds, from_packages, named_kind
-from simengine.errors import UPGRADE, InputError, located, unknown
+from simengine.errors import UPGRADE, InputError, located, plug_in_fault, unknown
 from simengine.scenario import prices
 from simengine.scenario.assumed import Assumed, check_same_parts
 from simengine.scenario.bus import Bus
@@ -156,10 +156,11 @@ class Scenario(System):
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
         site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict({**stored.outlines, **outlines})
+        unpriced = self._with_keys_from_series(site_keys, plug_ins)
         if stored.site:
             self._restore_prices(stored.site)
         else:
-            self._fill_prices(built(Site, site_keys, plug_ins))
+            self._fill_prices(unpriced)
         site_keys |= {"bus": self.bus, "violation_price": self.violation_price}
         self._contents.site = built(Site, site_keys, plug_ins)
         topology_of(self._contents.site).earlier_defaults = stored.earlier_defaults
@@ -167,6 +168,22 @@ class Scenario(System):
         check_prices(self._contents.site, self._lowest(), self._extremes(+1))
         if not stored.site:
             told_site(self)
+
+    def _with_keys_from_series(self, site_keys: dict[str, Any], plug_ins: Kinds) -> Site:
+        """Add the keys that devices take from their series, and return the site so far."""
+        site, highest, is_changed = built(Site, site_keys, plug_ins), self._extremes(+1), False
+        topology = topology_of(site)
+        for name, device in topology.devices.items():
+            with located(kind := topology.kind_of[name], name):
+                try:
+                    found = dict(device.keys_from_series(site, highest))
+                except InputError:
+                    raise
+                except Exception as error:
+                    raise InputError(f"its `keys_from_series` raised {plug_in_fault(error)}") from error
+            if found:
+                site_keys[kind][name], is_changed = site_keys[kind][name] | found, True
+        return built(Site, site_keys, plug_ins) if is_changed else site
 
     def _name_series(self, site_keys: dict[str, Any]) -> dict[str, SeriesUse]:
         """Find what each series is used for. Values given in a device's key become a series, NAME.KEY."""

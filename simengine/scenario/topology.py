@@ -129,6 +129,11 @@ class Topology:
                 raise InputError(
                     f"cannot plan {self.place(name)} in two levels, as {cause}; use mpc or recommended"
                 )
+            if bilevel and self.declared[name].has_offsets:
+                cause = "its subnets know no part-load curve (`outputs_at_min`)"
+                raise InputError(
+                    f"cannot plan {self.place(name)} in two levels, as {cause}; use mpc or recommended"
+                )
             if not has_method(device, "formulate"):
                 cause = "its kind has no method `formulate`"
                 raise InputError(

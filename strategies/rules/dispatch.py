@@ -58,7 +58,7 @@ class Dispatch:
         self.changes: dict[str, Array] = {}
         self.units = having(site, "coupled")
         self._stores, self._renewables = having(site, "buffer"), having(site, "curtailable")
-        # What each bus gets for a unit of each device's set-point.
+        # What each bus gets for a further unit of each device's set-point.
         movable = self.units | self._stores | self._renewables
         self.effects = {name: declared.ratios(self.values) for name, declared in movable.items()}
         self.limits = {name: view.limits(name) for name in self.effects}
@@ -81,7 +81,7 @@ class Dispatch:
         # On the trees with a market: the branch that leads to each bus.
         self._feeding: dict[str, Branch] = {}
         for name, flow in self.flow.items():
-            self._book(name, flow)
+            self._book(name, 0.0, flow)
         if site.link:
             self._join()
 
@@ -137,12 +137,28 @@ class Dispatch:
             self.need[bus] = self.need[bus] - (after - before)
 
     def move(self, name: str, change: Array) -> None:
+        self._book(name, self.flow[name], change)
         self.changes[name] = self.flow[name] = self.flow[name] + change
-        self._book(name, change)
 
-    def _book(self, name: str, change: Array) -> None:
-        for bus, effect in self.effects[name].items():
-            given = effect * change
+    def given(self, name: str, flow: Any, change: Array) -> dict[str, Array]:
+        """How much more each bus gets if a device's set-point changes from this `flow`."""
+        declared = self.site.declared[name]
+        if not declared.has_offsets:
+            return {bus: effect * change for bus, effect in self.effects[name].items()}
+        before, after = (declared.flows(level, self.values) for level in (flow, flow + change))
+        return {bus: after[bus] - before[bus] for bus in after}
+
+    def change_for(self, name: str, bus: str, more: Array) -> Array:
+        """The change of a unit's set-point by which a bus gets `more`, which is negative on its input."""
+        unit, flow = self.units[name], self.flow[name]
+        if not unit.has_offsets:
+            return np.asarray(more / self.effects[name][bus])
+        return np.asarray(
+            unit.setpoint_for(bus, unit.flows(flow, self.values)[bus] + more, self.values) - flow
+        )
+
+    def _book(self, name: str, flow: Any, change: Array) -> None:
+        for bus, given in self.given(name, flow, change).items():
             while (branch := self._feeding.get(bus)) and np.any(given):
                 drawn = self._drawn(branch)
                 self.need[bus] = self.need[bus] - given
@@ -216,7 +232,7 @@ class Dispatch:
     def without_spill(self, name: str, more: Array) -> Array:
         """As much of a unit's rise as all of these can take. It is 0 if they cannot take its minimum."""
         for bus in self.priced_outputs(name):
-            room = self.outlet(bus) / self.effects[name][bus]
+            room = self.change_for(name, bus, self.outlet(bus))
             fits = self.flow[name] + room >= self.limits[name].low - NOISE
             more = np.where(fits, np.minimum(more, room), 0.0)
         return more

@@ -124,12 +124,12 @@ def _in_order(units: list[str], costs: Array) -> Iterator[tuple[str, Array]]:
 
 
 def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool, may_spill: bool) -> None:
-    unit, flow, effects = dispatch.units[name], dispatch.flow[name], dispatch.effects[name]
-    more = dispatch.lack(bus) / effects[bus]
+    unit, flow = dispatch.units[name], dispatch.flow[name]
+    more = dispatch.change_for(name, bus, dispatch.lack(bus))
     if not (more > NOISE).any():
         return
     if unit.input and dispatch.site.tree_of(unit.input).market:
-        more = np.minimum(more, dispatch.import_room(unit.input) / -effects[unit.input])
+        more = np.minimum(more, dispatch.change_for(name, unit.input, -dispatch.import_room(unit.input)))
     if not may_spill:
         more = dispatch.without_spill(name, more)
     moves = turn & (more > NOISE) & (may_start or not unit.controls[0].switch or flow > 0)
@@ -137,7 +137,7 @@ def _raise(dispatch: Dispatch, name: str, bus: str, turn: Array, may_start: bool
 
 
 def _lower(dispatch: Dispatch, name: str, bus: str, turn: Array) -> None:
-    flow, less = dispatch.flow[name], -dispatch.need[bus] / dispatch.effects[name][bus]
+    flow, less = dispatch.flow[name], -dispatch.change_for(name, bus, dispatch.need[bus])
     if not (less > NOISE).any():
         return
     lowered = dispatch.limits[name].clip(np.where(flow - less > NOISE, flow - less, 0.0))
@@ -148,6 +148,11 @@ def _marginal_cost(dispatch: Dispatch, name: str, bus: str, beyond: frozenset[st
     """Of a unit of energy on `bus`, net of the by-products that a market would otherwise supply."""
     site, effects = dispatch.site, dispatch.effects[name]
     unit = dispatch.units[name]
+    if unit.has_offsets:
+        # A unit that must start also takes its no-load input. So it counts with its mean at what is needed.
+        needed = dispatch.limits[name].clip(dispatch.change_for(name, bus, dispatch.lack(bus)))
+        mean, runs = unit.ratios_at(needed, dispatch.values), dispatch.flow[name] > 0
+        effects = {other: np.where(runs, effect, mean[other]) for other, effect in effects.items()}
     cost = value_of(unit.variable_cost, dispatch.values)
     for other, effect in effects.items():
         if market := site.tree_of(other).market:

@@ -165,12 +165,12 @@ def _balance_power(dispatch: Dispatch, bus: str, order: Sequence[str]) -> Array:
 
 def _make_gas(dispatch: Dispatch, name: str, power: str, gas: str) -> None:
     """Take the surplus, as far as tanks can hold the gas or it can displace purchases."""
-    flow, effects, limits = dispatch.flow[name], dispatch.effects[name], dispatch.limits[name]
+    flow, limits = dispatch.flow[name], dispatch.limits[name]
     hub = dispatch.hub[gas]
     in_tanks = sum(dispatch.flow[tank] - dispatch.limits[tank].low for tank in dispatch.stores(hub))
     room = dispatch.at(gas, np.maximum(in_tanks + dispatch.need[hub], 0))
     shortage = dispatch.at(power, _shortage(dispatch, dispatch.hub[power]))
-    more = np.minimum(shortage / effects[power], room / effects[gas])
+    more = np.minimum(dispatch.change_for(name, power, shortage), dispatch.change_for(name, gas, room))
     # A unit starts only if there is enough for its minimum output.
     moves = (more > NOISE) & (flow + more >= limits.low)
     dispatch.move(name, np.where(moves, limits.clip(flow + more) - flow, 0.0))

@@ -49,7 +49,8 @@ class Unplanned(Dispatch):
     def _standby(self, bus: str) -> Array:
         batteries = [name for name in self._stores if bus in self.effects[name]]
         sources = [*batteries, *self._generators.get(bus, ())]
-        return sum((self._headroom(name) * self.effects[name][bus] for name in sources), self.zeros)
+        more = (self.given(name, self.flow[name], self._headroom(name))[bus] for name in sources)
+        return sum(more, self.zeros)
 
     def _is_served(self, bus: str) -> bool:
         return self.site.tree_of(bus).market is not None
@@ -80,8 +81,11 @@ class Unplanned(Dispatch):
                     self._carry(name, bus, self.need[hub] + self.export_max(market), self.zeros)
 
     def _carry(self, name: str, bus: str, wanted: Array, stored: Array) -> None:
-        source, flow, effects = str(self.units[name].input), self.flow[name], self.effects[name]
-        more = np.minimum(self.at(bus, wanted) / effects[bus], (self.need[source] - stored) / effects[source])
+        source, flow = str(self.units[name].input), self.flow[name]
+        more = np.minimum(
+            self.change_for(name, bus, self.at(bus, wanted)),
+            self.change_for(name, source, self.need[source] - stored),
+        )
         more = self.without_spill(name, more)
         moves = (more > NOISE) & (flow + more >= self.limits[name].low)
         self.move(name, np.where(moves, self.limits[name].clip(flow + more) - flow, 0.0))
@@ -113,7 +117,7 @@ class Unplanned(Dispatch):
     def _relieve(self, name: str, source: str) -> None:
         """Have other units do what this one lacks the input for, as far as they can."""
         limits, flow = self.limits[name], self.flow[name]
-        most = flow + np.maximum(self.lack(source), 0) / self.effects[name][source]
+        most = flow + self.change_for(name, source, np.maximum(self.lack(source), 0))
         most = limits.clip(np.where(most >= limits.low, most, 0.0))
         self.move(name, most - flow)
         self.limits[name] = Limits(np.minimum(limits.low, most), most, limits.may_stop)

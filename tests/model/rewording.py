@@ -7,15 +7,20 @@ from simengine.tables.table import as_given
 
 KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link")
 ON_OFF = ("min_output", "start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
+ON_OFF += ("outputs_at_min",)
 SIZES = ("capacity", "ramp", "initial_output", "charge_max", "discharge_max", "import_max", "export_max")
 SIZES += ("paid_peak", "max")
 PRICES = ("cost", "price", "fee")
 
 
-def without_states(scenario):
+def without_curves(scenario):
+    return without_states(scenario, ["outputs_at_min"])
+
+
+def without_states(scenario, dropped=ON_OFF):
     keys = as_given(scenario)
     for unit in keys["converter"].values():
-        for key in ON_OFF:
+        for key in dropped:
             unit.pop(key, None)
     return simengine.Scenario(**keys)
 

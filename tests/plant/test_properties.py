@@ -25,6 +25,20 @@ def at_most(smaller, larger):
     assert np.all(smaller <= larger + TOLERANCE)
 
 
+def on_its_curve(run, name, bus):
+    """What a unit with a part-load curve makes of the input that it has logged."""
+    unit = run.site.converter[name]
+    ends = []
+    for load, shares in (
+        (unit.min_output, unit.outputs_at_min),
+        (run.value(unit.capacity).max(), unit.outputs),
+    ):
+        intake = load / run.value(shares.get(unit.rated_on, 1.0))
+        ends.append((intake, intake * run.value(shares[bus])))
+    steps = zip(run[f"{name}.input"], *ends[0], *ends[1], strict=True)
+    return np.array([np.interp(x, [0, x0, x1], [0, y0, y1]) for x, x0, y0, x1, y1 in steps])
+
+
 def check_balances(run):
     site = run.site
     net = {bus: run[f"{bus}.unserved"] - run[f"{bus}.spilled"] for bus in site.bus}
@@ -39,7 +53,11 @@ def check_balances(run):
         net[market.bus] += run[f"{name}.import"] - run[f"{name}.export"]
     for name, unit in site.converter.items():
         for bus, efficiency in unit.outputs.items():
-            net[bus] += run.value(efficiency) * run[f"{name}.input"]
+            net[bus] += (
+                on_its_curve(run, name, bus)
+                if unit.outputs_at_min
+                else run.value(efficiency) * run[f"{name}.input"]
+            )
         if unit.input:
             net[unit.input] -= run[f"{name}.input"]
     for name, link in site.link.items():

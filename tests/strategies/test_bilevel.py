@@ -9,6 +9,7 @@ from simengine import InputError
 from simengine.model.bilevel import leader_follower
 from simengine.model.bilevel.chances import least_tolerance, margins
 from tests.comparing import compared, must_compare
+from tests.model.rewording import without_curves
 from tests.strategies.playing import shop, store, study
 from tests.systems import systems
 
@@ -125,7 +126,7 @@ def test_runs_with_one_forecast_share_one_search(monkeypatch):
 
 @must_compare(6)
 @settings(max_examples=12, derandomize=True)
-@given(systems(errors=False, steps=(1, 4)))
+@given(systems(errors=False, steps=(1, 4)).map(without_curves))
 def test_on_a_certain_day_the_plant_meters_what_the_subnets_expect(site):
     info, results = simengine.plan(site, f"bilevel({SMALL})").info, study(site, f"bilevel({SMALL})")
     # As for any planner, trips aside.

@@ -4,6 +4,8 @@
     flow − previous ≤ ramp × previous on + edge × start
     previous − flow ≤ ramp × on + edge × stop + trip + relief
 
+With a part-load curve, each flow has an offset × `running`. That is `on`, or flow ÷ min_output in a trip.
+
 A `trip` needs the input bus to have run dry, and `relief` needs a fall in capacity that forces it.
 A second stage is an LP, and cannot ask for either. Its price keeps it from tripping. Where the capacity
 deviates it has no relief, and ramps down ahead of the fall.
@@ -15,6 +17,7 @@ from datetime import timedelta
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.converter.curve import full_load, line
 from simengine.devices.converter.spec import Converter
 from simengine.devices.keys import value_of
 from simengine.model.formulation.block import Block, formulation_of
@@ -54,11 +57,15 @@ class ConverterBlock:
         self.stop: PerStep = None
         if unit.min_output:
             self._add_states()
+        if unit.outputs_at_min:
+            self._add_curve()
         if self.ramp < math.inf:
             self._add_ramps()
 
     def _usable(self, values: Solution) -> Numbers:
         capacity = value_of(self.unit.capacity, values)
+        if self.unit.full_load is not None:
+            capacity = np.minimum(capacity, self.unit.full_load)
         return capacity * (capacity >= self.unit.min_output)
 
     def _ceiling(self, most: Ceilings) -> Numbers:
@@ -105,6 +112,7 @@ class ConverterBlock:
         least = [unit.min_output] * len(model.steps)
         if self.deviates:  # A unit that was committed need not run through an outage.
             least = model.parameter(lambda now: unit.min_output * (self._usable(now.values) > 0))
+        self.least = least
         for t in model.steps:
             model.require(self.flow[t] <= self.capacity[t] * on[t], f"{self.name}.output_max")
             model.require(self.flow[t] + self.trip[t] >= least[t] * on[t], f"{self.name}.output_min")
@@ -122,6 +130,29 @@ class ConverterBlock:
                     model.require(start[s] + stop[t] <= 1 + out[t], f"{self.name}.min_up")
             running = unit.running_cost * model.hours * on[t]
             model.pay(unit.start_cost * start[t] + unit.stop_cost * stop[t] + running)
+
+    def _add_curve(self) -> None:
+        model, unit, name, running = self.model, self.unit, self.name, self.on
+        if f"{name}.trip" in model.decisions:
+            running = model.running[name] = model.decide(f"{name}.running", high=1.0)
+            for t in model.steps:
+                # Even where it is relaxed, these keep the unit between its efficiencies at the two ends.
+                above = self.flow[t] - unit.min_output * running[t]
+                most = full_load(unit) if model.staged else self.capacity[t]
+                model.require(above >= 0, f"{name}.running_min")
+                model.require(self.flow[t] <= most * running[t], f"{name}.running_max")
+                model.require(running[t] <= self.on[t], f"{name}.running_is_on")
+                model.require(
+                    unit.min_output * running[t] + self.trip[t] >= self.least[t] * self.on[t],
+                    f"{name}.running_or_trip",
+                )
+                if not model.staged:
+                    model.never_together(self.on[t] - running[t], above)
+        if price := model.site.emission_cost(unit.emissions, {}):
+            efficiencies = [*unit.outputs.values(), *unit.outputs_at_min.values()]
+            no_load = model.coefficient(efficiencies, lambda values: line(unit, unit.input, values).offset)
+            for t in model.steps:
+                model.pay(model.hours * price * no_load[t] * running[t])
 
     def _bound_to(self, now: ProblemInputs, state: int, span: timedelta) -> Numbers:
         """The steps in which a minimum time still holds the unit in its present state."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simengine.common.arrays import Array, without_noise
+from simengine.devices.converter.curve import line
 from simengine.devices.converter.spec import Converter
 from simengine.plant.device import DevicePlant, Entry, Limits, Step
 from simengine.plant.ledger import SMALLEST_EVENT, request_columns
@@ -21,6 +22,8 @@ class ConverterPlant(DevicePlant[Converter]):
     def limits(self, step: Step) -> Limits:
         spec, is_fresh = self.spec, math.isnan(self.output[0])
         capacity = self.zeros + step.value(spec.capacity)
+        if spec.full_load is not None:
+            capacity = np.minimum(capacity, spec.full_load)
         ramp = spec.ramp * self.hours
         low, high = self.zeros + spec.min_output, capacity
         if not is_fresh and ramp < math.inf:
@@ -44,9 +47,18 @@ class ConverterPlant(DevicePlant[Converter]):
         short = self.allowed.low - flow
         trip = np.where(on & (short > SMALLEST_EVENT), short, 0.0)
         on = on if spec.min_output else flow > 0
-        intake = flow * spec.intake(step.values)
+        slope, offset = line(spec, spec.input, step.values)
+        intake = flow * slope
+        if spec.outputs_at_min:
+            intake = intake + offset * np.minimum(flow / spec.min_output, 1)
+            others = (bus for bus in spec.outputs if bus != spec.rated_on)
+            entry.log(**{f"output[{bus}]": without_noise(self.flows[bus]) for bus in others})
         entry.log(input=intake, output=flow, trip=trip, on=on)
-        entry.log(**request_columns(step.setpoints[self.name], self.accepted))
+        requested, clipped = step.setpoints[self.name], self.accepted
+        if spec.backup:
+            clipped = self.allowed.clip(requested)
+            entry.log(backup=self.accepted - clipped)
+        entry.log(**request_columns(requested, clipped))
         for pollutant, mass in spec.emissions.items():
             entry.emit(pollutant, mass * self.hours * intake)
         entry.pay("operation", step.value(spec.cost) * self.hours, flow)

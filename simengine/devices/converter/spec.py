@@ -9,21 +9,26 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from pydantic import StrictBool
 
 from simengine.common.arrays import Numbers
+from simengine.devices.converter.curve import check_curve, full_load, line
 from simengine.devices.declaration import Amount, Control, Declaration, Port, State
 from simengine.devices.keys import EFFICIENCY, BusName, NamesBus, Values, VaryingLimit, VaryingPrice, value_of
 from simengine.devices.kind import Device
 from simengine.errors import InputError, located, unknown
 from simengine.series.sources import Varying
-from simengine.tables.table import Named, key
-from simengine.tables.values import Duration, Limit, NonNegative, Number
+from simengine.tables.table import Named, as_given, key
+from simengine.tables.values import LARGEST, Duration, Limit, NonNegative, Number
 
 if TYPE_CHECKING:
     from simengine.devices import Block, DeviceAudit, DevicePlant
     from simengine.scenario.site import Site
 
-_ON_OFF_KEYS = ("start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
+_ON_OFF_KEYS = (
+    *("start_cost", "stop_cost", "running_cost"),
+    *("min_up", "min_down", "initial_time", "outputs_at_min"),
+)
 FUELS = ("gas", "oil", "coal", "biomass", "hydrogen", "diesel")
 # Of electric heat pumps and chillers, and of those that burn fuel.
 HIGHEST_COP, HIGHEST_FUEL_COP = 20, 2
@@ -96,6 +101,23 @@ class Converter(Device):
         None,
         default_text="long enough",
     )
+    outputs_at_min: Named[Annotated[Varying, EFFICIENCY]] = key(
+        "The part-load efficiencies of an on/off unit, at `min_output`. `outputs` then holds at `full_load`. "
+        "An output that is left out keeps its efficiency.",
+        "ratio",
+        {},
+    )
+    full_load: NonNegative | None = key(
+        "The rated flow at which the part-load curve ends. The unit never runs above it.",
+        "power",
+        None,
+        default_text="the largest `capacity`",
+    )
+    backup: StrictBool = key(
+        "Whether the unit has local control, such as a thermostat. The plant then raises it when a bus that "
+        "it feeds runs short, and lowers it when that bus would spill.",
+        default=False,
+    )
 
     def _complete(self) -> None:
         if not self.outputs:
@@ -116,24 +138,55 @@ class Converter(Device):
         for name in ("min_output", "initial_output"):
             if isinstance(self.capacity, float) and (getattr(self, name) or 0) > self.capacity >= 0:
                 raise InputError(f"is above the capacity of {self.capacity:g}; lower it", name)
+        self._check_part_load()
+
+    def _check_part_load(self) -> None:
+        for bus in self.outputs_at_min:
+            if bus not in self.outputs:
+                raise InputError(unknown("output", bus, self.outputs), "outputs_at_min")
+        if self.full_load is not None and not self.outputs_at_min:
+            raise InputError("is the end of a part-load curve; add `outputs_at_min`", "full_load")
+        if self.outputs_at_min and isinstance(self.capacity, float):
+            if full_load(self) < self.capacity:
+                raise InputError(f"is below the capacity of {self.capacity:g}; raise it", "full_load")
+            if full_load(self) == self.min_output:
+                raise InputError("needs a `capacity` above `min_output`, or else no curve", "outputs_at_min")
+
+    def keys_from_series(self, site: Site, values: Values) -> dict[str, float]:
+        if not self.outputs_at_min:
+            return {}
+        self._check_rated_on()
+        top = float(np.max(value_of(self.capacity, values))) if self.full_load is None else self.full_load
+        if top >= LARGEST:
+            raise InputError(
+                "needs a `capacity` that is never inf, as its curve ends there", "outputs_at_min"
+            )
+        if self.full_load is not None and top < self.min_output:
+            raise InputError(f"is below the `min_output` of {self.min_output:g}; raise it", "full_load")
+        found = {"full_load": max(top, self.min_output)}
+        check_curve(Converter(**as_given(self) | found), site, values)
+        return found if isinstance(self.capacity, str) else {}
 
     def intake(self, values: Values) -> Numbers:
-        """The input for each unit of rated flow, given the series' `values`."""
-        return 1.0 if self.rated_on == self.input else 1 / value_of(self.outputs[self.rated_on], values)
+        """The input for each further unit of rated flow, given the series' `values`."""
+        return line(self, self.input, values).slope
 
     def flows(self, values: Values) -> dict[str, Numbers]:
-        """What each bus gets for a unit of rated flow, given the series' `values`; negative on the input."""
-        intake = self.intake(values)
-        flows = {
-            bus: 1.0 if bus == self.rated_on else value_of(efficiency, values) * intake
-            for bus, efficiency in self.outputs.items()
-        }
-        return flows | ({self.input: -intake} if self.input else {})
+        """What each bus gets for each further unit of rated flow, given the series' `values`.
+
+        It is negative on the input.
+        """
+        return {bus: self._ratio(bus, values) for bus in self._buses()}
+
+    def _buses(self) -> list[str]:
+        return [*self.outputs, *filter(None, [self.input])]
+
+    def _check_rated_on(self) -> None:
+        if self.rated_on not in self._buses():
+            raise InputError(unknown("input or output", self.rated_on, self._buses()), "rated_on")
 
     def declare(self, site: Site) -> Declaration:
-        buses = [*self.outputs, *filter(None, [self.input])]
-        if self.rated_on not in buses:
-            raise InputError(unknown("input or output", self.rated_on, buses), "rated_on")
+        self._check_rated_on()
         control = Control(
             outcome={"output": 1},
             label="rated flow",
@@ -145,8 +198,12 @@ class Converter(Device):
         )
         lines = ["operation", "violation", "emission"]
         columns = {"input": "power", "output": "power", "trip": "power", "on": "1"}
+        if self.outputs_at_min:
+            columns |= {f"output[{bus}]": "power" for bus in self.outputs if bus != self.rated_on}
+        if self.backup:
+            columns["backup"] = "power"
         return Declaration(
-            ports=[self._port(site, bus) for bus in buses],
+            ports=[self._port(site, bus) for bus in self._buses()],
             columns=columns | {"requested": "power", "clipped": "power"},
             controls=[control],
             states=list(self._states(site)),
@@ -154,6 +211,7 @@ class Converter(Device):
             pollutants=list(self.emissions),
             role="coupled",
             variable_cost=self._amount(partial(site.variable_cost, self), self.cost),
+            backup=self.backup,
             is_source=True,
             two_stage=True,
         )
@@ -162,25 +220,44 @@ class Converter(Device):
         ratio = self._amount(partial(self._ratio, bus))
         if bus == self.rated_on:
             ratio = -1.0 if bus == self.input else 1.0
+        offset, gives = 0.0, {"input": self.outputs.get(bus)}
+        if self.outputs_at_min and bus == self.rated_on:
+            gives = {"output": 1}
+        elif self.outputs_at_min:
+            offset, gives = self._amount(partial(self._offset, bus)), {f"output[{bus}]": 1}
         most = self._amount(partial(self._most, bus), self.capacity)
         if bus == self.input:
-            return Port(bus, takes={"input": 1}, most_taken=most, ratio=ratio)
+            return Port(bus, takes={"input": 1}, most_taken=most, ratio=ratio, offset=offset)
         price = self._amount(partial(self._price, site, bus), self.cost)
-        return Port(bus, gives={"input": self.outputs[bus]}, most_given=most, ratio=ratio, price=price)
+        return Port(bus, gives=gives, most_given=most, ratio=ratio, offset=offset, price=price)
 
     def _amount(self, rule: Callable[[Values], Numbers], *keys: Any) -> Amount:
         """A plain number, unless an efficiency or one of these keys varies."""
-        return rule if any(isinstance(each, str) for each in (*self.outputs.values(), *keys)) else rule({})
+        keys = (*self.outputs.values(), *self.outputs_at_min.values(), *keys)
+        return rule if any(isinstance(each, str) for each in keys) else float(rule({}))
 
     def _ratio(self, bus: str, values: Values) -> Numbers:
-        return self.flows(values)[bus]
+        slope = line(self, bus, values).slope
+        return -slope if bus == self.input else slope
+
+    def _offset(self, bus: str, values: Values) -> Numbers:
+        offset = line(self, bus, values).offset
+        return -offset if bus == self.input else offset
 
     def _most(self, bus: str, values: Values) -> Numbers:
-        return abs(self._ratio(bus, values)) * value_of(self.capacity, values)
+        (slope, offset), capacity = line(self, bus, values), value_of(self.capacity, values)
+        if not self.outputs_at_min:
+            return slope * capacity
+        return slope * capacity + offset * np.minimum(capacity / self.min_output, 1)
 
     def _price(self, site: Site, bus: str, values: Values) -> Numbers:
         running = self.running_cost / self.min_output if self.min_output else 0.0
-        return (site.variable_cost(self, values) + running) / self._ratio(bus, values)
+        cost, (slope, offset) = site.variable_cost(self, values) + running, line(self, bus, values)
+        if not self.outputs_at_min:
+            return cost / slope
+        emitted = site.emission_cost(self.emissions, values) * line(self, self.input, values).offset
+        at_min = (cost * self.min_output + emitted) / (slope * self.min_output + offset)
+        return np.maximum(cost / slope, at_min)
 
     def _states(self, site: Site) -> Iterator[State]:
         """Without `initial_output`, they begin as NaN: the first step may do anything."""
@@ -214,8 +291,9 @@ class Converter(Device):
         check_converter(audit, self)
 
     def warnings(self, site: Site, values: Values) -> Iterator[tuple[str, str, str]]:
-        if self.input:
-            total = float(np.median(sum(value_of(share, values) for share in self.outputs.values())))
-            if total > (HIGHEST_FUEL_COP if site.bus[self.input].carrier in FUELS else HIGHEST_COP):
+        for name in ("outputs", "outputs_at_min") if self.input else ():
+            shares = getattr(self, name).values()
+            total = float(np.median(sum(value_of(share, values) for share in shares)))
+            if total > (HIGHEST_FUEL_COP if site.bus[str(self.input)].carrier in FUELS else HIGHEST_COP):
                 cause = f"add up to {total:,.4g} times the input; write an efficiency of 90 % as 0.9"
-                yield "efficiency", "outputs", cause
+                yield "efficiency", name, cause

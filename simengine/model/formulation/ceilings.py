@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simengine.common.arrays import Numbers
+from simengine.devices.declaration import Declaration, extreme_ratios
 from simengine.devices.keys import limit_of, value_of
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.charges import lowest_add
@@ -70,6 +71,11 @@ class Ceilings:
     def _limit(self, key: str | float) -> Numbers:
         return limit_of(key, self.now.values)
 
+    def _ratios(self, unit: Declaration, pick: Callable[..., Numbers]) -> dict[str, Numbers]:
+        """The least or the most power on each of a converter's buses for a unit of rated flow."""
+        ends = extreme_ratios(unit, self.now.values)
+        return {bus: reduce(pick, (abs(ratios[bus]) for ratios in ends)) for bus in ends[0]}
+
     def _sweep(self, tree: Tree) -> tuple[dict[str, Numbers], dict[str, Numbers]]:
         """The most that each bus and those beyond it take from the market's side, and give to it."""
         taken = {bus: self.taken(bus) + self._dumped(bus) for bus in tree.buses}
@@ -87,14 +93,14 @@ class Ceilings:
         taken = sum((most(self.now) for most in takers), self.now.margin)
         for name, unit in self._oversized.items():
             if unit.input == bus:
-                taken = taken - flow_of(name) * unit.ratios(self.now.values)[bus]
+                taken = taken + flow_of(name) * self._ratios(unit, np.maximum)[bus]
         return taken
 
     def _given(self, bus: str) -> Numbers:
         given = sum(most(self.now) for most in self._model.buses[bus].most_supplied.values())
         for name, unit in self._oversized.items():
             if bus in unit.outputs:
-                given = given + self.rated_flow(name) * unit.ratios(self.now.values)[bus]
+                given = given + self.rated_flow(name) * self._ratios(unit, np.maximum)[bus]
         return given
 
     def _dumped(self, bus: str) -> Numbers:
@@ -146,24 +152,25 @@ class Ceilings:
     def _wanted_of(self, name: str) -> Numbers:
         """The rated flow that a converter's outputs can use or sell, or that its own keys ask for."""
         site, now, unit = self._site, self.now, self._oversized[name]
-        flows = unit.ratios(now.values)
+        least, most = self._ratios(unit, np.minimum), self._ratios(unit, np.maximum)
         cost = spilling = value_of(unit.variable_cost, now.values)
         if unit.input:
             source = site.tree_of(unit.input)
             price = self._price(source)
-            cost = spilling = cost - flows[unit.input] * np.minimum(price, price / self._efficiency(source))
+            price = np.minimum(price, price / self._efficiency(source))
+            cost = spilling = cost + price * np.where(price < 0, most[unit.input], least[unit.input])
         used = self._model.oversized[name](now) + abs(now.day_ahead.get(name, 0.0))
         sold: Numbers = 0.0
         for bus in unit.outputs:
             tree = site.tree_of(bus)
-            share = flows[bus] * self._efficiency(tree)
+            share = least[bus] * self._efficiency(tree)
             taken = sum(self._taken(other, self._wanted) for other in tree.buses) + self._nominated(tree)
             used = np.maximum(
                 used, (taken + sum(topology_of(site).warming(b.link) for b in tree.branches)) / share
             )
             spilling = spilling + share * min(site.bus[other].spill_price for other in tree.buses)
             if tree.market and (market := site.market[tree.market]).export_max:
-                cost = cost - flows[bus] * np.maximum(value_of(market.sell_price, now.values), 0)
+                cost = cost - most[bus] * np.maximum(value_of(market.sell_price, now.values), 0)
                 sold = sold + self._limit(market.export_max) / share
         return used + np.where(cost < 0, sold, 0.0) + np.where(spilling < 0, math.inf, 0.0)
 
@@ -172,7 +179,7 @@ class Ceilings:
         unit = self._oversized[name]
         if not unit.input:
             return self._wanted(name)
-        tree, intake = self._site.tree_of(unit.input), -unit.ratios(self.now.values)[unit.input]
+        tree, intake = self._site.tree_of(unit.input), self._ratios(unit, np.minimum)[unit.input]
         given = sum(map(self._given, tree.buses))
         bought = self._limit(self._site.market[tree.market].import_max) if tree.market else 0.0
         return np.minimum(

@@ -69,7 +69,13 @@ def _connect(model: Formulation, name: str, declared: Declaration, port: Port) -
     if declared.role == "coupled":
         outcome = flow_of(model, name, declared.controls[0].outcome)
         ratio = model.coefficient([port.ratio], lambda values: abs(value_of(port.ratio, values)))
-        (bus.inputs if port.takes else bus.supplies).append([ratio[t] * outcome[t] for t in model.steps])
+        flow = [ratio[t] * outcome[t] for t in model.steps]
+        if port.offset:
+            switch = {declared.controls[0].switch: 1}
+            running: PerStep = model.running[name] if name in model.running else flow_of(model, name, switch)
+            offset = model.amount(port.offset)
+            flow = [flow[t] + (-1 if port.takes else 1) * offset[t] * running[t] for t in model.steps]
+        (bus.inputs if port.takes else bus.supplies).append(flow)
     else:
         if port.gives:
             bus.supplies.append(flow_of(model, name, port.gives))

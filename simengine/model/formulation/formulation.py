@@ -121,6 +121,8 @@ class Formulation:
         self.setpoints: dict[str, Callable[[Solution, ProblemInputs], Numbers]] = {}
         # By set-point, the binary decision that is 1 where it is above 0.
         self.switches: dict[str, str] = {}
+        # By device, what multiplies its ports' offsets in place of its switch, where it may trip.
+        self.running: dict[str, PerStep] = {}
         self.buses: dict[str, Connections] = defaultdict(Connections)
         # Statements that need all of a bus's connections.
         self.deferred: list[Callable[[], None]] = []

@@ -37,7 +37,20 @@ class LastResort:
             sooner = sooner | self._passes_on(solution, self.bus) | self._has_room(solution, now)
         else:
             sooner = sooner | (self.way == SURPLUS or self._could_serve(solution, now))
-        return np.where(wanted & sooner, planned, 0.0)
+        return np.where(wanted & (sooner | self._moves_a_backup(solution, now)), planned, 0.0)
+
+    def _moves_a_backup(self, solution: Solution, now: ProblemInputs) -> Numbers:
+        """Whether the plant would first raise or lower a backup unit, even one that the plan leaves idle."""
+        rooms = []
+        for bus in self.tree.buses:
+            for name, declared, port in topology_of(self.site).on(bus, "coupled"):
+                if declared.backup and port.gives:
+                    control, is_idle = declared.controls[0], name in self.idle
+                    level = 0.0 if is_idle else weighted_sum(control.outcome, name, solution, now.values)
+                    rooms.append(
+                        value_of(control.high, now.values) - level if self.way == SHORTAGE else level
+                    )
+        return _any(np.maximum(room, 0) for room in rooms)
 
     def _could_serve(self, solution: Solution, now: ProblemInputs) -> Numbers:
         """Whether a converter or a store could give more. If not, load is served as soon as one can."""

@@ -81,11 +81,20 @@ def rebuilt(build: Callable[[Kinds], Scenario], described: Mapping[str, Any], at
         if real := real | {name: kind for name, kind in at_hand.items() if name in described}:
             scenario = build(stand_ins | real)
             now = describe_kinds(scenario, lambda path: [])
-            if all(now[name]["declared"] == described[name]["declared"] for name in real):
+            if all(_in_full(now[name]) == _in_full(described[name]) for name in real):
                 return scenario
     except InputError:
         pass  # The kind has changed since, and no longer takes these keys.
     return build(stand_ins)
+
+
+def _declarations(about: Mapping[str, Any]) -> dict[str, Declaration]:
+    return TypeAdapter(dict[str, Declaration]).validate_python(_decoded(about["declared"]))
+
+
+def _in_full(about: Mapping[str, Any]) -> Any:
+    """With the defaults of the fields that were added after a file was saved."""
+    return _encoded({name: asdict(declared) for name, declared in _declarations(about).items()})
 
 
 def kinds_in_files(described: Mapping[str, Any], home: Path) -> Kinds:
@@ -112,5 +121,5 @@ def _stand_in(about: Mapping[str, Any]) -> type[Device]:
             annotation = Annotated[annotation, NamesBus()]
         fields[key] = annotation, Field(described["default"], alias=described["alias"])
     kind = create_model("StandIn", __base__=StandIn, **fields)
-    kind.saved = TypeAdapter(dict[str, Declaration]).validate_python(_decoded(about["declared"]))
+    kind.saved = _declarations(about)
     return kind

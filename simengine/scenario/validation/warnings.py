@@ -8,6 +8,7 @@ from datetime import timedelta
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
+from simengine.devices.declaration import extreme_ratios
 from simengine.devices.keys import Values, buses_of, series_of, value_of
 from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.network.link import most_sent
@@ -285,8 +286,9 @@ def _own_supply(site: Site, bus: str, values: Values, depth: int = 0) -> Numbers
                 fuel = _supply(site, declared.input, values, depth + 1) + _discharge(
                     site, declared.input, values
                 )
-                ratios = declared.ratios(values)
-                most = np.minimum(most, fuel / -ratios[declared.input] * ratios[bus])
+                ends = extreme_ratios(declared, values)
+                made = [fuel / -ratios[declared.input] * ratios[bus] for ratios in ends]
+                most = np.minimum(most, np.maximum(made[0], made[-1]))
             total = total + most
     return total
 
