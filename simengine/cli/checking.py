@@ -137,8 +137,9 @@ def _print_contract(found: dict[str, Any], market: str) -> None:
 def mention_warnings(scenario: "Scenario", by_name: bool = False) -> None:
     """Filled values and the first warnings, on standard error."""
     from simengine.scenario.scenario import contents_of
+    from simengine.scenario.validation.contract_warnings import peak_warnings
     from simengine.scenario.validation.digest import filled
-    from simengine.scenario.validation.warnings import peak_warnings, scenario_warnings
+    from simengine.scenario.validation.warnings import scenario_warnings
 
     where = f" in {contents_of(scenario).name}" if by_name else ""
     if counts := filled(scenario):

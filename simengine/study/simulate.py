@@ -19,7 +19,7 @@ from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import check_paths_suffice, path_count
-from simengine.scenario.validation.warnings import peak_warnings
+from simengine.scenario.validation.contract_warnings import peak_warnings
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
 from simengine.study.checkpoint.input_files import inputs_of

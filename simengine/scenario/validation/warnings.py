@@ -1,47 +1,32 @@
 """Warnings: what is legal in a scenario, but probably not what its author meant."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from datetime import timedelta
+from collections.abc import Iterator
 
 import numpy as np
 
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.declaration import extreme_ratios
 from simengine.devices.keys import Values, buses_of, series_of, value_of
-from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
-from simengine.scenario.validation.rates import rate_warnings
+from simengine.scenario.validation.contract_warnings import contract_warnings
+from simengine.scenario.validation.warning import ScenarioWarning
 from simengine.series.outline import has_no_limit
 from simengine.series.publication import Publication
 from simengine.series.record import Record
 from simengine.series.unlimited import with_inf
-from simengine.tables.clock import DAY, HOUR, is_all
-from simengine.tables.table import Table, as_given, is_stated
+from simengine.tables.clock import DAY
 from simengine.tables.values import duration_text
-from simengine.tables.when import When
 
 # Sizes this far apart are more often a slip between kW and MW than a design.
 FAR_APART = 200
 # In these currencies no ordinary price reaches HIGHEST_PRICE a MWh; in none is it below LOWEST_PRICE.
 STRONG_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD", "$", "€", "£")
 LOWEST_PRICE, HIGHEST_PRICE = 1.0, 3000.0
-_LONGEST = {"day": DAY, "month": 31 * DAY, "year": 366 * DAY, "episode": timedelta(0)}
 _UNIT_CURE = "check the `unit` and `scale` of the data"
-
-
-@dataclass(frozen=True)
-class ScenarioWarning:
-    kind: str
-    place: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.place}: {self.message}"
 
 
 def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
@@ -53,9 +38,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
     values |= {name: with_inf(values[name]) for name, series in site.series.items() if has_no_limit(series)}
     checks = (_demands, _sizes, _prices, _devices)
     return [
-        *peak_warnings(scenario),  # First, as this one changes the bill.
-        *_rates(scenario),
-        *_holidays(scenario),
+        *contract_warnings(scenario),  # First, as these change the bill.
         *_files(scenario),
         *_records(scenario),
         *_own_uncertainty(scenario),
@@ -64,80 +47,6 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         *(warning for check in checks for warning in check(site, values)),
         *_unused(site),
     ]
-
-
-def peak_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
-    site, time = site_of(scenario), scenario.time
-    for market, charge, calendar in topology_of(site).demand_calendars:
-        period, place = calendar.charge.period, f"market.{market}.demand_charge.{charge}"
-        key, table = ("peak_period", f"market.{market}") if charge == SHORT_FORM else ("period", place)
-        if not calendar.counts.any():
-            yield ScenarioWarning("contract", f"{place}.when", "never matches, so this charge costs nothing")
-        # An episode of 28 to 30 days is long enough only if it is a month, but for a change of the clocks.
-        elif time.length < _LONGEST[period] - HOUR and (calendar.periods.share.max(axis=1) < 0.998).any():
-            cause = f"the peak is billed by the {period}, but an episode lasts {duration_text(time.length)}"
-            if time.episodes > 1:
-                effect = (
-                    "each episode pays a share of the demand charge on its own peak, and the total is too low"
-                )
-                cure = _one_episode(scenario)
-            else:
-                effect = (
-                    f"it pays only its share of the {period}'s demand charge, "
-                    f"and the other {'hours' if period == 'day' else 'days'} may have a higher peak"
-                )
-                cure = f'simulate whole {period}s with {_longer(scenario)}, or set `{key} = "episode"`'
-            yield ScenarioWarning("peak", f"{table}.{key}", f"{cause}, so {effect}; {cure}")
-        elif calendar.charge.ratchet and time.episodes > 1:
-            cause = "looks back only within an episode, so the total is too low"
-            yield ScenarioWarning("peak", f"{place}.ratchet", f"{cause}; {_one_episode(scenario)}")
-
-
-def _one_episode(scenario: Scenario) -> str:
-    length = "all" if _end_of(scenario) else _in_days(scenario.time.length * scenario.time.episodes)
-    return f'set `time.length = "{length}"` and `time.episodes = 1`'
-
-
-def _end_of(scenario: Scenario) -> str | None:
-    """What would move the end, unless the scenario states its length and episodes."""
-    if series := contents_of(scenario).ended_by:
-        return f"more data for series {series!r}"
-    return "a later `time.end`" if as_given(scenario).get("time", {}).get("end") else None
-
-
-def _longer(scenario: Scenario) -> str:
-    """What makes the only episode longer."""
-    if not (later := _end_of(scenario)):
-        return "a longer `time.length`"
-    given = as_given(scenario)["time"]
-    grows = is_all(given.get("length", "all")) and not is_all(given.get("episodes"))
-    return later if grows else f'{later}, `time.length = "all"` and `time.episodes = 1`'
-
-
-def _in_days(span: timedelta) -> str:
-    return duration_text(span) if span % DAY else f"{span.days}d"
-
-
-def _rates(scenario: Scenario) -> Iterator[ScenarioWarning]:
-    for name in contents_of(scenario).rates:
-        for message in rate_warnings(scenario, name):
-            yield ScenarioWarning("rate", f"market.{name}.urdb", message)
-
-
-def _holidays(scenario: Scenario) -> Iterator[ScenarioWarning]:
-    if not is_stated(scenario.time, "holidays") and _names_holidays([scenario.series, *components(scenario)]):
-        cause = 'some `days` name "holiday", but no date is one'
-        yield ScenarioWarning(
-            "holidays", "time.holidays", f'{cause}; give the dates, or a region like "DE-BY"'
-        )
-
-
-def _names_holidays(value: object) -> bool:
-    if isinstance(value, When):
-        return any(text.lower() in ("holiday", "holidays") for text in value.days or ())
-    if isinstance(value, Table | Mapping):
-        return any(map(_names_holidays, dict(value).values()))
-    return isinstance(value, list | tuple) and any(_names_holidays(v) for v in value if type(v) is not float)
 
 
 def _files(scenario: Scenario) -> Iterator[ScenarioWarning]:
