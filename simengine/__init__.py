@@ -7,6 +7,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from simengine.audit.auditing import Audit, audit_results
     from simengine.datafiles import FileReference, read_columns
+    from simengine.devices.building.spec import Building
     from simengine.devices.converter.spec import Converter
     from simengine.devices.keys import value_of
     from simengine.devices.load.spec import Load
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Audit",
     "Branch",
+    "Building",
     "Bus",
     "Calibration",
     "Comparison",
@@ -100,6 +102,7 @@ __all__ = [
 # Names are imported when they are first used, so that `simengine --help` answers at once.
 _HOMES = {
     "audit.auditing": ("Audit", "audit_results"),
+    "devices.building.spec": ("Building",),
     "devices.converter.spec": ("Converter",),
     "devices.keys": ("value_of",),
     "devices.load.spec": ("Load",),

@@ -45,7 +45,7 @@ class Dice:
 
 
 @st.composite
-def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)):
+def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120), buildings=False):
     """`linked` makes a random tree of each carrier's bus; if it is "ample", of links that never matter."""
     seed = draw(seeds)
     dice = Dice(seed, draw(st.integers(*steps)))
@@ -89,6 +89,8 @@ def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)
     _vary(keys, Dice([seed, 1], dice.steps), errors)
     _curve(keys, Dice([seed, 7], dice.steps))
     _back_up(keys, Dice([seed, 8], dice.steps))
+    if buildings:
+        _add_buildings(keys, Dice([seed, 17], dice.steps), errors)
     return simengine.Scenario(**keys)
 
 
@@ -105,6 +107,31 @@ def _curve(keys, dice):
 def _back_up(keys, dice):
     for unit in keys["converter"].values() if dice.chance(0.4) else ():
         unit |= dice.some(0.7, backup=True)
+
+
+def _add_buildings(keys, dice, errors):
+    keys["building"] = {}
+    for name in ("house", "hall")[: dice.pick(0, 0, 0, 1, 1, 2)]:
+        actual = {"actual": dice.profile(5, 35)} if errors and dice.chance() else {}
+        keys["series"][f"{name}_outdoor"] = {"forecast": dice.profile(5, 35), **actual}
+        building = keys["building"][name] = {
+            "conductance": dice.pick(0.25, 1),
+            "capacity": dice.pick(1, 4, 20),
+            "outdoor": f"{name}_outdoor",
+            "initial": dice.number(16, 26),
+        }
+        for side in dice.pick(["heat"], ["heat"], ["cooling"], ["heat", "cooling"]):
+            # The power bus stands for an electric heater, and gives some buildings a market.
+            first = dice.pick("heat", "power") if side == "heat" else "cold"
+            building[f"{side}_bus"] = dice.pick(*(bus for bus in keys["bus"] if bus.startswith(first)))
+            building |= dice.some(**{f"{side}_max": dice.number(0, 10)})
+        building |= dice.some(0.8, min_temperature=dice.pick(20, dice.profile(17, 22)), max_temperature=22)
+        building |= dice.some(
+            gains=dice.profile(0, 3),
+            final=dice.number(18, 24),
+            discomfort_price=dice.pick(0, 50, 2000),
+            refill_price=dice.number(0, 200),
+        )
 
 
 def _vary(keys, dice, errors):
@@ -167,6 +194,8 @@ def on_single_buses(scenario):
     keys, firsts = as_given(scenario), {bus: bus.partition("-")[0] for bus in scenario.bus}
     for kind in ("load", "renewable", "converter", "storage", "market"):
         keys[kind] = {name: _moved(device, firsts) for name, device in keys[kind].items()}
+    for building in keys.get("building", {}).values():
+        building |= {key: firsts[building[key]] for key in ("heat_bus", "cooling_bus") if key in building}
     return simengine.Scenario(**keys | {"bus": {bus: keys["bus"][bus] for bus in BUSES}, "link": {}})
 
 

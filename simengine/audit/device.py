@@ -6,10 +6,12 @@ import numpy as np
 
 from simengine.audit import commitments
 from simengine.audit.context import UNLOGGED, AuditContext, previous
+from simengine.audit.starving import is_short
 from simengine.common.arrays import Array, Numbers
 from simengine.devices.declaration import Declaration, WeightedSum, engine_books_trips
 from simengine.devices.kind import has_method
 from simengine.errors import InputError, plug_in_fault, unknown
+from simengine.scenario.prices import SupplyPrices
 from simengine.scenario.site import Site, topology_of
 
 
@@ -34,6 +36,14 @@ class DeviceAudit:
     def value(self, key: str | float) -> Numbers:
         """The actual values of a `key` that is a number or the name of a series."""
         return self._context.value(key)
+
+    def supply_price(self, bus: str) -> Numbers:
+        """The highest price at which a `bus` is served or sells, as `Step.supply_price` gives it."""
+        return SupplyPrices(self.site, self._context.values).at(bus)
+
+    def is_short(self, bus: str) -> Array:
+        """The mask of the steps in which a `bus` may give a flexible device less than it asks for."""
+        return is_short(self._context, bus)
 
     def column(self, name: str) -> Array:
         """What the plant logged in the column of this `name`."""
@@ -63,7 +73,7 @@ class DeviceAudit:
         self._context.costs[self._declared("cost line", line)].add(money)
 
     def count(self, total: str, energy: Numbers) -> None:
-        """Book the `energy` that each step adds to the `total` "unserved" or "curtailed"."""
+        """Book the `energy` that each step adds to the `total` "unserved", "curtailed" or "discomfort"."""
         self._context.amounts[total].add(energy)
 
     def emit(self, pollutant: str, mass: Numbers) -> None:

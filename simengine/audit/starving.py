@@ -24,6 +24,18 @@ def may_be_starved(context: AuditContext, bus: str | None, output: Array) -> Arr
     return np.asarray(starved | ((output == 0) & _has_loop(context.site)))
 
 
+def is_short(context: AuditContext, bus: str) -> Array:
+    """A flexible device gets less only once its bus spills nothing, charges no store and can buy no more."""
+    short = context.column(bus, "spilled") <= UNLOGGED
+    for name, _, port in topology_of(context.site).on(bus, "buffer"):
+        for column in port.takes:
+            short &= context.column(name, column) <= UNLOGGED
+    if meter := context.site.market_on(bus):
+        most = context.value(context.site.market[meter].import_max)
+        short &= context.column(meter, "import") >= most * (1 - RELATIVE) - UNLOGGED
+    return np.asarray(short)
+
+
 def _has_loop(site: Site) -> bool:
     buses: TopologicalSorter[str | None] = TopologicalSorter()
     # Links run either way, so the buses that they join count as one.

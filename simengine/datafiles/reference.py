@@ -168,7 +168,7 @@ class FileReference(Table):
         "The column with the time at which each forecast was issued. Only `updates` use it.", default=None
     )
     unit: str | None = key(
-        'The unit of the values in the file, such as `"kW"`, `"kWh"`, `"m3/h"`, `"EUR/MWh"` or `"%"`.',
+        'The unit of the values in the file, like `"kW"`, `"kWh"`, `"m3/h"`, `"EUR/MWh"`, `"°F"` or `"%"`.',
         default=None,
         default_text="the scenario's",
     )
@@ -269,7 +269,7 @@ def with_keys(reference: FileReference, **keys: Any) -> FileReference:
 class Wanted:
     """What values are converted to."""
 
-    quantity: Literal["power", "price", "other"]
+    quantity: Literal["power", "price", "temperature", "other"]
     power_unit: str
     currency: str
     heating_value: float | None = None  # kWh per cubic metre

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from simengine.audit.device import DeviceAudit
     from simengine.devices.declaration import Control, Declaration, Port, Reservoir, State
-    from simengine.devices.keys import BusName, VaryingNumber, VaryingPower, VaryingPrice
+    from simengine.devices.keys import BusName, VaryingNumber, VaryingPower, VaryingPrice, VaryingTemperature
     from simengine.devices.kind import Device
     from simengine.model.formulation.block import Block, Horizon
     from simengine.plant.device import DevicePlant, Entry, Step
     from simengine.tables.table import key
-    from simengine.tables.values import Duration, Fraction, NonNegative, Number
+    from simengine.tables.values import Duration, Fraction, Limit, NonNegative, Number, Positive, Temperature
 
 # Names are imported when they are first used, so that a study of rules never loads Pyomo.
 _HOMES = {
     "audit.device": ("DeviceAudit",),
     "devices.declaration": ("Control", "Declaration", "Port", "Reservoir", "State"),
-    "devices.keys": ("BusName", "VaryingNumber", "VaryingPower", "VaryingPrice"),
+    "devices.keys": ("BusName", "VaryingNumber", "VaryingPower", "VaryingPrice", "VaryingTemperature"),
     "devices.kind": ("Device",),
     "model.formulation.block": ("Block", "Horizon"),
     "plant.device": ("DevicePlant", "Entry", "Step"),
     "tables.table": ("key",),
-    "tables.values": ("Duration", "Fraction", "NonNegative", "Number"),
+    "tables.values": ("Duration", "Fraction", "Limit", "NonNegative", "Number", "Positive", "Temperature"),
 }
 __all__ = [
     "Block",
@@ -36,15 +36,19 @@ __all__ = [
     "Entry",
     "Fraction",
     "Horizon",
+    "Limit",
     "NonNegative",
     "Number",
     "Port",
+    "Positive",
     "Reservoir",
     "State",
     "Step",
+    "Temperature",
     "VaryingNumber",
     "VaryingPower",
     "VaryingPrice",
+    "VaryingTemperature",
     "key",
 ]
 

@@ -72,7 +72,7 @@ def _ports(declared: Declaration, buses: Collection[str]) -> Iterator[str]:
         if not (port.takes or port.gives):
             yield f"its port on {port.bus!r} has no flow; give it `takes` or `gives`"
         for key in ("most_taken", "most_given"):
-            if getattr(port, key) == math.inf:
+            if getattr(port, key) == math.inf and (declared.role, key) != ("flexible", "most_taken"):
                 yield f"its port on {port.bus!r} has no bound; give it a finite `{key}`"
 
 
@@ -117,6 +117,7 @@ def _amounts(declared: Declaration, series: Collection[str]) -> Iterator[str]:
         (key.name, getattr(part, key.name)) for part in parts for key in fields(part) if key.name in _AMOUNTS
     ]
     amounts += [item for port in declared.ports for item in (*port.takes.items(), *port.gives.items())]
+    amounts += [("band", end) for state in declared.states for end in state.band if end is not None]
     for name, amount in amounts:
         is_valid = amount in series if isinstance(amount, str) else isinstance(amount, Real)
         if not is_valid and not (name == "scale" and amount is None):

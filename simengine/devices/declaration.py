@@ -15,8 +15,8 @@ from simengine.devices.keys import Values, value_of
 Amount: TypeAlias = Any
 # Some of a device's columns, each with its factor.
 WeightedSum: TypeAlias = Mapping[str, Amount]
-# The totals of energy that a device may add to, each with the ledger line that prices it.
-COUNTED = {"unserved": "unserved", "curtailed": "curtailment"}
+# The totals that a device may add to, each with the ledger line that prices it.
+COUNTED = {"unserved": "unserved", "curtailed": "curtailment", "discomfort": "discomfort"}
 Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled", "flexible"]
 
 
@@ -30,8 +30,11 @@ class Port:
             Each factor is a number or the name of a series. The sum must never be below 0.
         gives: The power that the device gives, in the same form.
         most_taken: The most power that it can take in a step: a number, or the name of a series. It is
-            required with `takes`, and planners rely on it.
+            required with `takes`, and planners rely on it. A flexible device may leave it at `inf` if its
+            model calls `Block.most_taken`.
         most_given: The most power that it can give, in the same form. It is required with `gives`.
+        peak: The most power that it takes in ordinary use, as a number, if `most_taken` is far above that.
+            Default prices then do not depend on a limit that never binds.
         demand: The power that it takes without any control, if that is a number or a series.
         price: The most that a unit of energy through this port costs, or that going without it costs.
             The default price of lost load is kept above it.
@@ -46,6 +49,7 @@ class Port:
     gives: WeightedSum = field(default_factory=dict)
     most_taken: Amount = math.inf
     most_given: Amount = math.inf
+    peak: float = math.inf
     demand: Amount = 0.0
     price: Amount = 0.0
     ratio: Amount = 1.0
@@ -67,7 +71,8 @@ class Control:
         name: The set-point is called `DEVICE.name`, or `DEVICE` if this is empty.
         label: What a chart calls the outcome; by default its name.
         unit: "power", "energy", "1", or any other text, such as "°C".
-        default: Its value where no strategy sets it.
+        default: Its value where no strategy sets it. If that is `inf`, strategies may set `inf` too. A device
+            can take it to mean that its own control is in charge, as a building's thermostat does.
         low: The lowest value that makes sense: a number, or the name of a series.
         high: The highest value, in the same form.
         switch: The binary variable of the model that is 1 where the set-point is above 0. Planners
@@ -108,6 +113,8 @@ class State:
         scale: Its usual size, by which Gymnasium divides it. Without one, agents do not see it.
         chart: The title of the report's chart of its column. Without one, it is not drawn.
         charted: The columns whose sum that chart shows, if it is not the state's own.
+        band: The lowest and the highest value that it should have, which that chart shows too. Each is a
+            number, the name of a series, or None.
         from_prices: Whether it follows from the actual prices. If a series has `published_after`, strategies
             see such a state that much later.
     """
@@ -118,6 +125,7 @@ class State:
     scale: Amount = None
     chart: str = ""
     charted: WeightedSum = field(default_factory=dict)
+    band: tuple[Amount, Amount] = (None, None)
     from_prices: bool = False
 
 

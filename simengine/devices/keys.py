@@ -12,7 +12,7 @@ from simengine.common.arrays import Numbers
 from simengine.series import sources
 from simengine.series.unlimited import with_inf
 from simengine.tables.table import Table
-from simengine.tables.values import Share
+from simengine.tables.values import ABSOLUTE_ZERO, Share
 
 # Each series' values, for one step or many.
 Values = Mapping[str, Numbers]
@@ -43,7 +43,7 @@ class Quantity:
 
     @property
     def range_text(self) -> str:
-        return "above 0" if self.least else "0 or more"
+        return "above 0" if self.least > 0 else f"{self.least:g} or more"
 
     # A limit may be `inf`. In all else it is a power like any other.
     is_limit: bool = field(default=False, compare=False)
@@ -56,6 +56,7 @@ FEE = Quantity("fee", 0.0)
 EFFICIENCY = Quantity("efficiency", 1e-6)
 INTENSITY = Quantity("emission factor")
 NUMBER = Quantity("number")
+TEMPERATURE = Quantity("a temperature in °C", ABSOLUTE_ZERO)
 
 
 class NamesBus:
@@ -67,6 +68,7 @@ VaryingPower = Annotated[sources.Varying, POWER]
 VaryingLimit = Annotated[sources.VaryingLimit, LIMIT]
 VaryingPrice = Annotated[sources.Varying, PRICE]
 VaryingNumber = Annotated[sources.Varying, NUMBER]
+VaryingTemperature = Annotated[sources.Varying, TEMPERATURE]
 
 
 @cache

@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 class Device(Table):
     """The base class of a kind of device. Its fields are the keys of its table, and an instance is a device.
 
-    Declare each field with `key`. Its type may be `BusName`, `Number`, `NonNegative`, `Fraction`, `Duration`,
-    or any other type that pydantic knows. A key of the type `VaryingPower`, `VaryingPrice` or `VaryingNumber`
-    takes a number or any source of a series. Your methods then see a number or the name of a series. A `dict`
-    can hold a `Varying` type, but a list or a nested table cannot.
+    Declare each field with `key`. Its type may be `BusName`, `Number`, `NonNegative`, `Positive`, `Limit`
+    (which takes `inf`), `Fraction`, `Duration`, `Temperature`, or any other type that pydantic knows. A key
+    of the type `VaryingPower`, `VaryingPrice`, `VaryingTemperature` or `VaryingNumber` takes a number or any
+    source of a series. Your methods then see a number or the name of a series. A `dict` can hold a `Varying`
+    type, but a list or a nested table cannot.
 
     `declare` and `plant` are required. The other methods are optional.
     """

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, get_args, get_origin
 from pydantic import BaseModel
 
 from simengine.common.user_files import class_in_file, user_path
+from simengine.devices.building.spec import Building
 from simengine.devices.converter.spec import Converter
 from simengine.devices.keys import Quantity, marked_keys
 from simengine.devices.kind import Device
@@ -20,7 +21,9 @@ from simengine.errors import InputError, located
 from simengine.tables.table import brief
 
 Kinds: TypeAlias = Mapping[str, type[Device]]
-BUILT_IN: Kinds = {"load": Load, "renewable": Renewable, "converter": Converter, "storage": Storage}
+# These know of their buses, and the engine takes their declarations on trust.
+CORE: Kinds = {"load": Load, "renewable": Renewable, "converter": Converter, "storage": Storage}
+BUILT_IN: Kinds = {**CORE, "building": Building}
 
 
 @cache

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
+from simengine.devices.declaration import Control
 from simengine.devices.keys import value_of
 from simengine.errors import InputError, unknown
 from simengine.runtime.view import View
@@ -16,10 +17,18 @@ from simengine.tables.table import brief
 
 
 def default_control(site: Site) -> list[str]:
-    """The stores that a market backs, which `follow` leaves alone; or else what there is."""
+    """What `follow` leaves alone: stores that a market backs, and flexible devices. Or else what there is."""
     having = topology_of(site).having
     backed = [name for name, store in having("buffer").items() if site.tree_of(store.ports[0].bus).market]
-    return backed or list(having("buffer") or having("coupled") or having("curtailable"))
+    flexible = having("flexible")
+    backed += [name for name, each in flexible.items() if _has_limits(site, each.controls[0])]
+    return backed or list(having("buffer") or having("coupled") or having("curtailable") or flexible)
+
+
+def _has_limits(site: Site, control: Control) -> bool:
+    if isinstance(control.high, str) and has_no_limit(site.series[control.high]):
+        return False
+    return bool(control.low != -np.inf and control.high != np.inf)
 
 
 @dataclass(frozen=True)
@@ -37,12 +46,7 @@ class Controls:
                 raise InputError(f"{name!r} is a market, which takes what is left over; {cure}", "control")
             if name not in controls:
                 raise InputError(unknown("store, converter or renewable", name, controls), "control")
-            low, high = controls[name][1].low, controls[name][1].high
-            if (
-                low == -np.inf
-                or high == np.inf
-                or (isinstance(high, str) and has_no_limit(site.series[high]))
-            ):
+            if not _has_limits(site, controls[name][1]):
                 cause = f"an action is a share of the power of {name!r}, which has no limit"
                 raise InputError(f"{cause}; give it a finite one", "control")
             if self.names.count(name) > 1:
@@ -78,13 +82,18 @@ class Controls:
                 return np.where(action < 0, np.minimum(before, high), before) + action * high
             # Under a measurement delay there may be more than was estimated, so 1 is no cap at all.
             return np.where(action < 1, (action + 1) / 2 * high, np.inf)
+        role = site.declared[device].role
+        if self.residual and role == "flexible":
+            # Where its own control is in charge, the action changes what that would do.
+            flows, ratios = view.flows(device), site.declared[device].ratios(view.estimate)
+            before = np.where(np.isinf(before), sum(flows[bus] / ratios[bus] for bus in flows), before)
         if self.residual:
             setpoint = before + action * (high - low)
-        elif site.declared[device].role == "buffer":
+        elif role == "buffer" or (role == "flexible" and control.low and control.high):
             setpoint = action * np.where(action < 0, -low, high)
         else:
             setpoint = low + (action + 1) / 2 * (high - low)
-        if site.declared[device].role != "coupled" and not control.switch:
+        if role != "coupled" and not control.switch:
             return setpoint
         # The plant raises any positive set-point to the minimum, so only exactly -1 would stop the unit.
         stops = (setpoint < control.minimum / 2) & (action != 0 if self.residual else True)

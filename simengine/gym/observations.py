@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simengine.common.arrays import Array
-from simengine.devices.declaration import Amount, State
+from simengine.devices.declaration import Amount, Role, State
 from simengine.devices.keys import value_of
 from simengine.errors import InputError, located, unknown
 from simengine.runtime.specs import checked
@@ -21,6 +21,8 @@ from simengine.tables.values import LARGEST, Positive
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
 BOUND = 1e6
 DAY_SECONDS = 86_400
+# In the order of their states.
+ROLES: tuple[Role, ...] = ("buffer", "coupled", "fixed", "curtailable", "flexible")
 # Names, and what reads their values from a view.
 Feature = tuple[list[str], Callable[[View], Any]]
 
@@ -34,7 +36,7 @@ def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, f
     sizes = [scales[name] for name, series in site.series.items() if series.is_power and name not in limits]
     for declared in site.declared.values():
         amounts = [port.demand for port in declared.ports]
-        if declared.role in ("buffer", "coupled"):
+        if declared.role in ("buffer", "coupled", "flexible"):
             amounts += [declared.controls[0].low, declared.controls[0].high]
         sizes += [abs(amount) for amount in amounts if isinstance(amount, int | float)]
     power = max(filter(math.isfinite, sizes), default=0.0) or 1.0
@@ -80,7 +82,7 @@ class Observer:
         for name in site.series:
             ahead = [f"{name}.forecast+{lead}" for lead in range(1, self.lookahead + 1)]
             yield [f"{name}.now", *ahead], partial(self._series, name)
-        for name, declared in topology_of(site).having("buffer", "coupled", "fixed", "curtailable").items():
+        for name, declared in topology_of(site).having(*ROLES).items():
             for state in declared.states:
                 if state.scale is not None:
                     yield [f"{name}.{state.name}"], partial(self._state, name, state)

@@ -129,7 +129,7 @@ class _Hedger:
         ]
         none = (np.zeros(0, dtype=int), np.zeros(0), np.zeros(0))
         moves = Moves(*map(np.concatenate, zip(none, *parts, strict=True)))
-        tied = window.first_columns(self._is_shared)
+        tied = window.first_columns(self._is_tied)
         key = b"".join([*rows, moves.price.tobytes()])
         if key != self._last[0]:
             self._last = (
@@ -150,6 +150,14 @@ class _Hedger:
                 if self._is_shared(name):
                     plan[name][0] = values.flat[0]
         return hedged.cost
+
+    def _is_tied(self, decision: str) -> bool:
+        """What follows from a plug-in's set-points, such as a temperature, may differ between futures."""
+        owner, _, variable = decision.rpartition(".")
+        if owner in self._site.declared and self._topology.is_plug_in(owner) and not self.sees_step:
+            controls = self._site.declared[owner].controls
+            return self._is_shared(owner) and any(variable in control.outcome for control in controls)
+        return self._is_shared(owner)
 
     def _is_shared(self, owner: str) -> bool:
         """Whether a device or bus does the same in every future's first step.

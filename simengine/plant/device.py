@@ -58,6 +58,13 @@ class Step:
             raise ValueError(f"{key!r} is not a series; pass what the key holds, like self.spec.{key}")
         return value_of(key, self.values)
 
+    def supply_price(self, bus: str) -> Numbers:
+        """The highest price at which a `bus` is served or sells in this step; `-inf` if it has none.
+
+        It is in money per energy. The default `refill_price` of a store follows from it.
+        """
+        return self._supply_prices.at(bus)
+
     @cached_property
     def _supply_prices(self) -> SupplyPrices:
         return SupplyPrices(self._site, self.values)
@@ -92,11 +99,14 @@ class Entry:
         self._log.pay(line, price, quantity)
 
     def count(self, total: str, energy: Numbers) -> None:
-        """Add `energy` to the run's `total` of "unserved" or "curtailed" energy."""
+        """Add `energy` to the run's `total` of "unserved" or "curtailed" energy.
+
+        The total "discomfort" takes kelvin-hours instead.
+        """
         if total not in COUNTED:
             raise ValueError(unknown("total", total, COUNTED))
         if COUNTED[total] not in self._declared.cost_lines:
-            raise ValueError(f"it counts {total} energy; add {COUNTED[total]!r} to its `cost_lines`")
+            raise ValueError(f"it adds to the total {total!r}; add {COUNTED[total]!r} to its `cost_lines`")
         self._log.count(total, energy)
 
     def emit(self, pollutant: str, mass: Numbers) -> None:

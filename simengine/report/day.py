@@ -35,6 +35,7 @@ class Day(Canvas):
             "Links": self._links,
             "Voltages, pressures and temperatures": lambda: gauges(self),
             "Demand response": self._responses,
+            "Flexible devices": lambda: self._states(self._having("flexible"), "flexible devices"),
             "Storage and prices": self._levels_and_prices,
             "Plan against outcome": self._plans,
             "Forecasts against the actual": lambda: forecast_charts(self),
@@ -104,10 +105,11 @@ class Day(Canvas):
         sums = {"other supply": rest.clip(min=0).sum(axis=0), "other demand": rest.clip(max=0).sum(axis=0)}
         return own[: self.most - 2] + [Flow("", name, "", power) for name, power in sums.items()]
 
+    def _having(self, *roles: str) -> dict[str, Declaration]:
+        return {name: each for name, each in self.shown_devices().items() if each.role in roles}
+
     def _levels_and_prices(self) -> Iterator[Chart]:
-        yield from self._states(
-            {name: each for name, each in self.shown_devices().items() if each.role != "fixed"}, "stores"
-        )
+        yield from self._states(self._having("buffer", "coupled", "curtailable"), "stores")
         colours, prices = self.study.device_colours, []
         for name in self.first(self.shown(self.site.market), "markets"):
             for side, dash in (("buy", "solid"), ("sell", "dot")):
@@ -132,19 +134,29 @@ class Day(Canvas):
                 values = np.append(states[name].initial, ends)[span.start :: self.stride]
                 line = {"mode": "lines", "line": {"color": self.study.device_colours[name], "width": 2.5}}
                 traces.append(self.trace("scatter", name, values) | line)
+                traces += self._band(name, states[name])
             name, state = next(iter(states.items()))
             key, unit = "levels" if state.name == "level" else state.name, devices[name].columns[state.name]
-            yield self.chart(key, title, traces, unit_of(unit, self.site), rangemode="tozero")
+            scale = "normal" if unit == "°C" else "tozero"
+            yield self.chart(key, title, traces, unit_of(unit, self.site), rangemode=scale)
+
+    def _band(self, device: str, state: State) -> list[Json]:
+        colour, words = self.study.device_colours[device], f"{device}, band"
+        ends = [self.study.value(end, self.index) for end in state.band if end is not None]
+        traces = [
+            self.stairs(words, end, colour, dash="dash", width=1) | {"legendgroup": words} for end in ends
+        ]
+        for upper in traces[1:]:
+            upper |= {"fill": "tonexty", "fillcolor": faded(colour, 0.1), "showlegend": False}
+        return traces
 
     def _plans(self) -> Iterator[Chart]:
         meter = Control(outcome=NET_IMPORT, label="net import")
         controls = dict.fromkeys(self.shown(self.site.market), meter)
-        for role in ("buffer", "coupled"):
-            controls |= {
-                name: each.controls[0] for name, each in self.shown_devices().items() if each.role == role
-            }
+        for role in ("buffer", "coupled", "flexible"):
+            controls |= {name: each.controls[0] for name, each in self._having(role).items()}
         for name in self.first(controls, "plans"):
-            if (planned := self.planned(name)) is None:
+            if (planned := self.planned(name)) is None or np.isinf(planned).all():
                 continue
             control, outcome = controls[name], self.logged(name, controls[name].outcome)
             if not _matters(outcome) and not _matters(planned):
@@ -181,7 +193,7 @@ class Day(Canvas):
             yield self.chart(f"link.{name}", title, traces, unit, 220, rangemode="tozero")
 
     def _responses(self) -> Iterator[Chart]:
-        flexible = {name: each for name, each in self.shown_devices().items() if each.role == "fixed"}
+        flexible = self._having("fixed")
         for name in self.first([name for name, each in flexible.items() if each.controls], "flexible loads"):
             yield self._response(name, flexible[name])
         yield from self._states(flexible, "flexible loads")

@@ -8,6 +8,7 @@ import pandas as pd
 from simengine.report.reading import Study
 from simengine.report.style import INK, Chart, Json, axis, faded, frame, numbers, text
 from simengine.results.analysis.bills import billed_lines
+from simengine.scenario.columns import KELVIN_HOURS
 
 MOST_STRATEGIES = 60
 # Paul Tol's light scheme, then his dark one, so that a line is not taken for a strategy.
@@ -135,6 +136,7 @@ def ledgers(study: Study, lines: pd.DataFrame) -> dict[str, Chart]:
 def amounts(study: Study) -> dict[str, Chart]:
     labels, site = shown(study), study.site
     keys = {key: (f"{key.capitalize()} energy", study.energy_unit) for key in ("curtailed", "unserved")}
+    keys |= {"discomfort": ("Discomfort", KELVIN_HOURS)} if "discomfort" in study.summary else {}
     keys |= {f"emissions.{name}": (f"Emissions of {name}", site.mass_unit) for name in site.pollutants[:7]}
     made = {}
     for key, (title, unit) in keys.items() if labels else ():

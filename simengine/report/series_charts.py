@@ -30,9 +30,11 @@ def series_charts(scenario: Scenario, name: str) -> list[Chart]:
     if is_unlimited:
         lines = {key: np.where(values < LARGEST, values, np.nan) for key, values in lines.items()}
     wanted = contents_of(scenario).uses[name].wanted(scenario)
-    unit = {"power": wanted.power_unit, "price": f"{wanted.currency}/{wanted.power_unit}h"}.get(
-        wanted.quantity, ""
-    )
+    unit = {
+        "power": wanted.power_unit,
+        "price": f"{wanted.currency}/{wanted.power_unit}h",
+        "temperature": "°C",
+    }.get(wanted.quantity, "")
     main = list(lines)[-1]
     title = f"{name}{f', {main}' * (len(lines) > 1)}"
     over_time = _over_time(name, lines, marks, unit, scenario.time)

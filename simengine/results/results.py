@@ -127,7 +127,7 @@ class Results:
         Returns:
             A row for each run. `cost` and each ledger line, `cost.LINE`, are money. `curtailed`, `unserved`
             and `spilled` are energy. Each `emissions.POLLUTANT` is a mass. `unserved_hours` is the time with
-            lost load, and is missing in older files.
+            lost load, and is missing in older files. With a building, `discomfort` is in kelvin-hours.
         """
         with self._reader.open() as file:
             columns = _read(self._reader.group(file, label), "totals", ())
@@ -191,6 +191,7 @@ class Results:
               the highest cost.
             - `curtailed`, `unserved`: the mean energy per run.
             - `emissions`, `emissions.POLLUTANT`: the mean mass per run, in total and for each pollutant.
+            - `discomfort`, if the site has a building: the mean kelvin-hours per run outside its band.
             - `runs`, `failed`: the number of runs, and of failed runs.
             - `days`: the number of distinct days. Long runs that are not split into days count as one each.
             - `clairvoyant`: whether the strategy knew the actual values in advance.

@@ -14,6 +14,7 @@ from simengine.results.analysis.winners import Race
 from simengine.results.digits import decimals_for, figure, runs_text, some
 from simengine.results.results import Results, reader_of
 from simengine.results.sweep_grid import SCENARIO
+from simengine.scenario.columns import KELVIN_HOURS
 from simengine.scenario.scenario import contents_of
 from simengine.tables.clock import days_in
 from simengine.tables.values import duration_text
@@ -177,6 +178,7 @@ def columns(
     for key, header in (
         ("curtailed", f"curtailed\n{energy}"),
         ("unserved", f"unserved\n{energy}"),
+        *([("discomfort", f"discomfort\n{KELVIN_HOURS}")] if "discomfort" in summary else []),
         *(each_emitted if len(each_emitted) > 1 else [("emissions", f"emitted\n{mass}")]),
     ):
         shown = min(decimals_for(summary[key], 3), 3)

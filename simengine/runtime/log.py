@@ -12,6 +12,7 @@ from simengine.plant.plant import Plant
 from simengine.runtime.hooks import Failure, HookRunner
 from simengine.runtime.information import ReleasedInformation
 from simengine.runtime.row_tables import GroupSets, RowTable, event_table, has_groups, joined, picked
+from simengine.scenario.columns import KELVIN_HOURS
 from simengine.scenario.site import topology_of
 
 PLAN_GROUPS = {"plan": "plans", "revise": "revisions"}
@@ -72,6 +73,7 @@ class Log:
             "unserved",
             "spilled",
             *(f"emissions.{name}" for name in plant.pollutants),
+            *(["discomfort"] if "discomfort" in plant.lines else []),
         ]
         self._amounts = {name: np.zeros(runs) for name in amounts}
         self._lost_steps, self._step_hours = np.zeros(runs), released.site.time.step_hours
@@ -162,7 +164,8 @@ class Log:
         blocks = {("totals", "cost"): Block(sum(self._costs.values(), np.zeros(1)), (), "money")}
         blocks |= {("totals", f"cost.{line}"): Block(cost, (), "money") for line, cost in self._costs.items()}
         for name, amount in self._amounts.items():
-            blocks["totals", name] = Block(amount, (), "mass" if name.startswith("emissions.") else "energy")
+            unit = {"emissions": "mass", "discomfort": KELVIN_HOURS}.get(name.partition(".")[0], "energy")
+            blocks["totals", name] = Block(amount, (), unit)
         blocks["totals", LOST_HOURS] = Block(self._lost_steps * self._step_hours, (), "h")
         failures, notes = self._hooks.failures, self._released.notes
         for block in blocks.values():

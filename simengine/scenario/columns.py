@@ -7,6 +7,7 @@ STANDARD_LINES = (
     *("energy", "fees", "peak", "operation", "start", "adjustment", "emission"),
     *("curtailment", "unserved", "spill", "flexibility", "violation", "terminal"),
 )
+KELVIN_HOURS = "K·h"
 _REQUEST = ("requested", "clipped")
 
 

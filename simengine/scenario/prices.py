@@ -112,7 +112,7 @@ class SupplyPrices:
     def _most_taken(self, bus: str, beyond: frozenset[Tree] = frozenset()) -> Numbers:
         taken: Numbers = 0.0
         for _, declared, port in self._topology.on(bus):
-            most = value_of(port.most_taken, self.values)
+            most = np.minimum(value_of(port.most_taken, self.values), port.peak)
             if self._topology.earlier_defaults:
                 if declared.role != "coupled":
                     most = (

@@ -12,7 +12,7 @@ import pandas as pd
 
 from simengine.common.arrays import Array, clip, read_only
 from simengine.datafiles import Extent, FileReference, Wanted, read_values
-from simengine.devices.keys import FEE, POWER, PRICE, Quantity
+from simengine.devices.keys import FEE, POWER, PRICE, TEMPERATURE, Quantity
 from simengine.errors import InputError, located
 from simengine.scenario.system import System
 from simengine.scenario.validation.checks import check_range
@@ -123,12 +123,14 @@ class SeriesUse:
         return replace(record, sample=None) if is_changed else record
 
     def wanted(self, system: System) -> Wanted:
-        quantity: Literal["power", "price", "other"] = "other"
+        quantity: Literal["power", "price", "temperature", "other"] = "other"
         quantities = self.quantities or self._summed_as
         if POWER in quantities:
             quantity = "power"
         elif PRICE in quantities or FEE in quantities:
             quantity = "price"
+        elif TEMPERATURE in quantities:
+            quantity = "temperature"
         # Where its buses disagree, a file in cubic metres must state its own.
         heating_value = next(iter(self.heating_values)) if len(self.heating_values) == 1 else None
         return Wanted(quantity, system.power_unit, system.currency, heating_value, self.in_formula)

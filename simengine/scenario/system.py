@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ConfigDict, PrivateAttr, TypeAdapter, ValidationError
 
+from simengine.devices.building.spec import Building
 from simengine.devices.converter.spec import Converter
 from simengine.devices.load.spec import Load
 from simengine.devices.registry import BUILT_IN, Kinds, registered
@@ -69,6 +70,7 @@ class System(Table):
         "The generators, CHP units, boilers, heat pumps and other converters, by name.", default={}
     )
     storage: Named[Storage] = key("The batteries, heat tanks and other stores, by name.", default={})
+    building: Named[Building] = key("The buildings that are heated or cooled, by name.", default={})
     market: Named[Market] = key("The grid connections and other markets, by name.", default={})
     link: Named[Link] = key("The lines and pipes between buses, by name.", default={})
 

@@ -12,7 +12,7 @@ from simengine.devices.contract import check_declaration
 from simengine.devices.declaration import Control, Declaration, Port, Role
 from simengine.devices.keys import Values, buses_of, value_of
 from simengine.devices.kind import Device, has_method
-from simengine.devices.registry import BUILT_IN
+from simengine.devices.registry import CORE
 from simengine.devices.stand_in import StandIn
 from simengine.errors import InputError, located, plug_in_fault
 from simengine.scenario.billing_periods import ContractCalendar, DemandCalendar
@@ -60,7 +60,8 @@ class Topology:
         return f"{self.kind_of[device]}.{device}"
 
     def is_plug_in(self, device: str) -> bool:
-        return self.kind_of[device] not in BUILT_IN
+        """Whether its kind has only the public interface. That of buildings has, though it is built in."""
+        return self.kind_of[device] not in CORE
 
     @cached_property
     def declared(self) -> Mapping[str, Declaration]:
@@ -125,7 +126,7 @@ class Topology:
     def check_planner(self, two_stage: bool, bilevel: bool) -> None:
         for name, device in self.devices.items():
             if bilevel and self.is_plug_in(name):
-                cause = "its subnets know only the built-in kinds"
+                cause = "its subnets know only loads, renewables, converters and stores"
                 raise InputError(
                     f"cannot plan {self.place(name)} in two levels, as {cause}; use mpc or recommended"
                 )
@@ -181,8 +182,9 @@ class Topology:
             found = (float(np.max(value_of(getattr(port, amount), values))) for port in ports)
             return sum(peak for peak in found if peak < np.inf)
 
-        size = peaks("fixed", "demand") + peaks("curtailable", "most_given")
-        return size or peaks("buffer", "most_taken") or peaks("fixed", "most_taken") or 1.0
+        size = peaks("fixed", "demand") + peaks("curtailable", "most_given") + peaks("flexible", "peak")
+        takers: tuple[Role, ...] = ("buffer", "fixed", "flexible")
+        return size or next(filter(None, (peaks(role, "most_taken") for role in takers)), 1.0)
 
     @cached_property
     def market_on(self) -> Mapping[str, str]:

@@ -14,6 +14,7 @@ from simengine.errors import InputError, located
 from simengine.tables.table import WrittenAs, brief
 
 # HiGHS takes 1e15 in a matrix as a fault and 1e20 as infinity.
+ABSOLUTE_ZERO = -273.15
 LARGEST = 1e12
 LONGEST = timedelta(days=100 * 366)
 _SECONDS = {"d": 86400, "day": 86400, "h": 3600, "hour": 3600, "min": 60, "minute": 60, "s": 1, "second": 1}
@@ -108,6 +109,14 @@ def duration(value: Any) -> timedelta:
     return timedelta(seconds=seconds)
 
 
+def temperature(value: Any) -> float:
+    if (degrees := number(value)) < ABSOLUTE_ZERO:
+        raise InputError(
+            f"is {degrees:g}, but a temperature in °C must be {ABSOLUTE_ZERO} or more; correct it"
+        )
+    return degrees
+
+
 def check_texts(keys: Mapping[str, Any]) -> None:
     """Refuse what no results file could store, at any depth."""
     for key, value in keys.items():
@@ -152,6 +161,7 @@ Number = Annotated[float, BeforeValidator(number), WrittenAs(float)]
 NumberOrInf = Annotated[float, BeforeValidator(number_or_inf), WrittenAs(float, INF)]
 NonNegative = Annotated[float, BeforeValidator(non_negative), WrittenAs(_ZERO_OR_MORE)]
 Positive = Annotated[float, BeforeValidator(positive), WrittenAs(_ABOVE_ZERO)]
+Temperature = Annotated[float, BeforeValidator(temperature), WrittenAs(float)]
 Limit = Annotated[float, BeforeValidator(limit), WrittenAs(NonNegative, INF)]
 PositiveLimit = Annotated[
     float,

@@ -82,11 +82,11 @@ def key_cell(key, table):
 
 
 def markdown(block):
-    keys = keys_in(block)
+    keys, page = keys_in(block), "" if "## Chosen defaults" in block.string else "scenario.md"
     columns = {
         "Key": [key_cell(key, TABLES[block[2]]) for key in keys],
         "Unit": [key.unit for key in keys],
-        "Default": [key.default_text.replace("chosen", "[chosen](#chosen-defaults)") for key in keys],
+        "Default": [key.default_text.replace("chosen", f"[chosen]({page}#chosen-defaults)") for key in keys],
         "Meaning": [key.description for key in keys],
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}

@@ -5,11 +5,12 @@ import numpy as np
 import simengine
 from simengine.tables.table import as_given
 
-KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link")
+KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link", "building")
 ON_OFF = ("min_output", "start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
 ON_OFF += ("outputs_at_min",)
 SIZES = ("capacity", "ramp", "initial_output", "charge_max", "discharge_max", "import_max", "export_max")
-SIZES += ("paid_peak", "max")
+SIZES += ("paid_peak", "max", "conductance", "gains", "heat_max", "cooling_max")
+NAMING_A_BUS = ("bus", "input", "rated_on", "from", "to", "heat_bus", "cooling_bus")
 PRICES = ("cost", "price", "fee")
 
 
@@ -39,7 +40,7 @@ def in_another_unit(scenario, factor):
                 converted(value)
             elif key in SIZES:
                 table[key] = scaled(value, factor)
-            elif key == "emissions" or key.endswith(PRICES):
+            elif key == "emissions" or (key.endswith(PRICES) and key != "discomfort_price"):
                 table[key] = scaled(value, 1 / factor)
 
     keys = as_given(scenario)
@@ -47,7 +48,8 @@ def in_another_unit(scenario, factor):
         for table in keys.get(kind, {}).values():
             converted(table)
     for name, series in keys["series"].items():
-        keys["series"][name] = scaled(series, 1 / factor if name.endswith("_price") else factor)
+        if not name.endswith("_outdoor"):
+            keys["series"][name] = scaled(series, 1 / factor if name.endswith("_price") else factor)
     return simengine.Scenario(**keys | {"power_unit": "kW" if factor > 1 else "MW"})
 
 
@@ -57,9 +59,7 @@ def renamed_and_shuffled(scenario, seed):
     new = {name: f"n{number}" for name, number in zip(old, rng.permutation(len(old)), strict=True)}
 
     def reworded(table):
-        table |= {
-            key: new[table[key]] for key in ("bus", "input", "rated_on", "from", "to") if table.get(key)
-        }
+        table |= {key: new[table[key]] for key in NAMING_A_BUS if table.get(key)}
         if "outputs" in table:
             table["outputs"] = {new[bus]: share for bus, share in reversed(table["outputs"].items())}
         return table
@@ -88,4 +88,8 @@ def with_loose_limits(scenario, limit, seed):
     for link in keys.get("link", {}).values():
         if rng.random() < 0.5:
             link["capacity"] = limit
+    for building in keys.get("building", {}).values():
+        for side in ("heat", "cooling"):
+            if f"{side}_bus" in building:
+                building.setdefault(f"{side}_max", limit)
     return simengine.Scenario(**keys)

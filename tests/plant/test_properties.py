@@ -10,7 +10,7 @@ from tests.in_memory import Played
 from tests.systems import Erratic, seeds, systems
 
 TOLERANCE = 1e-6
-KINDS = ("load", "storage", "converter", "market", "renewable")
+KINDS = ("load", "storage", "converter", "market", "renewable", "building")
 
 
 class Run(Played):
@@ -49,6 +49,10 @@ def check_balances(run):
         net[unit.bus] += run[f"{name}.output"]
     for name, store in site.storage.items():
         net[store.bus] += run[f"{name}.discharge"] - run[f"{name}.charge"]
+    for name, building in site.building.items():
+        for bus, column in ((building.heat_bus, "heat"), (building.cooling_bus, "cooling")):
+            if bus:
+                net[bus] -= run[f"{name}.{column}"]
     for name, market in site.market.items():
         net[market.bus] += run[f"{name}.import"] - run[f"{name}.export"]
     for name, unit in site.converter.items():
@@ -106,6 +110,20 @@ def check_stores(run):
         at_most(store.min_level, level[~(starved & (discharge == 0) & (store.loss > 0))])
 
 
+def check_buildings(run):
+    for name, building in run.site.building.items():
+        heat, cooling, temperature = (run[f"{name}.{key}"] for key in ("heat", "cooling", "temperature"))
+        kept = np.exp(-building.conductance * run.hours / building.capacity)
+        steady = (
+            run.value(building.outdoor) + (heat - cooling + run.value(building.gains)) / building.conductance
+        )
+        before = np.append(building.initial, temperature[:-1])
+        np.testing.assert_allclose(temperature, kept * before + (1 - kept) * steady, atol=TOLERANCE)
+        at_most(heat, building.heat_max)
+        at_most(cooling, building.cooling_max)
+        assert not (heat * cooling).any()
+
+
 def check_converters(run):
     for name, unit in run.site.converter.items():
         flow, on, tripped = run[f"{name}.output"], run[f"{name}.on"] > 0, run[f"{name}.trip"] > 0
@@ -161,8 +179,9 @@ def check_ledger(run):
 @must_compare(8, KINDS)
 @given(st.data(), seeds)
 def test_the_plant_keeps_every_rule(linked, data, seed):
-    run = Run(data.draw(systems(linked=linked)), Erratic(), seed)
+    run = Run(data.draw(systems(linked=linked, buildings=True)), Erratic(), seed)
     check_loads(run)
+    check_buildings(run)
     for check in (check_balances, check_stores, check_converters, check_markets_and_renewables, check_ledger):
         check(run)
     for kind in KINDS:

@@ -44,6 +44,8 @@ def converted(
                 warnings += _possible_unit_warnings(rows, wanted, is_hourly)
     warnings += _prefix_warnings(unit or "")
     value = frame["value"].where(frame["fault"] == 0) * (found.factor * reference.scale)
+    if found.offset:
+        value = value + found.offset
     return frame.assign(value=value / hours if found.per_row else value), warnings
 
 
@@ -79,6 +81,8 @@ def _prefix_warnings(unit: str) -> list[ReadingWarning]:
 
 def _stated(rows: Rows, wanted: Wanted) -> list[str]:
     """The units that the file states, of those that the values could have."""
+    if wanted.quantity == "temperature":
+        return list(rows.units.temperatures)
     in_cells = [label for label in rows.labels if set(label) & set("Wm")]
     own = [*rows.units.own, *in_cells]
     # A price that is read as a load is told of, by the conversion that it fails.

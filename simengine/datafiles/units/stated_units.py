@@ -20,6 +20,11 @@ _UNCERTAIN = re.compile(
     r"(?:(?<=[_ ])[Ww]|(?<=[a-jl-z])W)$|^W(?=_)|[万萬千][kK]?Wh?|(?<=[\[(])1[0,. ]{2,} ?[kM]?Wh?(?=[\])])"
     r"|(?<![A-Za-z])(?:M?VAh?|[CM]CF|[Cc]cf|Mcf|Dth)(?= ?[\])]|$)"
 )
+_TEMPERATURE = re.compile(
+    r"(?:[°º]|(?<![a-z])deg(?:rees?)?)[ _.]?([cfk])(?![a-z])|(celsius|fahrenheit|kelvin)"
+    r"|(?:^|[\[(]|temp[a-z]*[ _/])([cfk])(?:[\])]|$)",
+    re.IGNORECASE,
+)
 _HUNDREDTHS = re.compile(r"(?<=[\[(])(?:pence|p|cents?|ct|øre|öre)(?=[\])])", re.IGNORECASE)
 _UNIT = re.compile(rf"(?<![^\W_])(?P<unit>{_NAMES})(?: ?/ ?\d+ ?min)?(?![^\W_]| ?[/^])", re.IGNORECASE)
 _OVER = re.compile(r"(?P<top>[^\s\[\]()_/]*)(?P<mark> ?/ ?| per |_per_|_)$", re.IGNORECASE)
@@ -40,10 +45,13 @@ class StatedUnits:
     general: tuple[str, ...] = ()
     # A part of its name that may be a unit, such as the W of "Roof W".
     possible: str | None = None
+    # Its units if it is a temperature. They count only where one is wanted, as K or F may mean much else.
+    temperatures: tuple[str, ...] = ()
 
     def __or__(self, other: "StatedUnits") -> "StatedUnits":
         own, general = dict.fromkeys(self.own + other.own), dict.fromkeys(self.general + other.general)
-        return StatedUnits(tuple(own), tuple(general), self.possible or other.possible)
+        temperatures = dict.fromkeys(self.temperatures + other.temperatures)
+        return StatedUnits(tuple(own), tuple(general), self.possible or other.possible, tuple(temperatures))
 
 
 def unit_in(text: str, is_name: bool = True) -> str | None:
@@ -142,7 +150,15 @@ def stated_units(body: Body, column: int) -> StatedUnits:
         return StatedUnits(tuple(dict.fromkeys(filter(None, own))))
     # A name such as "Temperature (°C)" has a unit of its own, though none that is converted.
     general = () if re.search(r"[\[(][^\])]*[°%/]", name) else tuple(dict.fromkeys(_of_the_file(body)))
-    return StatedUnits((), general, _possible(name))
+    return StatedUnits(
+        (), general, _possible(name), _temperatures([name, *(row[column] for row in body.below)])
+    )
+
+
+def _temperatures(texts: list[str]) -> tuple[str, ...]:
+    found = (_TEMPERATURE.search(text[:200].replace("℃", "°C").replace("℉", "°F").strip()) for text in texts)
+    letters = dict.fromkeys(str(match[match.lastindex or 0])[0].upper() for match in found if match)
+    return tuple("K" if letter == "K" else f"°{letter}" for letter in letters)
 
 
 def _possible(name: str) -> str | None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from simengine.datafiles.reference import Wanted
 from simengine.errors import InputError
+from simengine.tables.values import ABSOLUTE_ZERO
 
 _SIGNS = {
     "€": "EUR",
@@ -48,6 +49,21 @@ class Conversion:
     factor: float = 1.0
     # Values are amounts per row, and so are divided by the row's hours.
     per_row: bool = False
+    # Added after the factor.
+    offset: float = 0.0
+
+
+_TO_CELSIUS = {
+    "c": Conversion(),
+    "f": Conversion(5 / 9, offset=-160 / 9),
+    "k": Conversion(offset=ABSOLUTE_ZERO),
+}
+
+
+def _temperature(unit: str) -> Conversion | None:
+    scale = r"(?:[°º]|deg(?:rees?)?)?[ _.]?(c(?:elsius)?|f(?:ahrenheit)?|k(?:elvin)?)"
+    found = re.fullmatch(scale, unit.strip().replace("℃", "C").replace("℉", "F").lower())
+    return _TO_CELSIUS[found[1][0]] if found else None
 
 
 @cache
@@ -99,6 +115,11 @@ def _money(name: str, currency: str) -> float | None:
 
 
 def conversion(unit: str, wanted: Wanted) -> Conversion:
+    temperature = _temperature(unit)
+    if temperature and wanted.quantity in ("temperature", "other"):
+        return temperature
+    if wanted.quantity == "temperature":
+        raise InputError(f'{unit!r} is not a unit of temperature; set `unit` to "°C", "°F" or "K"')
     names = [name.strip() for name in re.split(r"/| per ", unit[:100])]
     if names == ["%"] and wanted.quantity == "other":
         return Conversion(0.01)
@@ -150,7 +171,7 @@ def check_unstated(units: Iterable[str], wanted: Wanted, hourly: bool) -> None:
         if unit.lower() == wanted.power_unit.lower():
             continue
         found = conversion(unit, wanted)
-        if found.factor == 1 and (hourly or not found.per_row):
+        if found.factor == 1 and not found.offset and (hourly or not found.per_row):
             continue
         if len(different) > 1:
             raise InputError(

@@ -212,8 +212,8 @@ class Window:
         first = self.model.first[name]
         return self._local[first + self.start : first + self.model.steps]
 
-    def first_columns(self, owned: Callable[[str], bool]) -> Array:
-        """The first step's columns of those devices and buses whose names pass a test."""
+    def first_columns(self, chosen: Callable[[str], bool]) -> Array:
+        """The first step's columns of those decisions whose names pass a test."""
         model, names = self.model, self.model.names
         first = np.flatnonzero(((model.step == self.start) & (model.roles != "charge"))[self.columns])
-        return first[[owned(names[column].rpartition(".")[0]) for column in self.columns[first]]]
+        return first[[chosen(names[column]) for column in self.columns[first]]]

@@ -9,6 +9,7 @@ from simengine.common.arrays import Array, Numbers
 from simengine.devices.keys import value_of
 from simengine.errors import unknown
 from simengine.model.formulation.formulation import Formulation, PerStep, Term
+from simengine.model.formulation.preference import LOSING
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.site import Site
 
@@ -21,14 +22,18 @@ class Horizon:
         episodes: Each run's episode: (run,).
     """
 
-    def __init__(self, device: str, now: ProblemInputs) -> None:
-        self._device, self._now = device, now
+    def __init__(self, model: Formulation, device: str, now: ProblemInputs) -> None:
+        self._model, self._device, self._now = model, device, now
         self.indices: Array = now.step + np.arange(now.steps)
         self.episodes: Array = now.episodes
 
     def value(self, key: str | float) -> Numbers:
         """The forecast of a `key` that is a number or the name of a series: a number, or (run, step)."""
         return value_of(key, self._now.values)
+
+    def supply_price(self, bus: str) -> Numbers:
+        """The forecast of `Step.supply_price` for a `bus`: a number, or (run, step)."""
+        return self._model.supply_prices(self._now).at(bus)
 
     def state(self, name: str) -> Array:
         """The device's state of this `name`, before the first of these steps: (run, 1)."""
@@ -73,6 +78,7 @@ class Block:
         *,
         binary: bool = False,
         carried: bool = False,
+        last_resort: bool = False,
     ) -> PerStep:
         """A new variable in each step.
 
@@ -83,6 +89,8 @@ class Block:
             binary: Whether it is 0 or 1.
             carried: Whether it is a declared state. In the step before the first that a solve decides,
                 it then has the plant's value. `t - 1` is allowed for `t` = 0.
+            last_resort: Whether it is power or energy that the device goes without, at a high price. Planners
+                then treat it like lost load, and do not take its price for an ordinary one.
         """
         name, states = self.name, [state.name for state in self.site.declared[self.name].states]
         if carried and quantity not in states:
@@ -93,7 +101,7 @@ class Block:
             high,
             binary,
             before=(lambda now: now.state[quantity][name]) if carried else None,
-            role="first stage" if binary else None,
+            role="first stage" if binary else "last resort" if last_resort else None,
         )
 
     def parameter(self, source: str | float | Callable[[Horizon], Numbers]) -> PerStep:
@@ -104,8 +112,25 @@ class Block:
                 returns a number or an array that broadcasts to (run, step).
         """
         if callable(source):
-            return self._model.parameter(lambda now: source(Horizon(self.name, now)))
+            return self._model.parameter(lambda now: source(Horizon(self._model, self.name, now)))
         return self._model.series(source)
+
+    def most_taken(self, bus: str, source: Callable[[Horizon], Numbers]) -> PerStep:
+        """A parameter with the most power that a plan may take from a `bus`. Give it to the flow as `high`.
+
+        Planners rely on it in place of the port's `most_taken`. `source` is a function as for `parameter`.
+        It must be finite, and need not be linear in the series.
+        """
+
+        def most(now: ProblemInputs) -> Numbers:
+            return source(Horizon(self._model, self.name, now))
+
+        self._model.buses[bus].most_taken[self.name] = most
+        return self._model.held_parameter(most)
+
+    def avoid(self, flow: PerStep) -> None:
+        """Among plans of equal cost, prefer less of a variable `flow`, even if free energy is then wasted."""
+        self._model.weigh_by(1.0, flow, LOSING)
 
     def require(self, constraint: Term) -> None:
         """Add a linear `constraint`, like `level[t] == level[t - 1] + hours * power[t]`."""

@@ -35,7 +35,7 @@ def add_cover(model: Formulation, bus: str) -> None:
 
     need, others = model.parameter(uncovered), [model[f"{bus}.unserved"]]
     for name, declared, port in feeders:
-        if declared.role in ("buffer", "fixed"):
+        if declared.role in ("buffer", "fixed", "flexible"):
             others.append(flow_of(model, name, port.gives))
     for t in model.steps:
         running = sum(need[t] * model[gate][t] for gate in gates)

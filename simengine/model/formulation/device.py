@@ -88,6 +88,8 @@ def _connect(model: Formulation, name: str, declared: Declaration, port: Port) -
     if port.gives:
         bus.most_supplied[name] = lambda now: value_of(port.most_given, now.values)
     if port.takes:
+        if declared.role == "flexible" and port.most_taken == math.inf and name not in bus.most_taken:
+            raise InputError(f"its port on {port.bus!r} has no bound; call `block.most_taken`")
         # A block may have given a tighter bound.
         bus.most_taken.setdefault(name, lambda now: value_of(port.most_taken, now.values))
 

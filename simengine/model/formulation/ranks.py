@@ -15,8 +15,8 @@ from simengine.tables.values import Share
 
 # These keys may change without changing the site, so they decide only between devices that are else alike.
 LIMITS = {"capacity", "charge_max", "discharge_max", "max_level", "ramp", "import_max", "export_max", "max"}
-LIMITS |= {"max_apparent_power", "lost_load_price", "spill_price"}
-NAMES = {"bus", "input", "rated_on", "from_", "to", "carrier", "peak_period"}
+LIMITS |= {"max_apparent_power", "lost_load_price", "spill_price", "heat_max", "cooling_max"}
+NAMES = {"bus", "input", "rated_on", "from_", "to", "carrier", "peak_period", "heat_bus", "cooling_bus"}
 
 
 def ranks(site: Site, opening: Mapping[str, Array]) -> dict[str, float]:

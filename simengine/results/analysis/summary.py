@@ -47,7 +47,8 @@ def summarise(
         pollutants = [name for name in table if name.startswith("emissions.")]
         amounts = {name: table[name] for name in ("curtailed", "unserved")}
         amounts["emissions"] = table[pollutants].sum(axis=1).where(table["cost"].notna())
-        for name, amount in (amounts | {name: table[name] for name in pollutants}).items():
+        amounts |= {name: table[name] for name in (*pollutants, "discomfort") if name in table}
+        for name, amount in amounts.items():
             row[name] = mean(days.means(amount.to_numpy(float)))
         failed = int(np.isnan(totals_of(cost)).sum())
         rows[label] = row | {"runs": len(cost), "days": len(runs) * days.per_run, "failed": failed}

@@ -13,6 +13,7 @@ SUBJECTS = {
     "spill": "spilled energy",
     "terminal": "refilling stores",
     "violation": "trips and breaches",
+    "discomfort": "discomfort",
 }
 
 

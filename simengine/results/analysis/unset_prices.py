@@ -18,7 +18,7 @@ from simengine.scenario.scenario import site_of
 from simengine.scenario.site import Site, topology_of
 
 # The ledger lines whose prices have a default.
-LINES = ("unserved", "spill", "terminal", "violation")
+LINES = ("unserved", "spill", "terminal", "violation", "discomfort")
 # An amount is large from this share of the bill. But any amount is a large share of a bill that nets to about
 # nothing, so it must also be a share of the turnover: all ledger lines, without their signs.
 OF_BILL, OF_TURNOVER = 0.1, 0.01
@@ -52,7 +52,7 @@ def unset_prices(results: Results) -> Iterator[UnsetPrice]:
             total = means.pop("cost")
             large = max(OF_BILL * abs(total), OF_TURNOVER * sum(map(abs, means.values())), NO_MONEY)
             for line in LINES:
-                if means[f"cost.{line}"] > large or (line == "terminal" and credited):
+                if means.get(f"cost.{line}", 0.0) > large or (line == "terminal" and credited):
                     amounts, exact, keys = bill.unset(line)
                     if keys and (amount := mean(days.means(amounts))) > large:
                         yield UnsetPrice(label, line, amount, total, exact, keys)
@@ -72,6 +72,8 @@ class _Bill:
         costs = self.totals[f"cost.{line}"].to_numpy()
         if line == "violation":
             return costs, True, [] if self._given.get("violation_price") is not None else ["violation_price"]
+        if line == "discomfort":
+            return self._discomfort(costs)
         topology = topology_of(self._site)
         if any(
             line in each.cost_lines for name, each in self._site.declared.items() if topology.is_plug_in(name)
@@ -102,6 +104,24 @@ class _Bill:
         unset = {name: prices[name] * energy[name] for name in prices if name not in stated}
         exact = not stated or kept == len(costs)
         return np.maximum(costs - own, 0), exact, _keys("bus", unset, key)
+
+    def _discomfort(self, costs: Array) -> tuple[Array, bool, list[str]]:
+        site = self._site
+        if any(
+            name not in site.building
+            for name, each in site.declared.items()
+            if "discomfort" in each.cost_lines
+        ):
+            return costs, False, []
+        prices = {name: building.discomfort_price for name, building in site.building.items()}
+        # All the discomfort may have been in the building with the highest price of its own.
+        own = self.totals["discomfort"].to_numpy() * max(price or 0.0 for price in prices.values())
+        unset = {name: self._sum(f"{name}.discomfort") for name in prices if prices[name] is None}
+        return (
+            np.maximum(costs - own, 0),
+            not any(prices.values()),
+            _keys("building", unset, "discomfort_price"),
+        )
 
     def _refill(self, costs: Array) -> tuple[Array, bool, list[str]]:
         kept, own = self._results.kept, np.zeros(len(costs))

@@ -1,0 +1,1 @@
+"""Buildings. They use only the names that any kind of device may use."""
