@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.devices.keys import series_of
+from simengine.devices.keys import TEMPERATURE, series_of, varying_keys
 from simengine.report.canvas import Canvas
 from simengine.report.style import INK, MUTED, PALETTE, Chart, Json, faded
 from simengine.results.hdf5.layout import axis_of, escape
@@ -25,7 +25,13 @@ def forecast_charts(day: Canvas) -> Iterator[Chart]:
         tables = {**topology_of(site).devices, **site.market, **site.link}
         used = {key for table in day.shown(tables).values() for key in series_of(table)}
         uncertain = [name for name in uncertain if name in used]
-    prices = {key for market in site.market.values() for key in (market.buy_price, market.sell_price)}
+    units = {
+        key: day.price_unit
+        for market in site.market.values()
+        for key in (market.buy_price, market.sell_price)
+    }
+    for device in topology_of(site).devices.values():
+        units |= {key: "°C" for _, key, quantity in varying_keys(device) if quantity == TEMPERATURE}
     story, per_day = (
         RunStory(day.study.reader, day.study.file, day.label, day.span.run),
         site.time.steps_per_day,
@@ -40,9 +46,7 @@ def forecast_charts(day: Canvas) -> Iterator[Chart]:
                 ("actual", "actual", {"color": INK, "width": 2}),
             )
         )
-        unit = (
-            site.power_unit if site.series[name].is_power else day.price_unit if name in prices else "value"
-        )
+        unit = site.power_unit if site.series[name].is_power else units.get(name, "value")
         groups = list(_groups(day, name, days))
         yield day.chart(
             f"forecast.{name}",

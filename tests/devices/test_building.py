@@ -90,6 +90,10 @@ def test_a_cold_start_is_heated_at_full_power(spec):
     assert run.totals["discomfort"] == approx((20 - temperature).sum())
 
 
+def test_a_building_that_keeps_no_heat_over_a_step_is_planned_like_a_load():
+    assert Played(home(capacity=1e-5), "mpc").cost == approx(4 * 4 * 0.1)
+
+
 @pytest.mark.parametrize("step", ["15min", "2h"])
 def test_by_default_heating_is_cheaper_than_discomfort_in_any_unit(step):
     small = Played(home({"buy_price": 4.9}, step=step, refill_price=0), "perfect")
@@ -115,11 +119,19 @@ def test_a_plan_preheats_for_a_cold_spell_that_outlasts_its_horizon(limit):
     assert Played(scenario, "idle").totals["discomfort"] > 1
 
 
-def test_it_never_heats_and_cools_at_once_though_that_would_pay():
+@pytest.mark.parametrize("outdoor", [-30, 35])
+def test_planning_again_on_a_rolling_horizon_finds_the_optimum(outdoor):
+    house = {"cooling_bus": "cold", "outdoor": outdoor, "heat_max": 1, "initial": min(outdoor + 20, 23)}
+    scenario = home(length="72h", step="12h", more=PUMPED, **house)
+    assert Played(scenario, "mpc").cost == approx(Played(scenario, "perfect").cost)
+
+
+@pytest.mark.parametrize("spec", ["perfect", "stochastic(scenarios=2)"])
+def test_it_never_heats_and_cools_at_once_though_that_would_pay(spec):
     markets = {bus: {"bus": bus, "buy_price": -1, "import_max": 50} for bus in ("heat", "cold")}
     more = {"market": {f"{bus}_market": market for bus, market in markets.items()}}
     more |= {"bus": {bus: BUSES[bus] | {"spill_price": 5} for bus in markets}}
-    run = Played(home(more=more, cooling_bus="cold"), "perfect(gap=1e-9)")
+    run = Played(home(more=more, cooling_bus="cold"), spec)
     assert run["house.cooling"].any()
     assert run.cost == approx(run.info["objective"])
 

@@ -103,30 +103,29 @@ class _Model:
         block, sign, time = self.block, SIGNS[side], self.block.site.time
 
         def weight(horizon: Horizon) -> Any:
+            """The share of the last temperature that is left in each later step that counts."""
             ahead = 1 + np.arange(len(horizon.indices))
             shows = self.kept**ahead
             return shows * ((shows > FAINTEST) & (horizon.indices[-1] + ahead < time.steps))
 
         def needed(horizon: Horizon) -> Any:
-            """The last temperature from which full power just reaches the band in each later step."""
+            """The kelvins that the last temperature must add to each later step, at full power."""
             steps, shows = len(horizon.indices), weight(horizon)
             day = min(steps, time.steps_per_day)
 
             def later(values: Any) -> Any:
                 return (values + np.zeros(steps))[..., steps - day + np.arange(steps) % day]
 
-            steady = later(
-                self._unheated(horizon) + sign * self._power(side, horizon) / self.building.conductance
-            )
-            growth = (shows > 0) / np.maximum(shows, FAINTEST)
-            reached = (1 - self.kept) * np.cumsum(growth * steady, axis=-1)
-            return (growth * later(horizon.value(self.band[side])) - reached) * (shows > 0)
+            power = sign * self._power(side, horizon)
+            steady = later(self._unheated(horizon) + power / self.building.conductance)
+            reached = (1 - self.kept) * shows * np.cumsum(steady / np.maximum(shows, FAINTEST), axis=-1)
+            return (later(horizon.value(self.band[side])) - reached) * (shows > 0)
 
         missing = block.variable(f"later_missing_{side}", last_resort=True)
         end, shows, last = block.parameter(needed), block.parameter(weight), self.temperature[block.steps[-1]]
         for t in block.steps:
-            block.require(missing[t] >= sign * self.per_kelvin * (end[t] - last))
-            block.pay(self.price * shows[t] * missing[t])
+            block.require(missing[t] >= sign * self.per_kelvin * (end[t] - shows[t] * last))
+            block.pay(self.price * missing[t])
 
     def _power(self, side: str, horizon: Horizon) -> Any:
         """The most that it could get: its limit, or all that can feed its bus and those linked to it."""

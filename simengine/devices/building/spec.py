@@ -124,8 +124,11 @@ class Building(Device):
                 raise InputError(f"has no effect without a `{column}_bus`; add one", f"{column}_max")
 
     def keys_from_series(self, site: Site, values: Mapping[str, Any]) -> Mapping[str, Any]:
-        if self.min_temperature is None or self.max_temperature is None:
-            return {}
+        if self.min_temperature is not None and self.max_temperature is not None:
+            self._check_band(values)
+        return {"final": final(self)}
+
+    def _check_band(self, values: Mapping[str, Any]) -> None:
         low, high = np.broadcast_arrays(
             _values(self.min_temperature, values), _values(self.max_temperature, values)
         )
@@ -134,7 +137,6 @@ class Building(Device):
             where = f" in step {step}" if len(low) > 1 else ""
             cause = f"is {low[step]:g} °C{where}, which is above the `max_temperature` of {high[step]:g} °C"
             raise InputError(f"{cause}; swap them, or widen the band", "min_temperature")
-        return {}
 
     def warnings(self, site: Site, values: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
         if (hottest := _values(self.outdoor, values).max()) > HOTTEST:

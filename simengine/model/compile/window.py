@@ -90,6 +90,8 @@ class Window:
         used = np.zeros(len(self._is_ahead), dtype=bool)
         for terms in parts:
             used[terms.column] = True
+        # A state keeps its column even if it is in no row, as when nothing of it outlasts a step.
+        used[[first + self.start - 1 for first, _ in self.model.carried]] = True
         # The model's column for each of the window's, and the reverse, which is NONE where there is none.
         self.columns = np.flatnonzero(used[:-1])
         self._local = np.full(len(used), NONE)

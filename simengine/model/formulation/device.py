@@ -103,6 +103,10 @@ def _add_setpoint(model: Formulation, name: str, declared: Declaration, control:
                 f"its `formulate` makes no binary variable {control.switch!r}, its switch; add one"
             )
         model.switches[setpoint] = f"{name}.{control.switch}"
+    if declared.role == "flexible" and set(control.outcome.values()) == {1, -1} and len(control.outcome) == 2:
+        # The plant runs it one way, so a plan of two stages must not count on both.
+        forth, back = (f"{name}.{column}" for column in control.outcome)
+        model.directions.append((forth, back))
     if price := control.adjust_cost:
         port = declared.ports[0]
         ends = (port.most_taken, port.most_given) if declared.role == "buffer" else (control.low, math.inf)
