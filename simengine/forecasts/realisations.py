@@ -1,10 +1,11 @@
 """The actual values and the forecast releases of a batch of runs. Only the timeline holds this."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
-from simengine.common.arrays import Array, clip, known_or_last_day, last_day_again
+from simengine.common.arrays import Array, Numbers, clip, known_or_last_day, last_day_again
 from simengine.common.random_streams import stream_key
 from simengine.forecasts.archive import Archive
 from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
@@ -78,6 +79,8 @@ class Realisations:
             for name, series in self.site.series.items()
             if not series.inputs and name not in self._published
         }
+        calendars = (name for name, series in self.site.series.items() if series.is_calendar)
+        released |= {name: self.forecast[name][:, day:] for name in calendars}
         return released | self.published(day, day if now is None else now)
 
     def published(self, day: int, now: int) -> dict[str, Array]:
@@ -87,9 +90,22 @@ class Realisations:
         time = self.site.time
         steps = np.arange(day, min(day + max(self._steps(day), MARGIN_DAYS * time.steps_per_day), time.steps))
         return {
-            name: np.broadcast_to(each.values(self._starts, steps, now), (len(self.runs), len(steps)))
+            name: np.broadcast_to(
+                each.values(self._starts, steps, self._on_clock(day, now)), (len(self.runs), len(steps))
+            )
             for name, each in self._published.items()
         }
+
+    def _on_clock(self, day: int, now: int) -> Numbers:
+        """A gate keeps its local time when the clocks go forward, or a bid would know the auction."""
+        return now - self._clock_ahead[self._starts + day] if now < day else now
+
+    @cached_property
+    def _clock_ahead(self) -> Array:
+        """By how many steps the local clock is ahead of where it began, if it is: (episode × step,)."""
+        stamps = self.site.time.stamps()
+        offset = stamps.tz_localize(None) - stamps.tz_convert(None)
+        return np.asarray(np.maximum(((offset - offset[0]) / self.site.time.step).to_numpy(), 0))
 
     def ensembles(self, day: int, now: int) -> dict[str, Array]:
         """How far each member lies from that forecast: (run, member, step)."""
@@ -98,7 +114,7 @@ class Realisations:
             if not series.members:
                 continue
             if name in self._published:
-                apart = self._published[name].apart(self._starts, day + leads, now)
+                apart = self._published[name].apart(self._starts, day + leads, self._on_clock(day, now))
             else:
                 record, known = self._records[name], series.known_steps
                 assert record.ensemble is not None

@@ -21,7 +21,8 @@ class Reached(NamedTuple):
         floor: What is billed anyway: the `minimum`, or the `ratchet` if that is higher.
         billed: The higher of the two.
         free: The highest import that adds nothing to the period's bill so far, if it is kept up to the end
-            of this metering interval. It is inf if the interval does not count.
+            of this metering interval. With `highest`, it leaves the later days as much. It is inf if the
+            interval does not count.
     """
 
     peak: Numbers
@@ -128,8 +129,11 @@ class DemandMeter:
         peak = _total(days) / averaged
         floor = self._floor() * (calendar.share[now] > 0)
         billed = np.maximum(peak, floor)
-        room = averaged * _highest_at_same_cost(self._charge, billed) - (_total(days) - days[:, -1])
-        today = np.maximum(days[:, -1], room)
+        # The highest peak that today and all later days may have, beside the 0, 1, … highest days so far.
+        others, places = days.cumsum(axis=1) - days, averaged[:, None] - np.arange(days.shape[1])
+        room = (averaged * _highest_at_same_cost(self._charge, billed))[:, None] - others
+        level = np.where(places > 0, room / np.maximum(places, 1), np.inf).min(axis=1)
+        today = np.maximum(days[:, -1], level)
         left = calendar.weight[now] * (calendar.intervals.last[now] + 1 - step)
         free = np.divide(today - self.interval_mean, left, out=np.full(len(left), np.inf), where=left > 0)
         return Reached(peak, floor, billed, free)

@@ -45,7 +45,7 @@ class ReleasedInformation:
         self.forecast: dict[str, Array] = {}
         # The same, without the short-term releases.
         self.day_ahead: Mapping[str, Array] = {}
-        # Those as they came: without formulas, and longer for a series that is published.
+        # Those as they came: without formulas, and longer for a calendar or a series that is published.
         self._day_ahead: Mapping[str, Array] = {}
         # The last answer of `forecast_until`, after the release and the end that it is for.
         self._longer: tuple[object, int, Mapping[str, Array]] = (None, 0, {})

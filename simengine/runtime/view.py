@@ -86,7 +86,8 @@ class View:
         """A view with a rolling horizon, for `optimize`, `hedge` and the other planning functions.
 
         Its horizon reaches at least a `span` of time beyond the end of this day, but not past the episode.
-        Where the released forecast ends, the view has what is `published`, and else repeats the last 24 h.
+        Where the released forecast ends, the view has what is `published` or given by rules without an
+        error. For all else it repeats the last 24 h.
         Plans for this view need not reach the `final` level of the stores, unless the episode ends there. A
         hook may return such a plan whole.
 

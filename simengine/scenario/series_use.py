@@ -22,6 +22,7 @@ from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read
 from simengine.series.outline import SeriesOutline
 from simengine.series.persistence import repeat_past, steps_known
 from simengine.series.record import Record
+from simengine.series.rules import Rules
 from simengine.series.sources import extent_of, is_data, read_source, start_of
 from simengine.series.spec import Series
 from simengine.series.unlimited import refuse_inf
@@ -203,6 +204,8 @@ class SeriesUse:
             series.published,
             self._late_steps(time),
         )
+        if kind == "certain" and isinstance(series.forecast, Rules):
+            return replace(outline, is_calendar=series.known_ahead is None and not series.published)
         if outline.released_as_record and not (error and is_stated(error, "autocorrelation")):
             return replace(outline, autocorrelation=RECORDED_AUTOCORRELATION)
         return outline

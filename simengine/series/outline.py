@@ -32,6 +32,8 @@ class SeriesOutline:
             error model, paths or members of its own.
         published: The local time, like "13:00", at which the next day's forecast becomes known, or None.
         late_steps: Its `published_after`, rounded up to whole steps, or None.
+        is_calendar: Whether it is certain and given by rules or a clock tariff, with no `known_ahead` or
+            `published`. A view from `look_ahead` then has its true values throughout.
     """
 
     kind: Literal["certain", "synthetic", "recorded"]
@@ -48,6 +50,7 @@ class SeriesOutline:
     inputs: tuple[str, ...] = ()
     published: str | None = None
     late_steps: int | None = None
+    is_calendar: bool = False
 
     @property
     def released_as_record(self) -> bool:

@@ -115,6 +115,35 @@ def test_the_view_tells_what_is_reached():
     ]
 
 
+def test_importing_up_to_the_free_power_every_day_passes_no_step():
+    class Filler(simengine.Strategy):
+        def act(self, view):
+            return {"battery": view.actual["home.demand"] - view.peak["grid"]}
+
+    battery = {"capacity": 1e5, "initial": 0, "charge_max": 20, "discharge_max": 0}
+    _, run = play(site([1, 3] + [1] * 26, FEBRUARY, battery, demand_charge={"c": NORWAY}), Filler())
+    # The first day takes 2, the second must take 3, and so the later ones would have to stay at 1.
+    assert run["grid.import"].tolist() == pytest.approx([2, 3] + [1] * 26)
+    assert run["cost.peak"].sum() == 83
+
+
+def test_episodes_that_cut_the_days_of_a_daily_charge_get_a_warning():
+    time = {"start": "2023-11-06T12:00", "step": "1h", "episodes": 3}
+    (warning, *_) = scenario_warnings(site(1, time, demand_charge={"c": {"price": 1, "period": "day"}}))
+    assert "cut local days in two" in warning.message
+
+
+@pytest.mark.parametrize(("known_ahead", "saved"), [(None, 10 * 0.2), ("24h", 0)])
+def test_planners_know_tomorrows_rules(known_ahead, saved):
+    """On Sunday the battery fills for a dear Monday."""
+    price = {"rules": [{"value": 0.1}, {"value": 0.3, "days": "Mon-Fri"}]}
+    series = {"series": {"price": {"forecast": price, "known_ahead": known_ahead}}}
+    battery = {"capacity": 10, "initial": 0, "charge_max": 5, "discharge_max": 5, "charge_cost": 1e-4}
+    time = {"start": "2025-01-05", "step": "6h", "length": "48h"}
+    scenario = site(1, time, battery, series, buy_price="price")
+    assert play(scenario, "mpc")[0] == pytest.approx(24 * 0.1 + 24 * 0.3 - saved, abs=0.002)
+
+
 def test_lost_load_allows_for_the_largest_jump():
     scenario = site(1, FEBRUARY | {"step": "1h"}, demand_charge={"c": NORWAY})
     assert site_of(scenario).bus["power"].lost_load_price == 1000

@@ -218,7 +218,8 @@ def test_the_free_import_adds_nothing_and_a_little_more_does():
             for paid in cost[goes_on & (more == 0)]:
                 assert paid == pytest.approx(0, abs=1e-9)
                 compared("free")
-            for paid in cost[goes_on & closes & (more > 0)]:
+            # Under `highest`, the free import leaves room for later days, so a little more is free at first.
+            for paid in cost[goes_on & closes & (more > 0) & (charge.get("highest", 1) == 1)]:
                 assert paid > 1e-9
                 compared("more")
 

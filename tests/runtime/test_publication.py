@@ -164,3 +164,23 @@ def test_a_late_value_is_seen_only_after_its_time(after, late, gate, delay):
 def test_keys_that_do_not_fit_are_refused(keys, message):
     with pytest.raises(InputError, match=rf"series\.spot\.{message}"):
         site({"forecast": 1} | keys)
+
+
+@pytest.mark.parametrize(("length", "episodes"), [("5d", 1), ("24h", 5)])
+def test_a_bid_at_noon_does_not_know_the_auction_after_the_clocks_go_forward(length, episodes):
+    seen = []
+
+    class Bidder(simengine.Strategy):
+        def plan(self, view):
+            seen.append((view.time, view.forecast["spot"][12]))
+
+    days = pd.date_range("2024-03-27", "2024-04-04", freq="h", tz="Europe/Berlin")
+    scenario = simengine.Scenario(
+        time={"start": "2024-03-29", "timezone": "Europe/Berlin", "length": length, "episodes": episodes},
+        forecast={"gate_closure": "12h"},
+        series={"spot": {"forecast": pd.Series(days.day_of_year, days, float), "published": "13:00"}},
+        bus={"power": {"carrier": "electricity"}},
+        market={"grid": {"bus": "power", "buy_price": "spot"}},
+    )
+    assert simengine.simulate(scenario, [Bidder()], workers=1).failures().empty
+    assert [day.day_of_year - price for day, price in seen] == [1] * 5

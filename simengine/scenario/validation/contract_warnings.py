@@ -45,6 +45,12 @@ def peak_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
                 cure = f'simulate whole {period}s with {_longer(scenario)}, or set `{key} = "episode"`'
             warned.add((market, period))
             yield ScenarioWarning("peak", f"{table}.{key}", f"{cause}, so {effect}; {cure}")
+        elif period == "day" and time.episodes > 1 and calendar.periods.share.min() < 0.998:
+            warned.add((market, period))
+            cause = (
+                "episodes cut local days in two, and each part pays only its share, so the total is too low"
+            )
+            yield ScenarioWarning("peak", f"{table}.{key}", f"{cause}; {_one_episode(scenario)}")
         elif calendar.charge.ratchet and time.episodes > 1:
             cause = "looks back only within an episode, so the total is too low"
             yield ScenarioWarning("peak", f"{place}.ratchet", f"{cause}; {_one_episode(scenario)}")
