@@ -1,6 +1,7 @@
 """How much more or less each bus would have to get, at the point where backup units have their turn."""
 
 from collections.abc import Mapping
+from operator import is_not
 
 import numpy as np
 
@@ -24,24 +25,31 @@ class Shortfalls:
     ) -> None:
         """`wanted` is what converters and links would draw from each bus, had none been turned down."""
         self._site, self._buses, self._links, self._wanted = site, buses, links, wanted
-        self._known: dict[tuple[str, int], Array] = {}
+        # How much more each bus would get through the moves since then.
+        self.gained = {name: bus.zeros for name, bus in buses.items()}
+        self._balanced: dict[tuple[str, int], tuple[Array, Numbers]] = {}
+        # By tree and way: the gains for which its gaps were found, and those gaps.
+        self._known: dict[tuple[Tree, int], tuple[list[Array], dict[str, Array]]] = {}
 
     def excess(self, bus: str, way: int) -> Array:
         """The shortage or the surplus that a unit on this bus can relieve. Below 0, it is room to spare."""
-        if (bus, way) not in self._known:
-            tree = self._site.tree_of(bus)
-            if tree.market:
-                self._known |= {(name, way): way * gap for name, gap in self._gaps(tree, way).items()}
-            else:
-                need, room = self._own(bus, way)
-                self._known[bus, way] = way * need - room
-        return self._known[bus, way]
+        tree = self._site.tree_of(bus)
+        if not tree.market:
+            need, room = self._own(bus, way)
+            return np.asarray(way * need - room)
+        gains = [self.gained[name] for name in tree.buses]
+        if (tree, way) not in self._known or any(map(is_not, gains, self._known[tree, way][0])):
+            self._known[tree, way] = gains, self._gaps(tree, way)
+        return way * self._known[tree, way][1][bus]
 
     def _own(self, name: str, way: int) -> tuple[Array, Numbers]:
-        bus = self._buses[name]
-        need, room = bus.before_backups(way)
-        # What was turned down for lack of input is part of a shortage.
-        return need + (self._wanted[name] - bus.drawn()), room
+        if (name, way) not in self._balanced:
+            bus = self._buses[name]
+            need, room = bus.before_backups(way)
+            # What was turned down for lack of input is part of a shortage.
+            self._balanced[name, way] = need + (self._wanted[name] - bus.drawn()), room
+        need, room = self._balanced[name, way]
+        return need - self.gained[name], room
 
     def _gaps(self, tree: Tree, way: int) -> dict[str, Array]:
         """How much more each bus must get for the market and the links on its way to be at their limit."""

@@ -83,6 +83,19 @@ def test_a_plan_that_must_trip_gets_no_better_efficiency():
     assert run.info["objective"] == approx(run.cost)
 
 
+def test_the_relaxed_steps_beyond_the_forecast_make_no_energy():
+    class Looking(simengine.Strategy):
+        def plan(self, view):
+            found = simengine.optimize(view.look_ahead("24h")).decisions
+            fuel, output = found["tanker.import"][2:], found["engine.output"][2:]
+            assert output.tolist() == approx([10, 10]) and fuel.tolist() == approx([25, 25])
+
+    market = {"tanker": {"bus": "fuel", "buy_price": 1, "import_max": 300}}
+    market["grid"] = {"bus": "power", "buy_price": 5}
+    site = island([10] * 6, market=market, time={"step": "12h", "length": "72h"})
+    simengine.plan(site, Looking())
+
+
 @pytest.mark.parametrize("spec", ["follow", "perfect"])
 def test_the_curve_ends_at_the_largest_capacity(spec):
     run = Played(island([100, 70, 0], {"capacity": [100, 70, 0]}), spec)

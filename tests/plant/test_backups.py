@@ -79,6 +79,15 @@ def test_stores_stop_charging_first():
     assert run["boiler.output"] == approx([4, 6])
 
 
+def test_it_rises_before_a_building_gets_less():
+    rooms = {"heat_bus": "heat", "conductance": 0.5, "capacity": 5, "initial": 20, "min_temperature": 20}
+    site = house({"boiler": BOILER}, [1, 1], building={"home": rooms | {"outdoor": [10, 0]}})
+    run = played(site)
+    assert run["home.heat"] == approx([5, 7])
+    assert run["boiler.output"] == approx([6, 8])
+    assert not run["heat.unserved"].any()
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_the_cheapest_rises_first_and_the_dearest_falls_first(order):
     units = dict([("boiler", BOILER), ("pump", PUMP)][::order])
@@ -151,6 +160,16 @@ def test_under_a_measurement_delay_a_heat_bus_no_longer_sheds(spec):
     )
     assert without["heat.unserved"].sum() > 5
     assert with_one.cost == approx(27 / 0.8 * 0.05)
+
+
+def test_a_run_does_not_depend_on_its_batch_and_the_audit_knows_the_moves():
+    use = {name: {"forecast": 6, "error": {"sigma": 0.5}} for name in ("warm", "lit")}
+    units = {"chp": CHP | {"min_output": 3}, "pump": PUMP, "boiler": BOILER | {"ramp": 2}}
+    site = house(units, "warm", "lit", gas={"import_max": 20}, grid={"import_max": 3}, steps=6, series=use)
+    alone, together = (simengine.simulate(site, {"it": Erratic()}, runs=runs, workers=1) for runs in (1, 8))
+    assert alone.trajectory("it").equals(together.trajectory("it"))
+    assert alone.trajectory("it")["chp.backup"].any()
+    assert simengine.audit_results(together).ok
 
 
 def all_backups(scenario):
