@@ -2,6 +2,7 @@
 
 import ast
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytest import approx
 import simengine
 import simengine.devices
 from simengine import InputError, Scenario
+from simengine.devices.building.plant import BuildingPlant
 from simengine.report import day_figures
 from simengine.results.analysis.summary_cautions import cautions
 from simengine.results.wording import columns
@@ -72,6 +74,34 @@ def test_in_a_shortage_it_gets_less_after_stores_and_before_loads(linked):
     run = Played(home({"import_max": [9, 8, 5, 2]}, more=more), Scripted({"tank": -2, "house": 4}))
     assert (run["tank.charge"], run["house.heat"]) == (approx([2, 1, 0, 0]), approx([4, 4, 2, 0]))
     assert run[f"{far}.unserved"] == approx([0, 0, 0, 1])
+
+
+def test_a_flexible_device_of_lower_priority_gets_less_first():
+    class Shed(simengine.Building):
+        def declare(self, site):
+            return replace(super().declare(site), priority=0)
+
+    run = Played(
+        home({"import_max": 5}, "1h", more={"kinds": {"shed": Shed}, "shed": {"hut": HOUSE}}), "idle"
+    )
+    assert (run["house.heat"], run["hut.heat"]) == (approx(4), approx(1))
+
+
+@pytest.mark.parametrize(
+    ("member", "wrong", "fault"),
+    [
+        ("_share", 0.02, "temperature"),
+        (
+            "accept",
+            lambda plant, step, accept=BuildingPlant.accept: {"heat": accept(plant, step)["heat"] / 2},
+            "heat",
+        ),
+    ],
+)
+def test_the_audit_finds_an_euler_step_and_heat_that_is_withheld(monkeypatch, member, wrong, fault):
+    monkeypatch.setattr(BuildingPlant, member, wrong)
+    results = simengine.simulate(home(), {"it": Scripted({"house": 8})}, runs=1, workers=1)
+    assert fault in str(simengine.audit_results(results).faults[0])
 
 
 def test_a_plan_may_shed_load_to_keep_the_band():
