@@ -1,4 +1,4 @@
-"""The bills of a long record, month by month."""
+"""The bills, month by month. A short study has only their tables, and only if it has single charges."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -32,7 +32,10 @@ class Bills:
     def __init__(self, study: Study) -> None:
         self.study, self.currency = study, study.site.currency
         self.months: dict[str, pd.DataFrame] = {}
-        if not Record(study).is_long or not can_bill(study.reader, "month"):
+        self.is_long, reader = Record(study).is_long, study.reader
+        if not (self.is_long or any(charged(reader.scenario(variant)) for variant in reader.grid.variants)):
+            return
+        if not can_bill(reader, "month"):
             return
         table = bills(study.reader, "month")
         found = {label: table.loc[label] for label in shown(study)}
@@ -56,7 +59,7 @@ class Bills:
 
     def compared(self) -> Iterator[Chart]:
         """All strategies side by side: their cost, and their peak where it is billed."""
-        if self.months:
+        if self.months and self.is_long:
             yield self._side_by_side("bills", "Bill of each month", "cost", self.currency)
         billing = (m for site in self._sites if (m := main_market(site)) and demand_charges(site.market[m]))
         for market in dict.fromkeys(billing):
@@ -76,11 +79,13 @@ class Bills:
 
     @property
     def _sites(self) -> list[Site]:
-        """Those whose powers are known."""
-        return [self.study.of(label).site for label in self.months if self.study.results.kept]
+        """Those whose powers are drawn."""
+        return [
+            self.study.of(label).site for label in self.months if self.study.results.kept and self.is_long
+        ]
 
     def by_line(self, label: str) -> Iterator[Chart]:
-        if (months := self.months.get(label)) is None:
+        if (months := self.months.get(label)) is None or not self.is_long:
             return
         traces = [
             _series(line, months[f"cost.{line}"]) | {"type": "bar", "marker": {"color": colour}}
@@ -160,7 +165,13 @@ class Bills:
             decimals = decimals_for(values, 4) if item.is_highest else 2
             header = f"{item.market}: {item.words}\n{item.unit(site)}"
             columns[header] = [figure(value, decimals) for value in (*values, total)]
-        return markup.table(columns, kind="summed") + markup.note(" ".join(charge_notes(site, "month")))
+        notes = markup.note(" ".join(charge_notes(site, "month")))
+        if self.is_long:
+            return markup.table(columns, kind="summed") + notes
+        # A month or two, and maybe many charges: each gets a row.
+        periods, names = columns.pop("month"), [header.replace("\n", " (") + ")" for header in columns]
+        rows = dict(zip(periods, zip(*columns.values(), strict=True), strict=True))
+        return markup.table({"charge": names, **rows}) + notes
 
 
 def _periods(months: pd.DataFrame) -> pd.PeriodIndex:

@@ -9,6 +9,7 @@ from simengine.report.canvas import MOST
 from simengine.report.markup import note, tag
 from simengine.report.page import VIEWER_BYTES
 from simengine.report.series_charts import series_charts
+from simengine.report.terms import listing
 from simengine.report.understood import Overview, Table
 from simengine.results.overwriting import refuse_input
 from simengine.runtime.strategy import Strategy
@@ -70,8 +71,7 @@ def _table(table: Table) -> str:
 def _contracts(found: Overview) -> str:
     parts, charted = [], 0
     for market, own in found["contracts"].items():
-        terms = "".join(tag("li", term, most=20_000) for term in understood.terms(found, market))
-        parts.append(f"{tag('p', market, 'name')}<ul>{terms}</ul>")
+        parts.append(listing(market, understood.terms(found, market)))
         charted += bool(own["weeks"])
         if charted <= MOST:
             parts.append(markup.charts(*(contract.chart(market, own, week) for week in own["weeks"])))

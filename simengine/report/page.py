@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 
-from simengine.report import fans, long_run, markup, overview, sweep
+from simengine.report import fans, long_run, markup, overview, sweep, terms
 from simengine.report.bills import Bills
 from simengine.report.canvas import MOST
 from simengine.report.chosen_days import ChosenDays
@@ -197,6 +197,7 @@ SECTIONS: list[tuple[str, str, Callable[[Study], str]]] = [
     ("costs", "Costs", _costs),
     ("ledger", "Ledger", _ledger),
     ("bills", "Monthly bills", lambda study: Bills(study).section()),
+    ("contracts", "Contracts", terms.section),
     ("saving", "Saving", lambda study: markup.charts(*long_run.saving(study))),
     ("duration", "Load duration", lambda study: markup.charts(*long_run.durations(study))),
     ("stores", "Stores", _stores),

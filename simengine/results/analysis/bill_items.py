@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.system import System
 
 
@@ -13,7 +14,7 @@ class Item:
     name: str
     words: str
     quantity: Literal["energy", "power", "money"]
-    # The quantity of the market's trajectory that it is made from.
+    # The quantity of the market's trajectory that it is made from. Empty for the rest of the peak line.
     logged: str
 
     @property
@@ -47,7 +48,7 @@ def metered(system: System) -> list[Item]:
 
 
 def charged(system: System) -> list[Item]:
-    """What tiers add to the energy line, and each named demand charge's part of the peak line."""
+    """What tiers add to the energy line, and each demand charge's part of the peak line if any has a name."""
     items = []
     for name, market in system.market.items():
         if market.tiers:
@@ -56,6 +57,9 @@ def charged(system: System) -> list[Item]:
             billed, cost = f"billed[{charge}]", f"cost[{charge}]"
             items.append(Item(name, billed, f"{charge} billed", "power", billed))
             items.append(Item(name, cost, f"{charge} cost", "money", cost))
+    short = [name for name, market in system.market.items() if market.peak_price]
+    if short and any(market.demand_charge for market in system.market.values()):
+        items.append(Item("+".join(short), f"cost[{SHORT_FORM}]", f"{SHORT_FORM} cost", "money", ""))
     return items
 
 

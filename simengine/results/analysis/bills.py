@@ -114,6 +114,10 @@ def _amounts(reader: Reader, label: str, parts: pd.DataFrame) -> pd.DataFrame:
         }
         found["cost"] = np.sum(list(found.values()), axis=0)
         for item in items_of(scenario):
+            if not item.logged:  # `peak_price` has no column, and comes after the named charges.
+                named = [found[each.column] for each in charged(scenario) if each.logged.startswith("cost[")]
+                found[item.column] = np.maximum(found["cost.peak"] - np.sum(named, axis=0), 0)
+                continue
             amounts = over_parts(f"{item.market}.{item.logged}", np.maximum if item.is_highest else np.add)
             found[item.column] = amounts * scenario.time.step_hours if item.quantity == "energy" else amounts
         failed = np.isnan(reader.cost(file, label))[runs]

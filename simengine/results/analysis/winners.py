@@ -57,7 +57,7 @@ class Race:
         labels = [label for label, saved in reader.strategies.items() if not saved.clairvoyant]
         # Clairvoyant strategies alone may well be asked what a change to the site is worth.
         self._labels = labels or (list(reader.strategies) if self._grid.dimensions else [])
-        self.dimensions = _of_scenario(self._grid)
+        self.dimensions = of_scenario(self._grid)
         self.points = list(self._points())
         self._comparisons = sum(comb(len(point.values), 2) for point in self.points)
         # Bonferroni over all pairs at all points, or a long sweep would find changes in mere noise.
@@ -218,7 +218,7 @@ class Race:
         return " ".join(said)
 
 
-def _of_scenario(grid: Grid) -> list[Dimension]:
+def of_scenario(grid: Grid) -> list[Dimension]:
     """The keys on which all labels of one variant agree. The others are arguments of strategies."""
 
     def is_shared(key: str) -> bool:

@@ -63,6 +63,23 @@ def overview(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def contract_overview(scenario: Scenario) -> dict[str, Any]:
+    """Just the part of the overview from which the contracts are told in sentences."""
+    contents = contents_of(scenario)
+    return {
+        "series": {name: _stated(use.series) for name, use in contents.uses.items()},
+        "rates": {name: about_rate(scenario, name) for name in contents.rates},
+        "contracts": {name: _terms(scenario, name) for name in scenario.market},
+    }
+
+
+def _terms(scenario: Scenario, name: str) -> dict[str, Any]:
+    series = list(dict.fromkeys(series_of(site_of(scenario).market[name])))
+    for each in series:  # The list grows by the inputs of formulas.
+        series += [other for other in site_of(scenario).series[each].inputs if other not in series]
+    return {"terms": Terms(scenario, name).sentences(), "series": series}
+
+
 def _contract(scenario: Scenario, name: str) -> dict[str, Any]:
     market = site_of(scenario).market[name]
     # Rounded, as the mean over a step of one price may be off in its last digit.
@@ -72,12 +89,8 @@ def _contract(scenario: Scenario, name: str) -> dict[str, Any]:
         if (price := getattr(market, key)) is not None
     }
     flat = {key: float(values[0]) for key, values in prices.items() if not np.ptp(values)}
-    series = list(dict.fromkeys(series_of(market)))
-    for each in series:  # The list grows by the inputs of formulas.
-        series += [other for other in site_of(scenario).series[each].inputs if other not in series]
     return {
-        "terms": Terms(scenario, name).sentences(),
-        "series": series,
+        **_terms(scenario, name),
         "unit": f"{scenario.currency}/{scenario.power_unit}h",
         "flat": flat,
         **price_weeks({key: values for key, values in prices.items() if key not in flat}, scenario.time),
