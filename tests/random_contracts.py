@@ -121,6 +121,8 @@ class _Contract:
             interval=f"{dice.pick(*lengths[1:] or lengths)}min",
             highest=dice.number(2, 4),
         )
+        if period == "day":
+            charge.pop("highest", None)
         if period == "month" and dice.chance():
             ratchet = {"share": dice.pick(0.5, 0.8, 1), "months": dice.pick(1, 2, 11)}
             charge["ratchet"] = ratchet | dice.some(0.4, of=self.months())

@@ -137,7 +137,7 @@ def _print_contract(found: dict[str, Any], market: str) -> None:
 def mention_warnings(scenario: "Scenario", by_name: bool = False) -> None:
     """Filled values and the first warnings, on standard error."""
     from simengine.scenario.scenario import contents_of
-    from simengine.scenario.validation.contract_warnings import peak_warnings
+    from simengine.scenario.validation.contract_warnings import bill_warnings
     from simengine.scenario.validation.digest import filled
     from simengine.scenario.validation.warnings import scenario_warnings
 
@@ -145,8 +145,8 @@ def mention_warnings(scenario: "Scenario", by_name: bool = False) -> None:
     if counts := filled(scenario):
         warn(f"Filled values{where}: " + ", ".join(f"{count:,} in {name}" for name, count in counts.items()))
     found = scenario_warnings(scenario)
-    # The study itself logs the warnings about peaks.
-    logged = set(peak_warnings(scenario))
+    # The study itself logs these.
+    logged = set(bill_warnings(scenario))
     others = [warning for warning in found if warning not in logged]
     for warning in others[:_WARNINGS_IN_A_RUN]:
         warn(f"Warning{where}: {warning}")

@@ -44,7 +44,7 @@ def _tiers(value: Any) -> tuple[Tier, ...]:
     return tiers
 
 
-Tiers = Annotated[tuple[Tier, ...], PlainValidator(_tiers), WrittenAs(list[Tier])]
+Tiers = Annotated[tuple[Tier, ...], PlainValidator(_tiers), WrittenAs(Tier, list[Tier])]
 Times = Annotated[tuple[When, ...], PlainValidator(partial(tables_of, When)), WrittenAs(When, list[When])]
 
 
@@ -157,6 +157,11 @@ class DemandCharge(Table):
         if self.interval is not None and (not self.interval or DAY % self.interval):
             raise InputError('must divide a day; use an interval like "15min" or "1h"', "interval")
         check_limit(self.highest, MOST_HIGHEST_DAYS, "days", "use fewer", "highest")
+        if self.highest > 1 and self.period == "day":
+            cause = "is a mean over several days, but the period is one day"
+            raise InputError(f"{cause}; remove it, or use a longer `period`", "highest")
+        if is_stated(self, "when") and not self.when:
+            raise InputError("is an empty list; fill it, or remove the key to count all times", "when")
         if self.ratchet and self.period != "month":
             raise InputError('looks back over months; remove it, or set `period = "month"`', "ratchet")
         if self.billed_months and self.period != "month":

@@ -1,12 +1,13 @@
 """A market's keys."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, field_validator
 
 from simengine.common.arrays import Numbers
 from simengine.devices.keys import (
@@ -110,6 +111,23 @@ class Market(Table):
         "are not stated here. In a loaded scenario, the market has those keys in its place.",
         default=None,
     )
+
+    @staticmethod
+    def _hint(name: str) -> str:
+        if not re.fullmatch("(yearly|annual|quarterly|weekly|hourly|fixed|standing)_(charge|fee)", name):
+            return ""
+        cure = "give a fixed charge as `daily_charge` or `monthly_charge`, such as a twelfth of a yearly one"
+        return f"unknown key {name!r}; {cure}"
+
+    @field_validator("demand_charge", mode="before")
+    @classmethod
+    def _named_charges(cls, charges: Any) -> Any:
+        if not isinstance(charges, Mapping) or any(
+            name in DemandCharge.model_fields and not isinstance(value, Mapping | DemandCharge)
+            for name, value in charges.items()
+        ):
+            raise InputError("each charge needs a name, like `demand_charge.monthly = { price = 5 }`")
+        return charges
 
     def _complete(self) -> None:
         if self.urdb:  # It is checked again, together with the keys of its rate.

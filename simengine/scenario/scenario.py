@@ -33,7 +33,7 @@ from simengine.scenario.validation.checks import (
     check_structure,
 )
 from simengine.series.correlation import mixing
-from simengine.series.formula import Formula
+from simengine.series.formula import Formula, formula_hint
 from simengine.series.outline import SeriesOutline
 from simengine.series.record import Record
 from simengine.series.spec import Series
@@ -195,7 +195,7 @@ class Scenario(System):
                         check_range(value, quantity)
                     elif isinstance(value, str):
                         if value not in self.series:
-                            raise InputError(unknown("series", value, self.series))
+                            raise InputError(formula_hint(value) or unknown("series", value, self.series))
                         uses[value].add(quantity, self._heating_value(component))
                     else:
                         own = ".".join((name, *keys))

@@ -264,3 +264,10 @@ _RANGES = {
     "max": lambda *ranges: tuple(_highest(*ends) for ends in zip(*ranges, strict=True)),
     "abs": lambda a: (_highest(a[0], -a[1], 0.0), _highest(-a[0], a[1])),
 }
+
+
+def formula_hint(name: str) -> str:
+    """What to say if the name of an unknown series looks like arithmetic."""
+    if not re.search(r"[*/+(]| - |-\s*\d*\.\d", name):
+        return ""
+    return f'unknown series {brief(name)}; to calculate, write `{{ formula = "{name[:200]}" }}`'

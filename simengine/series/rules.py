@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from simengine.tables.values import NumberOrInf, number_or_inf
 from simengine.tables.when import When, hours_text, last_match
 
 _CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)")
+# Each pair of rules is compared. Longer lists are not written by hand.
+_MOST_COMPARED = 200
 
 
 class Rule(When):
@@ -25,13 +27,22 @@ class Rule(When):
 
     value: NumberOrInf = key("The value at these times.", "that of the key")
 
+    @property
+    def is_always(self) -> bool:
+        return not any(getattr(self, name) for name in When.model_fields)
+
 
 def _rules(value: Any) -> tuple[Rule, ...]:
     if not isinstance(value, list | tuple) or not value:
         like = '[{ value = 0.1 }, { value = 0.3, days = "Mon-Fri" }]'
         raise InputError(f"must be a list of rules, like {like}, not {brief(value)}")
     check_limit(len(value), MOST_RULES, "rules", "put the values in a data file")
-    return tables_of(Rule, value)
+    rules = tables_of(Rule, value)
+    for number, rule in enumerate(rules[1:], 2):
+        if rule.is_always:
+            cause = "matches all times, and the last match wins, so the rules before it never hold"
+            raise InputError(f"{cause}; put it first", f"#{number}")
+    return rules
 
 
 class Rules(Table):
@@ -40,6 +51,14 @@ class Rules(Table):
     rules: Annotated[tuple[Rule, ...], PlainValidator(_rules), WrittenAs(list[Rule])] = key(
         "The rules. The last one that matches wins, and a step takes the mean over its time."
     )
+
+    def first_hidden(self) -> tuple[int, int] | None:
+        """The numbers of a rule, and of a later one that matches all its times."""
+        matched = enumerate((rule.matched() for rule in self.rules[:_MOST_COMPARED]), 1)
+        for (early, (first, last, *own)), (late, (start, end, *wider)) in combinations(matched, 2):
+            if start <= first and last <= end and all(map(set.issubset, own, wider)):
+                return early, late
+        return None
 
     def on(self, time: Time, before: int = 0, sparse: bool = False) -> Array:
         """The mean over each of `before` steps ahead of the start, and then over each step.

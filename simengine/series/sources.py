@@ -38,6 +38,8 @@ def source(value: Any) -> Any:
         return FileReference(file=value)
     if isinstance(value, pd.DataFrame):
         raise InputError('is a whole DataFrame; pass one column, like `frame["load"]`')
+    if isinstance(value, Sequence) and any(isinstance(each, Mapping) and "value" in each for each in value):
+        raise InputError("a list of rules needs the key `rules`; write `{ rules = [...] }`")
     if isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.ndim):
         return tuple(_entry(position, entry) for position, entry in enumerate(value))
     return number(value)

@@ -19,7 +19,7 @@ from simengine.runtime.timeline import Phase, Timeline
 from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import check_paths_suffice, path_count
-from simengine.scenario.validation.contract_warnings import peak_warnings
+from simengine.scenario.validation.contract_warnings import bill_warnings
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
 from simengine.study.checkpoint.input_files import inputs_of
@@ -168,9 +168,9 @@ def play_study(
     inputs = inputs_of(layout.scenarios, saved)
     if out is not None:
         refuse_input(out, inputs)
-    # Of the scenario's warnings, this one means that the bill is wrong.
+    # Of the scenario's warnings, these mean that the bill is wrong.
     places = [f" in {contents_of(system).name}" * are_several(scenario) for system in layout.scenarios]
-    warned = zip(places, map(peak_warnings, layout.scenarios), strict=True)
+    warned = zip(places, map(bill_warnings, layout.scenarios), strict=True)
     for where, warning in dict.fromkeys((where, each) for where, own in warned for each in own):
         logging.getLogger("simengine").warning("Warning%s: %s", where, warning)
 

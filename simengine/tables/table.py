@@ -64,13 +64,18 @@ class Table(BaseModel):
         fields = [field.alias or name for name, field in type(self).model_fields.items()]
         for name in keys:
             if name not in fields:
-                raise InputError(unknown("key", name, fields), name)
+                raise InputError(self._hint(name) or unknown("key", name, fields), name)
         try:
             super().__init__(**keys)
         except ValidationError as error:
             raise explain(error) from None
         self._given = as_given(keys)
         self._complete()
+
+    @staticmethod
+    def _hint(name: str) -> str:
+        """What to say of an unknown key for which the nearest known one would mislead."""
+        return ""
 
     def _complete(self) -> None:
         """Check the keys against each other, and fill in the defaults that depend on other keys."""

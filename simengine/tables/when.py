@@ -142,6 +142,13 @@ class When(Table):
             matches |= is_on & ~is_over if start < stop else is_on | ~is_over
         return matches
 
+    def matched(self) -> tuple[date, date, set[int], set[int], set[int]]:
+        """Its first and last date, and the months, kinds of day and minutes of the clock that match."""
+        days = {day for text in self.days or ("Mon-Sun", "holiday") for day in _days(text)}
+        minutes = set(np.flatnonzero(self.on_clock(np.arange(0, DAY_SECONDS, 60))).tolist())
+        months = month_numbers(self.months or ["Jan-Dec"])
+        return self.from_ or date.min, self.until or date.max, months, days, minutes
+
     def in_words(self) -> str:
         """Like "Mon-Fri, 07:00-21:00, from November to February"."""
         parts = [

@@ -62,7 +62,7 @@ def rows(week):
         ),
         ({"demand_charge": {"a": {"price": 1, "billed_months": "Oct-May"}}}, "only from October to May."),
         ({"surplus_fee": "30%"}, "below the nomination has a fee of 30 % of the buy price."),
-        ({"import_max": {"08:00": 5, "09:00": float("inf")}}, "Import is limited to 5 kW at some times."),
+        ({"import_max": {"08:00": 5, "09:00": float("inf")}}, "Import is limited to 5 kW (08:00-09:00)."),
     ],
 )
 def test_each_charge_is_a_sentence(keys, sentence):

@@ -16,6 +16,8 @@ _KEY_PART = r'"([^"]*)"|([^."]+)'
 _DEEPEST = 10
 # Sources begin at KIND.NAME.KEY; above that, a key is a name and may be anything.
 _SOURCE_DEPTH = 3
+# The keys with parts that a market's rate can give.
+_OF_RATE = ("buy_price", "sell_price", "tiers", "demand_charge")
 
 
 @dataclass(frozen=True)
@@ -144,17 +146,44 @@ def places_of(dotted: str, keys: Mapping[str, Any]) -> list[tuple[str, ...]]:
     found: dict[tuple[str, ...], Any] = {(): keys}
     for depth, part in enumerate(parts, 1):
         tables = [place for place, table in found.items() if isinstance(table, Mapping)]
-        inside = {(*place, name): value for place in tables for name, value in found[place].items()}
+        inside = {(*place, name): value for place in found for name, value in _inside(found[place]).items()}
         found = {place: value for place, value in inside.items() if _fits(str(place[-1]), part)}
         if not found and tables and depth == len(parts) and "*" not in part:
             return [(*place, part) for place in tables]
         if not found:
             names = dict.fromkeys(str(place[-1]) for place in inside)
             hint = f" ({unknown('key', part, names)})" if names and "*" not in part else ""
-            raise InputError(
-                f"matches nothing{hint}; a * matches only names that are written in the scenario", dotted
-            )
+            cause = "a * matches only names that are written in the scenario"
+            rate = rate_hint(keys, parts)
+            raise InputError(f"matches nothing{'' if rate else hint}; {cause}{rate}", dotted)
     return list(found)
+
+
+def numbered(entries: Sequence[Any]) -> dict[str, Any]:
+    """A list's entries by the names that messages give them: #1, #2 and so on."""
+    return {f"#{number}": entry for number, entry in enumerate(entries, 1)}
+
+
+def _inside(value: Any) -> Mapping[str, Any]:
+    if isinstance(value, list | tuple) and all(isinstance(entry, Mapping) for entry in value):
+        return numbered(value)
+    return value if isinstance(value, Mapping) else {}
+
+
+def rate_hint(keys: Mapping[str, Any], parts: Sequence[str]) -> str:
+    """The end of a message, if a key that is not written may be meant as one that a market's rate gives."""
+    if len(parts) < 4 or parts[0] != "market" or not _fits_any(_OF_RATE, parts[2]):
+        return ""
+    markets = _inside(keys.get("market"))
+    if not _fits_any([name for name, own in markets.items() if "urdb" in _inside(own)], parts[1]):
+        return ""
+    return (
+        ". What `urdb` gives is not written there; state the whole charge or price, or change the rate's file"
+    )
+
+
+def _fits_any(names: Sequence[str], pattern: str) -> bool:
+    return any(_fits(str(name), pattern) for name in names)
 
 
 def covers(pattern: str, dotted: str) -> bool:

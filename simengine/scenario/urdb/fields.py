@@ -43,34 +43,37 @@ class Block(NamedTuple):
 
 
 class Fields:
-    """A field can be taken once, so those in `left` were not read."""
+    """A field can be taken once, so those in `left` were not read. `missed` were sought in vain."""
 
     def __init__(self, path: Path) -> None:
         self.left: dict[str, Any] = {}
+        self.missed: set[str] = set()
         for name, value in _one_rate(_parsed(content(path))).items():
             if value not in (None, "", [], {}):
                 name = re.sub(f"({'|'.join(_API_ENDINGS)})$", lambda end: _API_ENDINGS[end[0]], name.lower())
                 self.left[_API_NAMES.get(name, name)] = value
 
-    def take(self, name: str) -> Any:
-        return self.left.pop(name, None)
+    def take(self, name: str, default: Any = None) -> Any:
+        if name not in self.left:
+            self.missed.add(name)
+        return self.left.pop(name, default)
 
     def number(self, name: str) -> float:
         """0 if it is left out."""
         with located(name):
-            return _number(self.left.pop(name, 0))
+            return _number(self.take(name, 0))
 
     def text(self, name: str) -> str:
-        return as_text(self.left.pop(name, ""))
+        return as_text(self.take(name, ""))
 
     def monthly(self, name: str) -> Array:
         """A number for each month, which is 0 if the field is left out."""
         with located(name):
-            return _table(self.left.pop(name, [0] * 12), (12,), "12 values, one for each month")
+            return _table(self.take(name, [0] * 12), (12,), "12 values, one for each month")
 
     def structure(self, name: str) -> list[list[Block]]:
         """The tiers of each period."""
-        periods = self.left.pop(name, [])
+        periods = self.take(name, [])
         if not isinstance(periods, list):
             raise InputError(f"must be a list of periods, not {brief(periods)}", name)
         found = []

@@ -44,10 +44,11 @@ def _written_out(rate: Rate, market: Market, system: System) -> dict[str, Any]:
         for key, (field, cause) in rate.refused.items():
             if key not in own:
                 raise InputError(cause, field)
-        keys["demand_charge"] = keys.get("demand_charge", {}) | own.pop("demand_charge", {})
-        # By itself, so that a fault names the rate's file.
-        Market(bus=market.bus, **keys)
-    return keys | own
+        charges, own_charges = keys.pop("demand_charge", {}), own.pop("demand_charge", {})
+        # By itself, so that only a fault of the rate names the rate's file.
+        kept = {name: charge for name, charge in charges.items() if name not in own_charges}
+        Market(bus=market.bus, demand_charge=kept, **keys)
+    return keys | {"demand_charge": charges | own_charges} | own
 
 
 def interval_of(rate: Rate, step: timedelta) -> timedelta | None:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,7 @@ def read_rate(file: str, folder: Path) -> Rate:
         _energy(fields, rate)
         _demand(fields, rate)
         _fixed(fields, rate)
+        _refuse_misspelt(fields)
         _rest(fields, rate)
     return rate
 
@@ -251,6 +253,14 @@ def _money(fields: Fields, name: str, unit_name: str) -> tuple[float, str]:
     return amount, period
 
 
+def _refuse_misspelt(fields: Fields) -> None:
+    """No field of the database is this like another one."""
+    billed = fields.missed - {"name", "utility"}
+    for name in fields.left:
+        if close := get_close_matches(name[:100], billed, n=1, cutoff=0.88):
+            raise InputError(f"is not a field of a rate; did you mean {close[0]!r}?", as_text(name))
+
+
 def _rest(fields: Fields, rate: Rate) -> None:
     """Note what is left, and refuse it if it looks like a price."""
     dates = {word: _date(fields.take(name)) for word, name in (("from", "startdate"), ("until", "enddate"))}
@@ -260,7 +270,8 @@ def _rest(fields: Fields, rate: Rate) -> None:
     if limits := [f"{name} {as_text(left.pop(name))}" for name in list(left) if _ELIGIBILITY.fullmatch(name)]:
         rate.notes["eligibility"] = f"Who may have it is not checked: {', '.join(limits)}."
     for name, value in left.items():
-        if _PRICED.fullmatch(name) and re.search("[1-9]", as_text(value)):
+        has_tiers = not name.endswith("attrs") and '"rate":' in as_text(value)
+        if (has_tiers or _PRICED.fullmatch(name)) and re.search("[1-9]", as_text(value)):
             raise InputError(f"is not a field that can be billed; {_REMOVE}", as_text(name))
     for name, value in list(left.items())[:50]:
         if name.endswith("attrs") and isinstance(value, list):

@@ -9,6 +9,8 @@ from simengine.common.words import listed
 from simengine.scenario.charges import DemandCharge, Ratchet, Tier
 from simengine.scenario.market import SHORT_FORM, demand_charges
 from simengine.scenario.scenario import Scenario, contents_of, site_of
+from simengine.series.rules import Rules
+from simengine.tables.table import as_given
 from simengine.tables.values import LARGEST, Share, duration_text
 from simengine.tables.when import months_in_words
 
@@ -17,6 +19,8 @@ _FEES = {
     "surplus_fee": "Net import below the nomination",
     "intraday_fee": "Changing a nomination during the day",
 }
+# A limit with more rules than these is told by its range.
+_MOST_RULES_TOLD = 8
 
 
 def values_of(scenario: Scenario, series: str) -> Array:
@@ -76,7 +80,7 @@ class Terms:
 
     def _demand(self, name: str, charge: DemandCharge) -> str:
         peak = f"highest import over {duration_text(charge.interval or self._site.time.step)}"
-        if charge.highest > 1 and charge.period != "day":
+        if charge.highest > 1:
             peak = f"mean of the {charge.highest} highest daily peaks of {peak.removeprefix('highest ')}"
         if charge.when:
             peak += f" ({'; or '.join(when.in_words() for when in charge.when)})"
@@ -117,9 +121,24 @@ class Terms:
         values = values_of(self._scenario, key) if isinstance(key, str) else np.array([key])
         if not len(finite := values[values < LARGEST]):
             return ""
+        if isinstance(key, str) and (told := self._by_rules(key)):
+            return told
         low, high = number_text(finite.min(), 6), number_text(finite.max(), 6)
         amount = low if low == high else f"between {low} and {high}"
         return f"{amount} {self._power}{' at some times' * (len(finite) < len(values))}"
+
+    def _by_rules(self, name: str) -> str:
+        """A limit that is nothing but a few rules, with the one that wins first."""
+        series = contents_of(self._scenario).uses[name].series
+        if not isinstance(series.forecast, Rules) or as_given(series).keys() != {"forecast"}:
+            return ""
+        told = [
+            (self._amount(rule.value, self._power) if rule.value < LARGEST else "any power")
+            + ("" if rule.is_always else f" ({rule.in_words()})")
+            for rule in reversed(series.forecast.rules)
+            if rule.value < LARGEST or not rule.is_always
+        ]
+        return ", or else ".join(told) if len(told) <= _MOST_RULES_TOLD else ""
 
 
 def _ends(tiers: Sequence[Tier]) -> list[float]:

@@ -7,8 +7,9 @@ from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import topology_of
 from simengine.scenario.system import components
-from simengine.scenario.validation.rates import rate_warnings
+from simengine.scenario.validation.rates import departures, rate_warnings
 from simengine.scenario.validation.warning import ScenarioWarning
+from simengine.series.rules import Rules
 from simengine.tables.clock import DAY, HOUR, is_all
 from simengine.tables.table import Table, as_given, is_stated
 from simengine.tables.values import duration_text
@@ -18,7 +19,16 @@ _LONGEST = {"day": DAY, "month": 31 * DAY, "year": 366 * DAY, "episode": timedel
 
 
 def contract_warnings(scenario: Scenario) -> list[ScenarioWarning]:
-    return [*peak_warnings(scenario), *_empty_windows(scenario), *_rates(scenario), *_holidays(scenario)]
+    checks = (bill_warnings, _unpriced_peaks, _hidden_rules, _empty_windows, _rates, _holidays)
+    return [warning for check in checks for warning in check(scenario)]
+
+
+def bill_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    """Those that a study logs for each of its points, as the bill may well be wrong."""
+    yield from peak_warnings(scenario)
+    for name in contents_of(scenario).rates:
+        for message in departures(scenario, name):
+            yield ScenarioWarning("rate", f"market.{name}.urdb", message)
 
 
 def peak_warnings(scenario: Scenario) -> Iterator[ScenarioWarning]:
@@ -79,6 +89,24 @@ def _longer(scenario: Scenario) -> str:
 
 def _in_days(span: timedelta) -> str:
     return duration_text(span) if span % DAY else f"{span.days}d"
+
+
+def _unpriced_peaks(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    for name, market in scenario.market.items():
+        if market.paid_peak and not is_stated(market, "peak_price"):
+            cure = "add that, or give a named demand charge `tiers` or a `minimum`"
+            yield ScenarioWarning(
+                "contract", f"market.{name}.paid_peak", f"has no effect without `peak_price`; {cure}"
+            )
+
+
+def _hidden_rules(scenario: Scenario) -> Iterator[ScenarioWarning]:
+    for use in contents_of(scenario).uses.values():
+        for key, source in use.sources().items():
+            if isinstance(source, Rules) and (found := source.first_hidden()):
+                place = ".".join((*use.place_of(key), "rules", f"#{found[0]}"))
+                cause = f"never holds, as rule #{found[1]} matches all its times and the last match wins"
+                yield ScenarioWarning("contract", place, f"{cause}; put the narrower rule last")
 
 
 def _rates(scenario: Scenario) -> Iterator[ScenarioWarning]:
