@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from simengine.devices.load.spec import Load
     from simengine.devices.renewable.spec import Renewable
     from simengine.devices.storage.spec import Storage
+    from simengine.devices.vehicle.spec import Vehicle
     from simengine.errors import InputError, RunError, SolveError
     from simengine.forecasts.calibration import Calibration, calibrate
     from simengine.model.formulation.extension import Model
@@ -75,6 +76,7 @@ __all__ = [
     "Tier",
     "Time",
     "Tree",
+    "Vehicle",
     "View",
     "audit_results",
     "calibrate",
@@ -108,6 +110,7 @@ _HOMES = {
     "devices.load.spec": ("Load",),
     "devices.renewable.spec": ("Renewable",),
     "devices.storage.spec": ("Storage",),
+    "devices.vehicle.spec": ("Vehicle",),
     "errors": ("InputError", "RunError", "SolveError"),
     "forecasts.calibration": ("Calibration", "calibrate"),
     "model.formulation.extension": ("Model",),

@@ -45,7 +45,7 @@ class Dice:
 
 
 @st.composite
-def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120), buildings=False):
+def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120), flexible=False):
     """`linked` makes a random tree of each carrier's bus; if it is "ample", of links that never matter."""
     seed = draw(seeds)
     dice = Dice(seed, draw(st.integers(*steps)))
@@ -89,8 +89,9 @@ def systems(draw, errors=True, steps=(1, 8), linked=False, minutes=(60, 15, 120)
     _vary(keys, Dice([seed, 1], dice.steps), errors)
     _curve(keys, Dice([seed, 7], dice.steps))
     _back_up(keys, Dice([seed, 8], dice.steps))
-    if buildings:
+    if flexible:
         _add_buildings(keys, Dice([seed, 17], dice.steps), errors)
+        _add_vehicles(keys, Dice([seed, 18], dice.steps), minutes, errors)
     return simengine.Scenario(**keys)
 
 
@@ -132,6 +133,32 @@ def _add_buildings(keys, dice, errors):
             discomfort_price=dice.pick(0, 50, 2000),
             refill_price=dice.number(0, 200),
         )
+
+
+def _add_vehicles(keys, dice, minutes, errors):
+    def session():
+        """It may begin before the episode, which starts at 22:00, and end after it."""
+        arrive = 22 * 60 + dice.number(-2, 2 * dice.steps) * minutes // 2
+        ends = arrive, arrive + dice.number(1, 8) * minutes // 2
+        clocks = (f"{end // 60 % 24:02}:{end % 60:02}" for end in ends)
+        return dict(zip(("arrive", "leave"), clocks, strict=True)) | {"energy": dice.pick(0, 3, 10, 30)}
+
+    keys["vehicle"] = {}
+    for name in ("car", "van")[: dice.pick(0, 0, 1, 1, 2)]:
+        keys["vehicle"][name] = {
+            "bus": dice.pick(*(bus for bus in keys["bus"] if bus.startswith("power"))),
+            "charge_max": dice.number(1, 10),
+            "sessions": [session() for _ in range(dice.pick(1, 1, 2, 3))],
+        } | dice.some(
+            charge_efficiency=0.8,
+            discharge_max=dice.number(1, 8),
+            discharge_efficiency=0.9,
+            spare=dice.number(0, 10),
+            shortfall_price=dice.pick(0, 50, 2000),
+        )
+        if errors:
+            spread = {"arrive": f"{minutes}min", "leave": f"{minutes}min", "energy": "30%"}
+            keys["vehicle"][name] |= dice.some(spread=spread)
 
 
 def _vary(keys, dice, errors):
@@ -194,6 +221,7 @@ def on_single_buses(scenario):
     keys, firsts = as_given(scenario), {bus: bus.partition("-")[0] for bus in scenario.bus}
     for kind in ("load", "renewable", "converter", "storage", "market"):
         keys[kind] = {name: _moved(device, firsts) for name, device in keys[kind].items()}
+    keys["vehicle"] = {name: _moved(device, firsts) for name, device in keys.get("vehicle", {}).items()}
     for building in keys.get("building", {}).values():
         building |= {key: firsts[building[key]] for key in ("heat_bus", "cooling_bus") if key in building}
     return simengine.Scenario(**keys | {"bus": {bus: keys["bus"][bus] for bus in BUSES}, "link": {}})

@@ -15,7 +15,7 @@ from simengine.audit.device import check_devices, unchecked
 from simengine.audit.frame import check_bus, check_link, check_market
 from simengine.audit.ledger import check_ledger, check_lost_hours, check_totals, read_totals
 from simengine.audit.network import check_networks
-from simengine.audit.series import actuals, check_series
+from simengine.audit.series import actuals, check_series, check_sessions
 from simengine.common.arrays import Array
 from simengine.errors import InputError
 from simengine.results.hdf5.layout import escape, home_of
@@ -23,7 +23,7 @@ from simengine.results.hdf5.read_errors import parsing
 from simengine.results.hdf5.saved_tables import SavedTable
 from simengine.results.results import Results, load_results, reader_of
 from simengine.results.sweep_grid import point_text
-from simengine.scenario.scenario import site_of
+from simengine.scenario.scenario import Scenario, site_of
 from simengine.scenario.site import Site
 
 # No array holds more numbers than this, unless a single run does.
@@ -111,8 +111,10 @@ def audit_results(results: Results | str | PathLike[str], *, allow_code: bool = 
     with reader.open() as file, np.errstate(all="ignore"):
         with parsing():
             listed = list(map(str, json.loads(file["strategies"].attrs.get("labels", "[]"))))
-        for variant, site in sites.items():
-            if first := _tally(_weather(file[home_of(variant)], site, results), None, results.kept)[0]:
+        for variant in sites:
+            if first := _tally(
+                _weather(file[home_of(variant)], reader.scenario(variant), results), None, results.kept
+            )[0]:
                 if len(sites) > 1:
                     point = next((place.point for place in places.values() if place.variant == variant), {})
                     first = replace(
@@ -146,13 +148,15 @@ def _tally(checkers: Iterator[Checker], label: str | None, kept: int) -> tuple[F
     return first, Coverage(in_full, totals_only, failed, faulty)
 
 
-def _weather(home: Any, site: Site, results: Results) -> Iterator[Checker]:
+def _weather(home: Any, scenario: Scenario, results: Results) -> Iterator[Checker]:
+    site = site_of(scenario)
     steps = site.time.steps
-    for name in site.series:
+    for name in (name for name, series in site.series.items() if not series.sessions):
         dataset(home, f"scenario/data/{escape(name)}/forecast", (site.time.episodes * steps,), name)
     for runs in _slabs(site, 0, results.kept):
         checker = Checker(home, None, runs, np.full(len(runs), steps), steps)
         check_series(site, checker, results.kept)
+        check_sessions(scenario, checker, results.kept)
         yield checker
 
 

@@ -73,7 +73,7 @@ class DeviceAudit:
         self._context.costs[self._declared("cost line", line)].add(money)
 
     def count(self, total: str, energy: Numbers) -> None:
-        """Book the `energy` that each step adds to the `total` "unserved", "curtailed" or "discomfort"."""
+        """Book the `energy` that each step adds to a `total`, as `Entry.count` does."""
         self._context.amounts[total].add(energy)
 
     def emit(self, pollutant: str, mass: Numbers) -> None:

@@ -12,7 +12,7 @@ from simengine.common.arrays import Array
 from simengine.devices.declaration import COUNTED
 from simengine.devices.renewable.audit import curtailment_prices
 from simengine.results.hdf5.layout import unescape
-from simengine.scenario.columns import ledger_lines
+from simengine.scenario.columns import further_totals
 from simengine.scenario.site import Site, topology_of
 
 ENERGIES = ("curtailed", "unserved", "spilled")
@@ -28,7 +28,7 @@ def read_totals(site: Site, checker: Checker, runs: int) -> dict[str, Array]:
     lines = [name for name in map(unescape, checker.group.get("totals", ())) if name.startswith("cost.")]
     lines += [f"cost.{line}" for line in (*NEVER_NEGATIVE, "emission")]
     names = ["cost", *dict.fromkeys(lines), *ENERGIES]
-    names += ["discomfort"] if "discomfort" in ledger_lines(site) else []
+    names += further_totals(site)
     names += [f"emissions.{pollutant}" for pollutant in site.pollutants]
     return {
         name: checker.finite(None, f"total {name}", checker.read("totals", name, (runs,))) for name in names

@@ -97,7 +97,12 @@ def _print(found: dict[str, Any], system: "Scenario") -> None:
 
     say(f"{understood.verdict(found)} {system.description}")
     say(understood.extent(found))
-    tables = [*understood.tables(found), understood.energy_table(found), understood.bus_table(found, system)]
+    tables = [
+        *understood.tables(found),
+        understood.session_table(found, system),
+        understood.energy_table(found),
+        understood.bus_table(found, system),
+    ]
     for table in tables:
         if table.rows:
             print()

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from simengine.common.arrays import Array
-from simengine.datafiles.reference import Extent, FileReference, Reading, Wanted, file_label
+from simengine.datafiles.reference import Extent, FileReference, Reading, SessionLog, Wanted, file_label
 from simengine.errors import InputError, located
 from simengine.tables.clock import Time, keys_of_all
 
@@ -22,6 +22,7 @@ __all__ = [
     "Extent",
     "FileReference",
     "Reading",
+    "SessionLog",
     "Wanted",
     "each_column",
     "file_extent",
@@ -30,6 +31,7 @@ __all__ = [
     "read_columns",
     "read_file",
     "read_issues",
+    "read_log",
     "read_values",
 ]
 
@@ -100,6 +102,14 @@ def read_values(reference: FileReference, folder: Path) -> Reading:
 
     with located(file=file_label(reference)):
         return columns.read_values(reference, folder)
+
+
+def read_log(log: SessionLog, zone: str, folder: Path, wanted: Wanted) -> tuple[dict[str, Array], list[str]]:
+    """The rows of a log of sessions, and the values of its column `each`."""
+    from simengine.datafiles import session_log
+
+    with located(file=file_label(log)):
+        return session_log.read_log(log, zone, folder, wanted)
 
 
 def read_columns(file: str | Path, time: Time) -> dict[str, Array]:

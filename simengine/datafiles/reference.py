@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import PurePath
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import pandas as pd
 from pydantic import BeforeValidator, PlainValidator, StrictBool
@@ -243,6 +243,58 @@ class FileReference(Table):
             raise InputError('must be one character, such as ";" or "\\t"', "separator")
         if self.interval is not None and (not self.interval or self.interval.microseconds):
             raise InputError('must be a second or more, such as "15min"', "interval")
+
+
+def _time_columns(value: Any) -> tuple[str, ...]:
+    if not 0 < len(names := _names(value)) < 3:
+        raise InputError(
+            f'must name a column, or those of a date and a time like ["Date", "In"], not {brief(value)}'
+        )
+    return names
+
+
+_TimeColumns = Annotated[tuple[str, ...], BeforeValidator(_time_columns), _NAMES]
+
+
+class SessionLog(FileReference):
+    """A data file with a row for each session."""
+
+    # These are for series, whose rows follow one another.
+    column: ClassVar[None] = None  # type: ignore[misc]
+    time: ClassVar[None] = None  # type: ignore[misc]
+    stamps: ClassVar[None] = None  # type: ignore[misc]
+    issued: ClassVar[None] = None  # type: ignore[misc]
+    heating_value: ClassVar[None] = None  # type: ignore[misc]
+    fill: ClassVar[None] = None  # type: ignore[misc]
+    cumulative: ClassVar[None] = None  # type: ignore[misc]
+    interval: ClassVar[None] = None  # type: ignore[misc]
+    duplicates: ClassVar[None] = None  # type: ignore[misc]
+
+    arrive: _TimeColumns = key("The column with the time of plugging in, or a list of its date and its time.")
+    leave: _TimeColumns = key("The column with the time of leaving, in the same form.")
+    energy: Name = key("The column with the energy that the battery must gain.")
+    stated_leave: _TimeColumns | None = key(
+        "The column with the time of leaving that the driver states on arrival.",
+        default=None,
+        default_text="`leave`",
+    )
+    each: Name | None = key(
+        "A column such as that of the charging point. Each of its values gets a device, `NAME_VALUE`.",
+        default=None,
+    )
+    unit: str | None = key(
+        'The unit of the energy, such as `"Wh"`.', default=None, default_text="the scenario's"
+    )
+    where: Annotated[Any, PlainValidator(_where), _WHERE] = key(
+        'A filter for the rows, such as `{ Garage = "A" }` or `{ Garage = ["A", "B"] }`.',
+        default={},
+        default_text="all rows",
+    )
+
+    def _complete(self) -> None:
+        super()._complete()
+        if not isinstance(self.file, str):
+            raise InputError("must be the path of a file; save the sessions with `to_csv`", "file")
 
 
 # These are functions, as a method would be a public name of FileReference.

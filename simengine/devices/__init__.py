@@ -8,8 +8,10 @@ if TYPE_CHECKING:
     from simengine.devices.declaration import Control, Declaration, Port, Reservoir, State
     from simengine.devices.keys import BusName, VaryingNumber, VaryingPower, VaryingPrice, VaryingTemperature
     from simengine.devices.kind import Device
+    from simengine.devices.session_device import SessionDevice
     from simengine.model.formulation.block import Block, Horizon
     from simengine.plant.device import DevicePlant, Entry, Step
+    from simengine.series.sessions import SessionSeries
     from simengine.tables.table import key
     from simengine.tables.values import Duration, Fraction, Limit, NonNegative, Number, Positive, Temperature
 
@@ -19,8 +21,10 @@ _HOMES = {
     "devices.declaration": ("Control", "Declaration", "Port", "Reservoir", "State"),
     "devices.keys": ("BusName", "VaryingNumber", "VaryingPower", "VaryingPrice", "VaryingTemperature"),
     "devices.kind": ("Device",),
+    "devices.session_device": ("SessionDevice",),
     "model.formulation.block": ("Block", "Horizon"),
     "plant.device": ("DevicePlant", "Entry", "Step"),
+    "series.sessions": ("SessionSeries",),
     "tables.table": ("key",),
     "tables.values": ("Duration", "Fraction", "Limit", "NonNegative", "Number", "Positive", "Temperature"),
 }
@@ -42,6 +46,8 @@ __all__ = [
     "Port",
     "Positive",
     "Reservoir",
+    "SessionDevice",
+    "SessionSeries",
     "State",
     "Step",
     "Temperature",

@@ -16,7 +16,12 @@ Amount: TypeAlias = Any
 # Some of a device's columns, each with its factor.
 WeightedSum: TypeAlias = Mapping[str, Amount]
 # The totals that a device may add to, each with the ledger line that prices it.
-COUNTED = {"unserved": "unserved", "curtailed": "curtailment", "discomfort": "discomfort"}
+COUNTED = {
+    "unserved": "unserved",
+    "shortfall": "unserved",
+    "curtailed": "curtailment",
+    "discomfort": "discomfort",
+}
 Role: TypeAlias = Literal["fixed", "curtailable", "buffer", "coupled", "flexible"]
 
 
@@ -176,7 +181,7 @@ class Declaration:
             "flexible": rules supply what it takes, as for a load. In a shortage it gets less before any load
             goes unserved, and it prices that itself. What it gives is lowered before a bus pays for spill.
         priority: Among flexible devices, those with the lowest priority get less first, and equal ones get
-            less in proportion. A building has 1.
+            less in proportion. A vehicle has 0, and a building 1.
         variable_cost: What a unit of its set-point costs for an hour, without the energy that it takes.
             Rules move the cheapest device first.
         backup: Whether the plant moves this coupled device, within its `limits`, when a bus that it feeds

@@ -17,13 +17,14 @@ from simengine.devices.kind import Device
 from simengine.devices.load.spec import Load
 from simengine.devices.renewable.spec import Renewable
 from simengine.devices.storage.spec import Storage
+from simengine.devices.vehicle.spec import Vehicle
 from simengine.errors import InputError, located
 from simengine.tables.table import brief
 
 Kinds: TypeAlias = Mapping[str, type[Device]]
 # These know of their buses, and the engine takes their declarations on trust.
 CORE: Kinds = {"load": Load, "renewable": Renewable, "converter": Converter, "storage": Storage}
-BUILT_IN: Kinds = {**CORE, "building": Building}
+BUILT_IN: Kinds = {**CORE, "vehicle": Vehicle, "building": Building}
 
 
 @cache

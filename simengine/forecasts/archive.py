@@ -27,10 +27,11 @@ class Archive:
         # By series: the values up to the last start, and how many steps before a start are not yet known.
         self._forecast: dict[str, tuple[Array, int]] = {}
         self._actual: dict[str, tuple[Array, int]] = {}
-        for name, record in records.items():
-            if site.series[name].kind == "synthetic":
+        for name, series in site.series.items():
+            if series.kind == "synthetic" or series.sessions:
                 self._forecast[name] = self._actual[name] = (np.full(1, np.nan), 0)
                 continue
+            record = records[name]
             forecast = _known(record.forecast_before, record.forecast[:end], unpublished.get(name, 0))
             if record.actual is None:
                 self._actual[name] = (forecast[0].copy(), forecast[1])

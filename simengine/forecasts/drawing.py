@@ -25,7 +25,7 @@ def latent_paths(site: Site, seed: int, runs: range, layer: int) -> dict[str, Ar
     """Unit-variance paths with the stated correlations, for each series with an error: (run, step)."""
     steps, hours = site.time.steps, site.time.step_hours
     return mixed_paths(
-        site.series, hours, lambda name: _normal(stream("weather", seed, name, layer), runs, steps)
+        site.series, hours, lambda name: normals(stream("weather", seed, name, layer), runs, steps)
     )
 
 
@@ -49,7 +49,7 @@ def mixed_paths(
     return paths
 
 
-def _normal(bits: np.random.PCG64, runs: range, steps: int) -> Array:
+def normals(bits: np.random.PCG64, runs: range, steps: int) -> Array:
     """(step, run). Each run owns a fixed stretch of the stream, whichever runs are drawn with it."""
     from scipy.special import ndtri
 

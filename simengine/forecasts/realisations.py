@@ -11,6 +11,7 @@ from simengine.forecasts.archive import Archive
 from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
 from simengine.forecasts.published import PublishedForecast
 from simengine.forecasts.scores import scores_of, value_at
+from simengine.forecasts.sessions import KnownSessions, RealisedSessions
 from simengine.scenario.formulas import checked_values
 from simengine.scenario.scenario import Scenario, contents_of, site_of, told_site
 from simengine.series.derived import formulas_in, refreshed
@@ -61,6 +62,17 @@ class Realisations:
                 self.actual[name] = checked_values(
                     use, inputs, site.time, " in run {}", runs.start, self._starts
                 )
+        # By device.
+        self.sessions = {
+            name: RealisedSessions(name, source, site.time, seed, runs)
+            for name, source in contents_of(scenario).sessions.items()
+        }
+        self._sources = contents_of(scenario).sessions
+        for device, own in self.sessions.items():
+            for values, sessions in ((self.forecast, own.expected), (self.actual, own.actual)):
+                values |= KnownSessions(sessions, site.time, own.rows).series(
+                    device, range(site.time.steps), len(runs)
+                )
         self.strategy_key = stream_key("strategy", seed)
 
     def at(self, step: int) -> dict[str, Array]:
@@ -72,16 +84,25 @@ class Realisations:
         return {name: self.actual[name][:, step - age].copy() for name, age in ages.items() if age <= step}
 
     def day_ahead(self, day: int, now: int | None = None) -> dict[str, Array]:
-        """The forecasts for the day that begins at the step `day`, as released at `now`, but for formulas."""
+        """The forecasts for the day that begins at the step `day`, as released at `now`.
+
+        Formulas and sessions are not among them.
+        """
         steps, time = self._steps(day), self.site.time
         released = {
             name: last_day_again(self.forecast[name][:, day:], series.known_steps, time.steps_per_day, steps)
             for name, series in self.site.series.items()
-            if not series.inputs and name not in self._published
+            if not (series.inputs or series.sessions or name in self._published)
         }
         calendars = (name for name, series in self.site.series.items() if series.is_calendar)
         released |= {name: self.forecast[name][:, day:] for name in calendars}
         return released | self.published(day, day if now is None else now)
+
+    def known_sessions(self, now: int, only_news: bool = False) -> dict[str, KnownSessions]:
+        """By device, what is thought of its sessions at the start of a step."""
+        return {
+            name: own.known(now) for name, own in self.sessions.items() if not only_news or now in own.news
+        }
 
     def published(self, day: int, now: int) -> dict[str, Array]:
         """Those with a time of publication. They go on past the horizon, as far as anything may be known."""
@@ -145,9 +166,13 @@ class Realisations:
         for name, series in self.site.series.items():
             if name in self._published:
                 released[name] = self._published[name].values(np.zeros(1, int), np.arange(steps), -self.gate)
-            elif not series.inputs:
+            elif not (series.inputs or series.sessions):
                 forecast = self._records[name].forecast[None]
                 released[name] = last_day_again(forecast, series.known_steps, day, steps)
+        for device, source in self._sources.items():
+            # Only the timetable, as each run learns of other sessions.
+            usual = KnownSessions(source.usual(self.site.time, 0), self.site.time, 1)
+            released |= usual.series(device, range(steps), 1)
         return refreshed(self._formulas, released)
 
     def _steps(self, day: int) -> int:

@@ -101,7 +101,8 @@ class Entry:
     def count(self, total: str, energy: Numbers) -> None:
         """Add `energy` to the run's `total` of "unserved" or "curtailed" energy.
 
-        The total "discomfort" takes kelvin-hours instead.
+        A `SessionDevice` also adds the unserved energy of a session to "shortfall". The total "discomfort"
+        takes kelvin-hours instead.
         """
         if total not in COUNTED:
             raise ValueError(unknown("total", total, COUNTED))

@@ -21,7 +21,7 @@ from simengine.plant.ledger import SMALLEST_EVENT, StepLog
 from simengine.plant.link import LinkDevice
 from simengine.plant.linked_balance import MarketTree, SteeredTree
 from simengine.plant.market import MarketDevice
-from simengine.scenario.columns import ledger_lines, plant_columns
+from simengine.scenario.columns import further_totals, ledger_lines, plant_columns
 from simengine.scenario.site import Site, topology_of
 
 # Converters in a loop can starve each other a little more in every round; after these, they stop.
@@ -38,6 +38,7 @@ class Plant:
         self._site, self._topology = site, topology_of(site)
         self.commitments = commitments or Commitments(site, len(episodes))
         self.columns, self.lines, self.pollutants = plant_columns(site), ledger_lines(site), site.pollutants
+        self.totals = further_totals(site)
         self.devices = {name: self._make(name, episodes) for name in site.declared}
         self.links = {name: LinkDevice(name, link, site, episodes) for name, link in site.link.items()}
         self._markets = {name: MarketDevice(name, spec, site, episodes) for name, spec in site.market.items()}

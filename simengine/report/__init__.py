@@ -92,6 +92,7 @@ def study_figures(results: Results) -> "dict[str, Figure]":
         - `costs`, `differences`: histograms of the costs, and of the differences from the first strategy.
         - `ledger`, `ledger_differences`: the mean of each ledger line, and its difference.
         - `curtailed`, `unserved`, `emissions.POLLUTANT`: the mean energy or mass per run.
+        - `shortfall`: the mean energy per run that vehicles left without, if the site has any.
         - `discomfort`: the mean kelvin-hours per run, if the site has a building.
         - `sweep.mean.KEY`, `sweep.difference.KEY`: in a sweep, the cost against each varied key.
         - `bills`, `peaks.MARKET`, `saving`, `duration.MARKET`: for more than 7 calendar days, the monthly
@@ -137,8 +138,9 @@ def day_figures(results: Results, label: str, day: str | int = "typical") -> "di
 
         - `bus.NAME`: supply above zero, and demand below. Unserved, spilled and curtailed power are hatched.
         - `levels`, `prices`: the state of charge of the stores, and the prices of the markets.
+        - `need`: the energy that each vehicle still needs.
         - `temperature`: the temperature of each building, in its comfort band.
-        - `plan.NAME`: a market, store, converter or building beside its day-ahead plan.
+        - `plan.NAME`: a market, store, converter, vehicle or building beside its day-ahead plan.
         - `forecast.SERIES`: the actual values and each forecast. Under `oedp`, it also shows the groups of
           forecasts, as in figure 5 of Liu et al. 2021.
         - `record.COLUMN`: a value that the strategy saved with `view.record`.

@@ -53,6 +53,7 @@ def render(scenario: Scenario, found: Overview, stamp: str, refusal: InputError 
         ("warnings", "Warnings", "".join(warnings)),
         ("contracts", "Contracts", _contracts(found)),
         ("series", "Series", _series(scenario) + _table(ranges)),
+        ("sessions", "Sessions", _table(understood.session_table(found, scenario))),
         ("energy", "Energy", _table(understood.energy_table(found))),
         ("files", "Files", "".join([*map(_table, files), *map(note, understood.notes(found))])),
     ]

@@ -136,6 +136,7 @@ def ledgers(study: Study, lines: pd.DataFrame) -> dict[str, Chart]:
 def amounts(study: Study) -> dict[str, Chart]:
     labels, site = shown(study), study.site
     keys = {key: (f"{key.capitalize()} energy", study.energy_unit) for key in ("curtailed", "unserved")}
+    keys |= {"shortfall": ("Energy left short", study.energy_unit)} if "shortfall" in study.summary else {}
     keys |= {"discomfort": ("Discomfort", KELVIN_HOURS)} if "discomfort" in study.summary else {}
     keys |= {f"emissions.{name}": (f"Emissions of {name}", site.mass_unit) for name in site.pollutants[:7]}
     made = {}

@@ -90,6 +90,15 @@ def energy_table(found: Overview) -> Table:
     return Table(headers, [list(row) for row in zip(periods, *cells, strict=True)] if amounts else [], 1)
 
 
+def session_table(found: Overview, scenario: Scenario) -> Table:
+    decimals = decimals_for([own["energy"] for own in found["sessions"].values()] or [0], 4)
+    rows = [
+        [name, own["kind"], f"{own['count']:,}", figure(own["energy"], decimals), f"{own['mean_hours']:.1f}"]
+        for name, own in found["sessions"].items()
+    ]
+    return Table(["device", "sessions", "count", f"energy\n{scenario.power_unit}h", "mean stay\nh"], rows, 2)
+
+
 def bus_table(found: Overview, scenario: Scenario) -> Table:
     rows = [
         [name, bus["carrier"], ", ".join(bus["devices"]), f"{bus['lost_load_price']:,g}"]

@@ -128,6 +128,7 @@ class Results:
             A row for each run. `cost` and each ledger line, `cost.LINE`, are money. `curtailed`, `unserved`
             and `spilled` are energy. Each `emissions.POLLUTANT` is a mass. `unserved_hours` is the time with
             lost load, and is missing in older files. With a building, `discomfort` is in kelvin-hours.
+            With a vehicle, `shortfall` is the part of `unserved` that vehicles left without.
         """
         with self._reader.open() as file:
             columns = _read(self._reader.group(file, label), "totals", ())
@@ -191,6 +192,7 @@ class Results:
               the highest cost.
             - `curtailed`, `unserved`: the mean energy per run.
             - `emissions`, `emissions.POLLUTANT`: the mean mass per run, in total and for each pollutant.
+            - `shortfall`, if the site has a vehicle: the part of `unserved` that vehicles left without.
             - `discomfort`, if the site has a building: the mean kelvin-hours per run outside its band.
             - `runs`, `failed`: the number of runs, and of failed runs.
             - `days`: the number of distinct days. Long runs that are not split into days count as one each.

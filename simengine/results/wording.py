@@ -178,6 +178,7 @@ def columns(
     for key, header in (
         ("curtailed", f"curtailed\n{energy}"),
         ("unserved", f"unserved\n{energy}"),
+        *([("shortfall", f"left short\n{energy}")] if "shortfall" in summary else []),
         *([("discomfort", f"discomfort\n{KELVIN_HOURS}")] if "discomfort" in summary else []),
         *(each_emitted if len(each_emitted) > 1 else [("emissions", f"emitted\n{mass}")]),
     ):

@@ -121,6 +121,8 @@ class HookRunner:
             if name not in released.site.setpoints:
                 raise InvalidSetpoint(unknown("set-point", name, released.site.setpoints))
             value = answer[name]
+            if released.hook == "act":
+                released.surprises.note(name, row, slice(released.step, released.step + 1))
             # The commonest answer needs none of NumPy's checks, which cost ten times as much.
             if one_step and isinstance(value, _PLAIN) and -LARGEST <= value <= LARGEST:
                 released.setpoints[name][row] = value
@@ -129,7 +131,7 @@ class HookRunner:
             if released.hook == "act":
                 self._set_now(name, values, row)
             else:
-                self._set_ahead(name, self._released_part(values, at), row)
+                self._set_ahead(name, self._released_part(values, at), at)
         if type(answer) is not dict and isinstance(answer, Plan) and answer.info:
             if released.hook == "plan" and has_groups(answer.info):
                 check_groups(answer.info["groups"])
@@ -164,8 +166,8 @@ class HookRunner:
             return values[..., : released.horizon_end - released.step]
         return values
 
-    def _set_ahead(self, name: str, values: Array, row: int | slice) -> None:
-        released = self._released
+    def _set_ahead(self, name: str, values: Array, at: Viewpoint) -> None:
+        released, row = self._released, at.row
         lengths = sorted(
             {
                 end - released.step
@@ -180,9 +182,11 @@ class HookRunner:
         if length not in lengths:
             choices = " or ".join(map(str, lengths))
             raise InvalidSetpoint(f"{name!r} has {length} values; give {choices}, from the current step on")
-        plan = released.plant.commitments.plan[name][row, released.step : released.step + length]
+        steps = slice(released.step, released.step + length)
         is_for_all = released.revising is None or isinstance(row, int)
-        np.copyto(plan, values, where=True if is_for_all else cast(Array, released.revising)[:, None])
+        where = True if is_for_all else cast(Array, released.revising)[:, None]
+        np.copyto(released.plant.commitments.plan[name][row, steps], values, where=where)
+        released.surprises.note(name, row, steps, where, clairvoyant=at.truth is not None)
 
     def _finite(self, name: str, values: Array, row: int | slice) -> Array:
         """Fail the runs whose values are NaN or endless. A renewable's cap alone may be endless."""

@@ -11,9 +11,11 @@ import pandas as pd
 from simengine.common.arrays import Array, followed_by, last_day_again, repeat_row
 from simengine.common.random_streams import stream
 from simengine.forecasts.archive import Archive
+from simengine.forecasts.sessions import KnownSessions
 from simengine.plant.plant import Plant
 from simengine.runtime.measurements import Measurements
 from simengine.runtime.notes import Notes
+from simengine.runtime.surprises import Surprises
 from simengine.scenario.columns import engine_columns
 from simengine.scenario.site import Site
 from simengine.series.derived import formulas_in, refreshed
@@ -47,6 +49,9 @@ class ReleasedInformation:
         self.day_ahead: Mapping[str, Array] = {}
         # Those as they came: without formulas, and longer for a calendar or a series that is published.
         self._day_ahead: Mapping[str, Array] = {}
+        # By device, the sessions that are known or expected; and whether its plan knew the present one.
+        self.sessions: Mapping[str, KnownSessions] = {}
+        self.surprises = Surprises(site, len(runs))
         # The last answer of `forecast_until`, after the release and the end that it is for.
         self._longer: tuple[object, int, Mapping[str, Array]] = (None, 0, {})
         # (run, member, step), from day_start on: how far each member of an ensemble lies from the forecast.
@@ -108,7 +113,9 @@ class ReleasedInformation:
         self.day_end = min(step + time.steps_per_day, time.steps)
         self.horizon_end = min(step + time.count(self.site.forecast.day_ahead_horizon), time.steps)
         self._day_ahead, self.forecast = {}, {}
-        self.publish(step, forecasts, ensembles)
+        self.publish(
+            step, {**forecasts, **self._of_sessions(self.sessions, step, self.horizon_end)}, ensembles
+        )
 
     def publish(self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]) -> None:
         """Take day-ahead forecasts, which begin with this day, for the steps from `step` on."""
@@ -121,6 +128,18 @@ class ReleasedInformation:
             self.past_forecast[name][:, step : self.day_end] = values[
                 :, first : self.day_end - self.day_start
             ]
+
+    def learn(self, now: int, sessions: Mapping[str, KnownSessions]) -> None:
+        """Take what is known of some devices' sessions at the start of the step `now`."""
+        self.surprises.now = now
+        if sessions:
+            self.sessions = {**self.sessions, **sessions}
+            if self.forecast:
+                self.forecast = self.forecast | self._of_sessions(sessions, self.day_start, self.horizon_end)
+
+    def _of_sessions(self, sessions: Mapping[str, KnownSessions], first: int, end: int) -> dict[str, Array]:
+        laid = (known.series(device, range(first, end), len(self.runs)) for device, known in sessions.items())
+        return {name: values for own in laid for name, values in own.items()}
 
     def _with_formulas(self, forecasts: Mapping[str, Array]) -> dict[str, Array]:
         """In the order of the site's series."""
@@ -155,6 +174,7 @@ class ReleasedInformation:
                     for name, values in self._day_ahead.items()
                 }
             )
+            later |= self._of_sessions(self.sessions, self.horizon_end, end)
             longer = {name: followed_by(latest, later[name]) for name, latest in self.forecast.items()}
             self._longer = self.forecast, end, longer
         return self._longer[2]

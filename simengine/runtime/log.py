@@ -73,7 +73,7 @@ class Log:
             "unserved",
             "spilled",
             *(f"emissions.{name}" for name in plant.pollutants),
-            *(["discomfort"] if "discomfort" in plant.lines else []),
+            *plant.totals,
         ]
         self._amounts = {name: np.zeros(runs) for name in amounts}
         self._lost_steps, self._step_hours = np.zeros(runs), released.site.time.step_hours

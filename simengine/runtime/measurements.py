@@ -26,7 +26,7 @@ class Measurements:
 
     def _age(self, series: SeriesOutline) -> int:
         # It needs no measuring, and its forecast cannot stand in if no release has brought it yet.
-        if series.published and series.kind == "certain":
+        if series.sessions or (series.published and series.kind == "certain"):
             return 0
         return self._delay if series.late_steps is None else max(self._delay, series.late_steps + 1)
 

@@ -148,7 +148,9 @@ class Timeline:
 
     def _release_day_ahead(self, step: int) -> None:
         # The first day's plan is still to be made, with what was published by its gate.
-        self.released.open_day(step, *self._day_ahead(step, step or -self.gate))
+        now = step or -self.gate
+        self.released.learn(now, self.realisations.known_sessions(now))
+        self.released.open_day(step, *self._day_ahead(step, now))
 
     def _day_ahead(self, day: int, now: int) -> tuple[dict[str, Array], dict[str, Array]]:
         return self.realisations.day_ahead(day, now), self.realisations.ensembles(day, now)
@@ -162,6 +164,7 @@ class Timeline:
         self.commitments.fix(ahead, self.released.forecast)
         if self.gate and not step:
             self.released.archive = self.realisations.archive(0)
+            self.released.learn(0, self.realisations.known_sessions(0))
 
     def _plan_early(self, step: int) -> None:
         """Plan tomorrow from the state that today's plan should lead to, and put that plan by until then."""
@@ -199,7 +202,20 @@ class Timeline:
     def _reveal(self, step: int) -> None:
         if step < self.delay:
             self.released.archive = self.realisations.archive(step, revealed=True)
-        self.released.reveal(step, self.realisations.aged(step, self.released.measurements.ages))
+        actual = self.realisations.aged(step, self.released.measurements.ages)
+        if self.realisations.sessions:
+            actual |= self._reveal_sessions(step)
+        self.released.reveal(step, actual)
+
+    def _reveal_sessions(self, step: int) -> dict[str, Array]:
+        """What comes and goes within a step is seen in it. How long the others will stay is only thought."""
+        released = self.released
+        released.learn(step + 1, self.realisations.known_sessions(step + 1, only_news=True))
+        released.surprises.learnt = {
+            name: own.surprises[:, step].copy() for name, own in self.realisations.sessions.items()
+        }
+        thought = released.expected(step).items()
+        return {name: values.copy() for name, values in thought if released.site.series[name].sessions}
 
     def _open_act(self, step: int) -> None:
         self.released.hook, self.released.step, self.released.setpoints = (

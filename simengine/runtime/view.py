@@ -223,6 +223,16 @@ class View:
         return Lookup("set-point", plan, lambda values: self._now(values[:, self.step].copy()))
 
     @property
+    def unplanned(self) -> Mapping[str, Any]:
+        """For each device with sessions, whether its set-points were chosen before its session was known.
+
+        That is a session which arrived after the current plan was made, and not exactly as expected. It is
+        false outside `act`, and once an earlier part of a stack has set the device in this step.
+        """
+        found = self._released.surprises.unplanned(self.step if self._released.hook == "act" else None)
+        return Lookup("device with sessions", found, self._now)
+
+    @property
     def rng(self) -> Any:
         """The NumPy random generator of this run. Draw all random numbers from it.
 

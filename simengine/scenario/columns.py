@@ -17,6 +17,15 @@ def ledger_lines(site: Site) -> list[str]:
     return list(dict.fromkeys([*STANDARD_LINES, *fixed, *own]))
 
 
+def further_totals(site: Site) -> list[str]:
+    """Those that only some sites have: the energy that sessions left without, and discomfort."""
+    has = {
+        "shortfall": bool(site.with_sessions),
+        "discomfort": "discomfort" in ledger_lines(site),
+    }
+    return [total for total in has if has[total]]
+
+
 def plant_columns(site: Site) -> dict[str, str]:
     """Each column with its unit, but for those of the series and the ledger."""
     columns: dict[str, str] = {}

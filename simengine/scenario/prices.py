@@ -58,7 +58,8 @@ class SupplyPrices:
             if market.sell_price is not None:
                 prices.append(value_of(market.sell_price, values))
         for _, declared, port in self._topology.on(bus):
-            if not port.gives:
+            # The price of a flexible device is that of going without.
+            if not port.gives or declared.role == "flexible":
                 continue
             if declared.role != "coupled":
                 if port.price:

@@ -19,7 +19,18 @@ from simengine.scenario.assumed import Assumed, check_same_parts
 from simengine.scenario.bus import Bus
 from simengine.scenario.formulas import formula_outline, formula_record, linked
 from simengine.scenario.loading.overrides import override
-from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts
+from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts, overlap
+from simengine.scenario.sessions import (
+    Log,
+    SessionSource,
+    check_same_sessions,
+    logged_days,
+    logs_of,
+    name_sessions,
+    outlines_of,
+    sources_of,
+    written_out,
+)
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.span import closed
 from simengine.scenario.system import System, built, components, plug_ins_of
@@ -64,6 +75,7 @@ class Stored:
     time: Time | None = None
     extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
     rates: Mapping[str, Rate] = field(default_factory=dict)
+    logs: Mapping[str, Log] = field(default_factory=dict)
     # From a results file: the site as it was billed, whose default prices stand.
     site: Mapping[str, Any] | None = None
     earlier_defaults: bool = False
@@ -89,6 +101,9 @@ class Contents:
     readings: Mapping[str, Readings] = field(default_factory=dict)
     # By market, the rate that its `urdb` gave.
     rates: Mapping[str, Rate] = field(default_factory=dict)
+    # By table, the log that it names; and by device, where its sessions come from.
+    logs: Mapping[str, Log] = field(default_factory=dict)
+    sessions: Mapping[str, SessionSource] = field(default_factory=dict)
     # Where `[time]` left the span open: how far each series reaches, and the one that ends the scenario.
     extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
     ended_by: str | None = None
@@ -132,17 +147,23 @@ class Scenario(System):
         self._take(keys, plug_ins)
         check_texts(self._given)
         given, rates = self._given, rates_of(self, folder, stored.rates)
-        if rates:
-            self._take({**keys, "market": markets_written_out(self, rates)}, plug_ins)
+        logs = logs_of(self, folder, stored.logs)
+        sessions = sources_of(self, logs)
+        in_full = {"market": markets_written_out(self, rates)} if rates else {}
+        if in_full := in_full | (written_out(self, sessions) if logs else {}):
+            self._take({**keys, **in_full}, plug_ins)
         check_size(self)
         check_structure(self)
-        self._contents = Contents(folder, rates=rates)
+        self._contents = Contents(folder, rates=rates, logs=logs, sessions=sessions)
         self._fill(
             forecast=rounded_to_steps(self.forecast, self.time),
             mass_unit=self.mass_unit or {"MW": "t", "kW": "kg"}[self.power_unit],
         )
         site_keys = as_given(self)
-        self._given = given  # Overrides and results files start from `urdb`, and not from what it gave.
+        self._given = (
+            given  # Overrides and results files start from `urdb` and `each`, not from what they gave.
+        )
+        name_sessions(site_keys, sessions)
         uses = self._name_series(site_keys)
         check_limit(
             len(uses), MOST_SERIES, "series", "combine some series, or use constant numbers", "series"
@@ -153,6 +174,7 @@ class Scenario(System):
         check_limit(values, MOST_VALUES, "values of series", "use fewer or longer steps", "time")
         self._read(stored, kept)
         outlines = self._outlines()
+        outlines |= outlines_of(sessions, self.time, outlines)
         site_keys = {k: v for k, v in site_keys.items() if k in Site.model_fields or k in plug_ins}
         site_keys |= {k: getattr(self, k) for k in ("time", "forecast", "mass_unit")}
         site_keys["series"] = FrozenDict({**stored.outlines, **outlines})
@@ -245,8 +267,19 @@ class Scenario(System):
             for name, use in contents.uses.items()
             if keys_of_all(self.time)
         }
+        # A log has no gaps to run into, so it ends the scenario only if nothing else does.
+        logged = {
+            f"{name}.sessions": [
+                Extent(logged_days(log, self.time.timezone)[1] - self.time.first, stamped=True)
+            ]
+            for name, log in contents.logs.items()
+        }
         with located("time"):
-            time, contents.ended_by = closed(self.time, contents.extents)
+            if any(contents.extents.values()) or not logged:
+                time, contents.ended_by = closed(self.time, contents.extents)
+            else:
+                last = max(logged, key=lambda name: logged[name][0].length)
+                time, _ = closed(self.time, {last: logged[last]})
         self._fill(time=time)
         check_size(self)
 
@@ -281,7 +314,7 @@ class Scenario(System):
         return outlines
 
     def _find_start(self, stored: Stored, kept: set[str]) -> None:
-        """Without a start, begin where all files with time stamps have begun."""
+        """Without a start, begin where all files with time stamps have begun, or else with the first log."""
         stamps: list[Any] = []
         data = {name: use for name, use in self._contents.uses.items() if use.may_have_stamps}
         if data and data.keys() <= kept:
@@ -291,7 +324,8 @@ class Scenario(System):
             if name in kept and not (stored.time and stored.time.start):
                 continue
             stamps += use.starts(self.time, self._contents.folder)
-        if found := [stamp for stamp in stamps if stamp is not None]:
+        logged = sorted(logged_days(log, self.time.timezone)[0] for log in self._contents.logs.values())
+        if found := [stamp for stamp in stamps if stamp is not None] or logged[:1]:
             with located("time"):
                 self._fill(time=Time(**as_given(self.time) | {"start": max(found)}))
 
@@ -384,7 +418,9 @@ def told_site(scenario: Scenario) -> Site:
         keys = as_given(scenario)
         del keys["assumed"]
         with located("assumed"):
-            stored = unchanged_series(scenario, override(keys, scenario.assumed))
+            places = override(keys, scenario.assumed)
+            check_same_sessions(contents.sessions, places)
+            stored = unchanged_series(scenario, places)
             stored = replace(stored, kinds=plug_ins_of(scenario), outlines=contents.site.series)
             told = site_of(build_scenario(keys, contents.name, contents.folder, stored))
             check_same_parts(contents.site, told)
@@ -405,4 +441,11 @@ def unchanged_series(scenario: Scenario, changed: Sequence[Place]) -> Stored:
     uses = {name: use for name, use in contents.uses.items() if not any(map(use.is_changed_by, changed))}
     read_as = {name: use.read_as(scenario) for name, use in uses.items()}
     records = {name: use.kept_under(changed, contents.records[name]) for name, use in uses.items()}
-    return Stored(records, contents.readings, read_as, scenario.time, contents.extents, rates)
+    logs = {}
+    for source in contents.sessions.values():
+        read_with = [(*source.place, "sessions"), ("time", "timezone"), ("power_unit",)]
+        if source.logged is not None and not any(
+            overlap(one, other) for one in read_with for other in changed
+        ):
+            logs[source.place[1]] = contents.logs[source.place[1]]
+    return Stored(records, contents.readings, read_as, scenario.time, contents.extents, rates, logs)

@@ -116,11 +116,11 @@ class SeriesUse:
         if isinstance(self.series.forecast, str):
             places += [("forecast", "gate_closure"), ("forecast", "measurement_delay")]
             places.append(self.place_of("published_after"))
-        return any(_overlap(place, key) for place in places)
+        return any(overlap(place, key) for place in places)
 
     def kept_under(self, keys: Sequence[Place], record: Record) -> Record:
         """The record without its sample, if setting these keys may change that."""
-        is_changed = any(_overlap((*self.place, "error", "sample"), key) for key in keys)
+        is_changed = any(overlap((*self.place, "error", "sample"), key) for key in keys)
         return replace(record, sample=None) if is_changed else record
 
     def wanted(self, system: System) -> Wanted:
@@ -318,7 +318,7 @@ class SeriesUse:
                 )
 
 
-def _overlap(one: Place, other: Place) -> bool:
+def overlap(one: Place, other: Place) -> bool:
     return one[: len(other)] == other[: len(one)]
 
 

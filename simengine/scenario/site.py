@@ -12,6 +12,7 @@ from simengine.devices.converter.spec import Converter
 from simengine.devices.declaration import Declaration
 from simengine.devices.keys import Values, value_of
 from simengine.devices.kind import Device
+from simengine.devices.session_device import SessionDevice
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.market import Market
 from simengine.scenario.network.trees import Tree
@@ -51,6 +52,11 @@ class Site(System):
     def declared(self) -> Mapping[str, Declaration]:
         """What each device declares, by its name. Buses, markets and links are not among them."""
         return self._topology.declared
+
+    @property
+    def with_sessions(self) -> Mapping[str, SessionDevice]:
+        """The devices that have sessions, such as vehicles, by name."""
+        return {name: own for name, own in self._topology.devices.items() if isinstance(own, SessionDevice)}
 
     @property
     def setpoints(self) -> Mapping[str, float]:

@@ -11,6 +11,7 @@ from simengine.devices.load.spec import Load
 from simengine.devices.registry import BUILT_IN, Kinds, registered
 from simengine.devices.renewable.spec import Renewable
 from simengine.devices.storage.spec import Storage
+from simengine.devices.vehicle.spec import Vehicle
 from simengine.errors import InputError, located, unknown
 from simengine.scenario.bus import Bus
 from simengine.scenario.market import Market
@@ -70,6 +71,7 @@ class System(Table):
         "The generators, CHP units, boilers, heat pumps and other converters, by name.", default={}
     )
     storage: Named[Storage] = key("The batteries, heat tanks and other stores, by name.", default={})
+    vehicle: Named[Vehicle] = key("The electric vehicles and their charging points, by name.", default={})
     building: Named[Building] = key("The buildings that are heated or cooled, by name.", default={})
     market: Named[Market] = key("The grid connections and other markets, by name.", default={})
     link: Named[Link] = key("The lines and pipes between buses, by name.", default={})

@@ -34,6 +34,9 @@ class SeriesOutline:
         late_steps: Its `published_after`, rounded up to whole steps, or None.
         is_calendar: Whether it is certain and given by rules or a clock tariff, with no `known_ahead` or
             `published`. A view from `look_ahead` then has its true values throughout.
+        sessions: If it is made of a device's sessions: "certain" for a timetable, "synthetic" if they are
+            drawn and "recorded" for a log. Else None. Its `kind` is always "certain", as it has no error
+            model, but its forecast changes whenever a session is learnt.
     """
 
     kind: Literal["certain", "synthetic", "recorded"]
@@ -51,6 +54,7 @@ class SeriesOutline:
     published: str | None = None
     late_steps: int | None = None
     is_calendar: bool = False
+    sessions: Literal["certain", "synthetic", "recorded"] | None = None
 
     @property
     def released_as_record(self) -> bool:
@@ -70,6 +74,11 @@ class SeriesOutline:
         keys = as_given(self.error or {})
         keys.pop("short_sigma", None)
         return ErrorModel(**keys | {"sigma": RECORDED_SIGMA})
+
+
+def origin(series: SeriesOutline) -> str:
+    """Whether its actual values are "certain", "synthetic" or "recorded"."""
+    return series.sessions or series.kind
 
 
 def has_no_limit(series: SeriesOutline) -> bool:

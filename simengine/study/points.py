@@ -20,6 +20,7 @@ from simengine.scenario.loading.entries import covers
 from simengine.scenario.loading.load import ScenarioLike, load_scenario, name_of, table_names
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import path_count
+from simengine.series.outline import origin
 from simengine.study.contenders import Strategies, contenders
 from simengine.study.study_options import StudyOptions
 from simengine.tables.limits import MOST_VALUES, check_limit
@@ -279,7 +280,9 @@ def _check_comparable(scenarios: Sequence[Scenario]) -> None:
             raise InputError(f"{cause}; make it the same, or run a separate study for each value, with --set")
     # A point without any uncertainty pairs with either.
     sites = [site_of(each) for each in scenarios]
-    uncertain = [site for site in sites if any(series.kind != "certain" for series in site.series.values())]
+    uncertain = [
+        site for site in sites if any(origin(series) != "certain" for series in site.series.values())
+    ]
     if len({repeats_days(site) for site in uncertain}) > 1:
         cause = "some points use recorded days and others use drawn days, so their runs cannot be paired"
         raise InputError(f"{cause}; run a separate study for each value, with --set")

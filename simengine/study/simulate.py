@@ -20,6 +20,7 @@ from simengine.scenario.loading.load import ScenarioLike, load_scenario
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import check_paths_suffice, path_count
 from simengine.scenario.validation.contract_warnings import bill_warnings
+from simengine.series.outline import origin
 from simengine.study.batch import Study, Variant
 from simengine.study.checkpoint.identity import Identity, identify, watching
 from simengine.study.checkpoint.input_files import inputs_of
@@ -201,7 +202,7 @@ def play_study(
 
 
 def _default_runs(scenario: Scenario) -> int:
-    drawn = any(series.kind == "synthetic" for series in site_of(scenario).series.values())
+    drawn = any(origin(series) == "synthetic" for series in site_of(scenario).series.values())
     return path_count(site_of(scenario)) or max(scenario.time.episodes, SAMPLED_RUNS if drawn else 1)
 
 

@@ -17,6 +17,7 @@ from simengine.results.analysis.statistics import Days, estimate, mean, repeats_
 from simengine.results.digits import runs_text
 from simengine.scenario.scenario import site_of
 from simengine.scenario.site import path_count
+from simengine.series.outline import origin
 from simengine.study.batch import Batch, Played
 from simengine.study.checkpoint.journal import Journal
 from simengine.study.execution.workers import Batches
@@ -42,7 +43,7 @@ class StoppingRule:
         self._long = scenarios[0].time.length > DAY
         repeats = all(repeats_days(site_of(scenario)) for scenario in scenarios)
         self._recorded = scenarios[0].time.episodes if repeats else 0
-        kinds = {series.kind for scenario in scenarios for series in site_of(scenario).series.values()}
+        kinds = {origin(series) for scenario in scenarios for series in site_of(scenario).series.values()}
         self._paths = path_count(site_of(scenarios[0]))
         if self._paths or "synthetic" not in kinds:  # A day that is played again costs the same again.
             self.cap = min(runs or usual, usual)

@@ -21,6 +21,9 @@ MOST_TERMS = 20_000
 MOST_RUNS = 10_000_000
 # Of one source. A clock tariff may have one for each minute.
 MOST_RULES = 5_000
+# The entries of a timetable, and the midnights in one of its sessions.
+MOST_TIMETABLED = 1_000
+MOST_NIGHTS = 31
 # Values in a sample of errors.
 MOST_SAMPLED = 1_000_000
 # Of one market or one demand charge.

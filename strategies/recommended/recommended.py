@@ -18,6 +18,8 @@ FUTURES = {"plan": 12, "revise": 16, "act": 6}
 MIN_SIMILAR = 4
 # The most set-points, over all steps and futures, in one solve. Large models get fewer futures.
 MAX_SETPOINTS = 20_000
+# A vehicle is to be full so many standard deviations before it is due to leave. Then 0.6 % leave sooner.
+EARLY = 2.5
 
 
 class Recommended(Strategy):
@@ -61,7 +63,23 @@ class Recommended(Strategy):
         count = max(min(FUTURES[hook], affordable) // 2 * 2, 1)
         members = max((series.members for series in view.scenario.series.values()), default=0)
         count = fitting_count(count, members)
-        return hedge(view.look_ahead(self._look_ahead), self._today(view).futures(view, hook, count))
+        futures, longer = self._today(view).futures(view, hook, count), view.look_ahead(self._look_ahead)
+        count = next((values.shape[1] for values in futures.values()), 1)
+        safe = {
+            name: np.repeat(values[:, None], count, axis=1) for name, values in _leaving_early(longer).items()
+        }
+        return hedge(longer, futures | safe)
+
+
+def _leaving_early(view: View) -> dict[str, Array]:
+    """The share of each step in which a drawn session can be counted on: (run, step)."""
+    shares, hours = {}, view.scenario.time.step_hours
+    for device in view.scenario.with_sessions.values():
+        if device.spread and device.spread.leave:
+            margin, series = EARLY * device.spread.leave.total_seconds() / 3600, device.series
+            doubtful = np.maximum(margin - view.forecast[series.staying], 0) / hours
+            shares[series.plugged] = np.maximum(view.forecast[series.plugged] - doubtful, 0)
+    return shares
 
 
 def _apart(view: View, name: str) -> Array:

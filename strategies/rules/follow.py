@@ -31,19 +31,32 @@ class Follow(Strategy):
 
     If the plant has clipped the `shift` of a load, the difference is added to the shifts of the next steps,
     as far as that brings the day's sum nearer to zero. The rule starts no shift or interruption of its own.
+
+    A vehicle whose session the plan did not know is charged at once.
     """
 
     batched = True
 
     def act(self, view: View) -> dict[str, Array]:
         shifts = catch_up(view, vars(self).setdefault("_meant", {})) if view.owed else {}
-        dispatch = Dispatch(view, shifts)
+        changed = shifts | _at_once(view)
+        dispatch = Dispatch(view, changed)
         follow(dispatch)
         self.react(dispatch)
-        return dispatch.setpoints() | shifts
+        return dispatch.setpoints() | changed
 
     def react(self, dispatch: Dispatch) -> None:
         """Whatever comes after following, on the step's `dispatch`."""
+
+
+def _at_once(view: View) -> dict[str, Array]:
+    """The default set-points, for the sessions that the plan did not know."""
+    changed = {}
+    for device, is_unplanned in view.unplanned.items():
+        for control in view.scenario.declared[device].controls if is_unplanned.any() else ():
+            name = control.setpoint_of(device)
+            changed[name] = np.where(is_unplanned, control.default, view.setpoints[name])
+    return changed
 
 
 def follow(dispatch: Dispatch) -> None:

@@ -21,14 +21,14 @@ def passes(scenario, strategies, **options):
 
 @must_compare(10)
 @settings(max_examples=settings().max_examples // 2)
-@given(systems(buildings=True))
+@given(systems(flexible=True))
 def test_random_set_points(scenario):
     passes(scenario, Erratic(), runs=4, keep=3)
 
 
 @must_compare(6)
 @settings(max_examples=settings().max_examples // 3)
-@given(systems(linked=True, buildings=True))
+@given(systems(linked=True, flexible=True))
 def test_random_trees(scenario):
     passes(scenario, {"erratic": Erratic(), "rules": "hold"}, runs=2)
 

@@ -54,10 +54,11 @@ WITHOUT_UNIT = {
     *("Scenario.format", "Time.episodes", "Link.segments", "FileReference.header", "FileReference.scale"),
     *("Bus.relative_density", "Link.power_factor", "Link.friction_factor"),
     *("ErrorModel.autocorrelation", "ErrorModel.correlation", "ErrorModel.shape", "ErrorModel.dof"),
-    *("DemandCharge.highest", "Ratchet.months"),
+    *("DemandCharge.highest", "Ratchet.months", "Session.nights", "SessionLog.header", "SessionLog.scale"),
     # The numbers in these are names.
     *("FileReference.column", "FileReference.sheet", "FileReference.time", "FileReference.issued"),
     "FileReference.where",
+    *(f"SessionLog.{key}" for key in ("sheet", "where", "arrive", "leave", "energy", "stated_leave", "each")),
 }
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import simengine
 from simengine.tables.table import as_given
 
-KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link", "building")
+KINDS = ("bus", "load", "renewable", "converter", "storage", "market", "link", "vehicle", "building")
 ON_OFF = ("min_output", "start_cost", "stop_cost", "running_cost", "min_up", "min_down", "initial_time")
 ON_OFF += ("outputs_at_min",)
 SIZES = ("capacity", "ramp", "initial_output", "charge_max", "discharge_max", "import_max", "export_max")
-SIZES += ("paid_peak", "max", "conductance", "gains", "heat_max", "cooling_max")
+SIZES += ("paid_peak", "max", "conductance", "gains", "heat_max", "cooling_max", "spare", "energy")
 NAMING_A_BUS = ("bus", "input", "rated_on", "from", "to", "heat_bus", "cooling_bus")
 PRICES = ("cost", "price", "fee")
 
@@ -23,6 +23,8 @@ def without_states(scenario, dropped=ON_OFF):
     for unit in keys["converter"].values():
         for key in dropped:
             unit.pop(key, None)
+    for vehicle in keys.get("vehicle", {}).values():
+        vehicle.pop("spread", None)  # Its draws follow from its name.
     return simengine.Scenario(**keys)
 
 
@@ -38,6 +40,9 @@ def in_another_unit(scenario, factor):
         for key, value in table.items():
             if key in ("shift", "interrupt"):
                 converted(value)
+            elif key == "sessions":
+                for session in value:
+                    converted(session)
             elif key in SIZES:
                 table[key] = scaled(value, factor)
             elif key == "emissions" or (key.endswith(PRICES) and key != "discomfort_price"):

@@ -18,8 +18,8 @@ twice = settings(max_examples=2 * settings().max_examples)
 def any_systems(longest, errors=True):
     """A MILP's time grows steeply with its steps, and each lossy link adds to its binaries."""
     return st.one_of(
-        systems(errors, (1, longest), buildings=True),
-        systems(errors, (1, longest - 2), linked=True, buildings=True),
+        systems(errors, (1, longest), flexible=True),
+        systems(errors, (1, longest - 2), linked=True, flexible=True),
     )
 
 
@@ -73,7 +73,7 @@ def test_mpc_is_perfect_without_forecast_error(scenario):
 
 @must_compare(10)
 @half
-@given(systems(steps=(1, 4), linked="ample", buildings=True))
+@given(systems(steps=(1, 4), linked="ample", flexible=True))
 def test_ample_lossless_links_cost_the_same_as_one_bus(scenario):
     tree, single = Played(scenario, PERFECT), Played(on_single_buses(scenario), PERFECT)
     if is_plain(tree) and is_plain(single):
@@ -97,7 +97,7 @@ def test_a_plan_costs_what_it_said_if_the_forecast_comes_true(scenario):
 
 @must_compare(10)
 @half
-@given(systems(errors=False, steps=(5, 8), minutes=[720], buildings=True))
+@given(systems(errors=False, steps=(5, 8), minutes=[720], flexible=True))
 def test_the_plant_follows_a_rolling_plan_though_its_assumed_steps_are_relaxed(scenario):
     run = Played(scenario, "deterministic")
     if is_plain(run):

@@ -10,7 +10,7 @@ from tests.in_memory import Played
 from tests.systems import Erratic, seeds, systems
 
 TOLERANCE = 1e-6
-KINDS = ("load", "storage", "converter", "market", "renewable", "building")
+KINDS = ("load", "storage", "converter", "market", "renewable", "vehicle", "building")
 
 
 class Run(Played):
@@ -47,7 +47,7 @@ def check_balances(run):
         demand[load.bus] += run[f"{name}.demand"] + run.part(name, "shift") - run.part(name, "interrupt")
     for name, unit in site.renewable.items():
         net[unit.bus] += run[f"{name}.output"]
-    for name, store in site.storage.items():
+    for name, store in (site.storage | site.vehicle).items():
         net[store.bus] += run[f"{name}.discharge"] - run[f"{name}.charge"]
     for name, building in site.building.items():
         for bus, column in ((building.heat_bus, "heat"), (building.cooling_bus, "cooling")):
@@ -124,6 +124,20 @@ def check_buildings(run):
         assert not (heat * cooling).any()
 
 
+def check_vehicles(run):
+    for name, vehicle in run.site.vehicle.items():
+        plugged, arriving, leaving, _ = map(run.value, vehicle.series)
+        charge, discharge = run[f"{name}.charge"], run[f"{name}.discharge"]
+        at_most(charge, vehicle.charge_max * plugged)
+        at_most(discharge, vehicle.discharge_max * plugged)
+        gained = run.hours * (charge * vehicle.charge_efficiency - discharge / vehicle.discharge_efficiency)
+        for steps in np.split(np.arange(len(gained)), np.flatnonzero(leaving) + 1):
+            at_most(-vehicle.spare, gained[steps].cumsum())
+            at_most(gained[steps].cumsum(), arriving[steps].cumsum())
+            short = run[f"{name}.shortfall"][steps].sum()
+            assert gained[steps].sum() + short == pytest.approx(arriving[steps].sum(), abs=TOLERANCE)
+
+
 def check_converters(run):
     for name, unit in run.site.converter.items():
         flow, on, tripped = run[f"{name}.output"], run[f"{name}.on"] > 0, run[f"{name}.trip"] > 0
@@ -170,6 +184,10 @@ def check_ledger(run):
     lost = sum(bus.lost_load_price * run[f"{name}.unserved"] for name, bus in run.site.bus.items())
     for name, load in run.site.load.items():
         lost += run.site.bus[load.bus].lost_load_price * abs(run.part(name, "unsettled")) / run.hours
+    for name, vehicle in run.site.vehicle.items():
+        usual = 0.75 * run.site.bus[vehicle.bus].lost_load_price / vehicle.charge_efficiency
+        price = usual if vehicle.shortfall_price is None else vehicle.shortfall_price
+        lost += price * run[f"{name}.shortfall"] / run.hours
     trips = sum(run[f"{name}.trip"] for name in run.site.converter) * run.site.violation_price
     for line, amount in {"energy": energy, "unserved": lost, "violation": trips}.items():
         np.testing.assert_allclose(run[f"cost.{line}"], amount * run.hours, atol=TOLERANCE)
@@ -179,9 +197,10 @@ def check_ledger(run):
 @must_compare(8, KINDS)
 @given(st.data(), seeds)
 def test_the_plant_keeps_every_rule(linked, data, seed):
-    run = Run(data.draw(systems(linked=linked, buildings=True)), Erratic(), seed)
+    run = Run(data.draw(systems(linked=linked, flexible=True)), Erratic(), seed)
     check_loads(run)
     check_buildings(run)
+    check_vehicles(run)
     for check in (check_balances, check_stores, check_converters, check_markets_and_renewables, check_ledger):
         check(run)
     for kind in KINDS:

@@ -36,7 +36,7 @@ def read_rows(reference: FileReference, zone: str, folder: Path) -> Rows:
     if len(paths) == 1:
         return _one_by_one(paths, reference, zone)
     bodies = {
-        name: _from_grids(name, path, reference, lambda grid: open_body(grid, reference))
+        name: from_grids(name, path, reference, lambda grid: open_body(grid, reference))
         for name, path in paths.items()
     }
     readers = [partial(_from_alike, group, paths, zone=zone) for group in alike(bodies, reference)]
@@ -71,7 +71,7 @@ def _reads_alike(read: Callable[[FileReference], Rows], reference: FileReference
         return False
 
 
-def _from_grids(name: str, path: Path, reference: FileReference, read: Callable[[CellGrid], T]) -> T:
+def from_grids(name: str, path: Path, reference: FileReference, read: Callable[[CellGrid], T]) -> T:
     """With the first encoding that works."""
     errors = []
     try:
@@ -98,7 +98,7 @@ def _from_body(body: Body, names: list[str], reference: FileReference, zone: str
 
 def _one_by_one(paths: Mapping[str, Path], reference: FileReference, zone: str) -> Rows:
     def read(name: str, path: Path) -> Rows:
-        return _from_grids(
+        return from_grids(
             name,
             path,
             reference,

@@ -9,7 +9,7 @@ from simengine.common.arrays import Array, Numbers
 from simengine.devices.keys import value_of
 from simengine.errors import unknown
 from simengine.model.formulation.formulation import Formulation, PerStep, Term
-from simengine.model.formulation.preference import LOSING
+from simengine.model.formulation.preference import HASTENING, LOSING
 from simengine.model.inputs import ProblemInputs
 from simengine.scenario.site import Site
 
@@ -127,6 +127,10 @@ class Block:
 
         self._model.buses[bus].most_taken[self.name] = most
         return self._model.held_parameter(most)
+
+    def hasten(self, flow: PerStep) -> None:
+        """Among plans of equal cost, prefer a variable `flow` sooner. Other flows are put off."""
+        self._model.weigh(self.name, flow, HASTENING)
 
     def avoid(self, flow: PerStep) -> None:
         """Among plans of equal cost, prefer less of a variable `flow`, even if free energy is then wasted."""

@@ -4,7 +4,7 @@ Each block weighs its flows with these numbers, in the order of their size:
 
 1. Free energy is used or stored before any is wasted, and sooner rather than later.
 2. The least energy moves through stores, converters and links.
-3. What is metered is put off, as later forecasts are better.
+3. What is metered is put off, as later forecasts are better. But a vehicle charges sooner.
 4. Nominations lie near the flow.
 5. Of devices that could do the same, the same one always does, whatever their names and order.
 """
@@ -48,6 +48,8 @@ STORING = Weight(0.1)
 SENDING = Weight(0.01)
 # Well below STORING, or a store would cycle only to put off a purchase.
 METERING = Weight(early=0.02)
+# Above the METERING of a flow's fuel, and too small for a store to cycle only to charge a vehicle sooner.
+HASTENING = Weight(0.15, -0.15)
 STRAYING = Weight(0.001)
 # Times a device's rank, from 0 to 1.
 RANKING = Weight(early=0.004)

@@ -10,6 +10,8 @@ from simengine.common.arrays import Array
 from simengine.devices.keys import bus_keys
 from simengine.scenario.site import Site
 from simengine.scenario.system import components
+from simengine.series.sessions import series_names
+from simengine.series.timetable import SessionsName
 from simengine.tables.table import Table
 from simengine.tables.values import Share
 
@@ -52,7 +54,8 @@ def _numbers(value: Any, opening: Mapping[str, Array], but: set[str] | None = No
     elif isinstance(value, tuple | list):
         parts = [_numbers(entry, opening) for entry in value]
     elif isinstance(value, str):
-        parts = [opening[value][0].tolist()] if value in opening else []
+        names = series_names(value) if isinstance(value, SessionsName) else [value]
+        parts = [opening[name][0].tolist() for name in names if name in opening]
     elif isinstance(value, timedelta):
         return [value.total_seconds()]
     elif isinstance(value, Share):

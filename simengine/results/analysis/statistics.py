@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from simengine.common.arrays import Array
 from simengine.scenario.site import Site
+from simengine.series.outline import origin
 
 # Fewer days than this say too little about how one follows from another.
 FEWEST_FOR_BLOCKS = 12
@@ -71,7 +72,7 @@ def totals_of(values: Array) -> Array:
 
 def repeats_days(site: Site) -> bool:
     """Whether runs go through recorded days, or else are days of their own."""
-    kinds = {series.kind for series in site.series.values()}
+    kinds = set(map(origin, site.series.values()))
     return "synthetic" not in kinds or ("recorded" in kinds and site.time.episodes > 1)
 
 

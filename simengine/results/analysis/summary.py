@@ -47,7 +47,7 @@ def summarise(
         pollutants = [name for name in table if name.startswith("emissions.")]
         amounts = {name: table[name] for name in ("curtailed", "unserved")}
         amounts["emissions"] = table[pollutants].sum(axis=1).where(table["cost"].notna())
-        amounts |= {name: table[name] for name in (*pollutants, "discomfort") if name in table}
+        amounts |= {name: table[name] for name in (*pollutants, "shortfall", "discomfort") if name in table}
         for name, amount in amounts.items():
             row[name] = mean(days.means(amount.to_numpy(float)))
         failed = int(np.isnan(totals_of(cost)).sum())

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from simengine.common.arrays import Array
+from simengine.devices.vehicle.spec import shortfall_price
 from simengine.results.analysis.statistics import mean
 from simengine.results.hdf5.checksums import read_text
 from simengine.results.hdf5.layout import escape
 from simengine.results.results import Results, reader_of
-from simengine.scenario.scenario import site_of
+from simengine.scenario.scenario import contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 
 # The ledger lines whose prices have a default.
@@ -65,6 +66,7 @@ class _Bill:
         reader = reader_of(results)
         self._results, self._label = results, label
         self._home, self._group = reader.home(file, label), reader.group(file, label)
+        self._sessions = contents_of(reader.scenario(reader.variant_of(label))).sessions
         self.totals: pd.DataFrame = results.totals(label)
 
     def unset(self, line: str) -> tuple[Array, bool, list[str]]:
@@ -75,9 +77,10 @@ class _Bill:
         if line == "discomfort":
             return self._discomfort(costs)
         topology = topology_of(self._site)
-        if any(
-            line in each.cost_lines for name, each in self._site.declared.items() if topology.is_plug_in(name)
-        ):
+        others = (
+            name for name in topology.devices if topology.is_plug_in(name) and name not in self._site.vehicle
+        )
+        if any(line in self._site.declared[name].cost_lines for name in others):
             return costs, False, []  # Its share of the line is not known.
         if line == "terminal":
             return self._refill(costs)
@@ -100,10 +103,25 @@ class _Bill:
                 energy[load.bus] += self._sum(f"{name}.unsettled")
                 if load.bus in stated:
                     own = costs.copy()  # Load that is used early is paid for too, and is in no total.
-        own[:kept] = sum(prices[name] * energy[name] for name in stated)
         unset = {name: prices[name] * energy[name] for name in prices if name not in stated}
-        exact = not stated or kept == len(costs)
-        return np.maximum(costs - own, 0), exact, _keys("bus", unset, key)
+        paid = [prices[name] * energy[name] for name in stated]
+        short = {}
+        for name, vehicle in site.vehicle.items() if line == "unserved" else ():
+            price = shortfall_price(vehicle, site)
+            if vehicle.shortfall_price is None and not self._states("bus", vehicle.bus, key):
+                short[name] = price * self._sum(f"{name}.shortfall")
+            else:
+                paid.append(price * self._sum(f"{name}.shortfall"))
+                own = own + price * self.totals["shortfall"].to_numpy()
+        own[:kept] = sum(paid)
+        exact = not paid or kept == len(costs)
+        # With `each`, several vehicles have one table.
+        tables: dict[str, Array] = {}
+        for name, amount in short.items():
+            table = self._sessions[name].place[1]
+            tables[table] = tables.get(table, 0.0) + amount
+        keys = _keys("bus", unset, key) + _keys("vehicle", tables, "shortfall_price")
+        return np.maximum(costs - own, 0), exact, keys
 
     def _discomfort(self, costs: Array) -> tuple[Array, bool, list[str]]:
         site = self._site

@@ -14,6 +14,7 @@ from simengine.devices.declaration import Declaration
 from simengine.devices.keys import NamesBus, Quantity, marked_keys
 from simengine.devices.kind import Device
 from simengine.devices.registry import Kinds, as_kind, from_packages
+from simengine.devices.session_device import SessionDevice
 from simengine.devices.stand_in import StandIn
 from simengine.errors import InputError, located
 from simengine.results.hdf5.layout import plain
@@ -36,6 +37,8 @@ def describe_kinds(scenario: Scenario, names_of: Callable[[Path], list[str]]) ->
             "keys": {key: _describe_key(kind, key, devices) for key in kind.model_fields},
             "declared": {device: _encoded(asdict(site.declared[device])) for device in devices},
         }
+        if issubclass(kind, SessionDevice):
+            described[name]["has_sessions"] = True
         file = getattr(sys.modules.get(kind.__module__), "__file__", None)
         if isinstance(text := scenario.kinds.get(name), str) and file:
             described[name] |= {"files": names_of(Path(file)), "class": text.rpartition(":")[2].strip()}
@@ -112,7 +115,10 @@ def kinds_in_files(described: Mapping[str, Any], home: Path) -> Kinds:
 
 def _stand_in(about: Mapping[str, Any]) -> type[Device]:
     fields: dict[str, Any] = {}
+    bases: Any = (StandIn, SessionDevice) if about.get("has_sessions") else StandIn
     for key, described in about["keys"].items():
+        if about.get("has_sessions") and key in SessionDevice.model_fields:
+            continue
         annotation: Any = Any
         if noun := described["quantity"]:
             annotation = Annotated[Varying, Quantity(noun)]
@@ -120,6 +126,6 @@ def _stand_in(about: Mapping[str, Any]) -> type[Device]:
         if described["names_bus"]:
             annotation = Annotated[annotation, NamesBus()]
         fields[key] = annotation, Field(described["default"], alias=described["alias"])
-    kind = create_model("StandIn", __base__=StandIn, **fields)
+    kind: type[StandIn] = create_model("StandIn", __base__=bases, **fields)
     kind.saved = _declarations(about)
     return kind

@@ -30,6 +30,7 @@ from simengine.results.hdf5.read_errors import FOREIGN, opened, parsing
 from simengine.results.hdf5.saved_kinds import kinds_in_files, rebuilt
 from simengine.results.sweep_grid import Dimension, Grid, Place
 from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
+from simengine.scenario.sessions import Log
 from simengine.scenario.system import plug_ins_of
 from simengine.scenario.urdb.rate import Rate
 from simengine.series.record import Record
@@ -169,6 +170,7 @@ class Reader:
                 records,
                 json.loads(read_text(group["readings"])) if "readings" in group else {},
                 rates={name: Rate(**rate) for name, rate in rates.items()},
+                logs={unescape(name): _log(group["logs"][name]) for name in group.get("logs", ())},
                 site=json.loads(read_text(group["site"])),
                 earlier_defaults=group.attrs.get("default_prices", 1) == 1,
             )
@@ -183,6 +185,11 @@ class Reader:
             scenario = build({**plug_ins_of(scenario), **kinds_in_files(described, self._home)})
         contents_of(scenario).files = inputs
         return scenario
+
+
+def _log(group: Any) -> Log:
+    rows = {column: group[column][()] for column in group if column != "owners"}
+    return Log(rows, json.loads(read_text(group["owners"])))
 
 
 class _Stamp(NamedTuple):

@@ -109,6 +109,11 @@ class Writer:
             described["kinds"] = kinds
         for name, value in described.items():
             store_text(group, name, to_json(value))
+        for name, log in contents_of(scenario).logs.items():
+            saved = group.require_group("logs").create_group(escape(name))
+            store_text(saved, "owners", to_json(log.owners))
+            for column, values in log.rows.items():
+                self._store(saved, column, values)
         data = group.create_group("data", track_order=True)
         for name, record in contents_of(scenario).records.items():
             series = data.create_group(escape(name))

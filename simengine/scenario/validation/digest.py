@@ -13,6 +13,7 @@ from simengine.scenario.validation.contract_terms import Terms, values_of
 from simengine.scenario.validation.energy import energy
 from simengine.scenario.validation.price_weeks import price_weeks
 from simengine.scenario.validation.rates import about_rate
+from simengine.scenario.validation.sessions import about_sessions
 from simengine.scenario.validation.warnings import scenario_warnings
 from simengine.series.outline import SeriesOutline, has_no_limit
 from simengine.series.record import Record
@@ -54,6 +55,7 @@ def overview(scenario: Scenario) -> dict[str, Any]:
             "ended_by": _ended_by(scenario),
         },
         "series": series,
+        "sessions": about_sessions(scenario),
         "energy": energy(scenario),
         "buses": buses,
         "rates": {name: about_rate(scenario, name) for name in contents_of(scenario).rates},

@@ -13,6 +13,7 @@ from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import Site, topology_of
 from simengine.scenario.system import components
 from simengine.scenario.validation.contract_warnings import contract_warnings
+from simengine.scenario.validation.sessions import session_values, session_warnings
 from simengine.scenario.validation.warning import ScenarioWarning
 from simengine.series.outline import has_no_limit
 from simengine.series.publication import Publication
@@ -36,6 +37,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         for name, record in contents_of(scenario).records.items()
     }
     values |= {name: with_inf(values[name]) for name, series in site.series.items() if has_no_limit(series)}
+    values |= session_values(scenario)
     checks = (_demands, _sizes, _prices, _devices)
     return [
         *contract_warnings(scenario),  # First, as these change the bill.
@@ -43,6 +45,7 @@ def scenario_warnings(scenario: Scenario) -> list[ScenarioWarning]:
         *_records(scenario),
         *_own_uncertainty(scenario),
         *_releases(site),
+        *session_warnings(scenario),
         *_publications(scenario),
         *(warning for check in checks for warning in check(site, values)),
         *_unused(site),
@@ -308,8 +311,8 @@ def _unused(site: Site) -> Iterator[ScenarioWarning]:
     tables = [table for _, _, table in components(site)]
     used = {name for table in tables for name in series_of(table)}
     used.update(name for series in site.series.values() for name in series.inputs)
-    for name in site.series:
-        if name not in used:
+    for name, series in site.series.items():
+        if name not in used and not series.sessions:
             yield ScenarioWarning(
                 "unused",
                 f"series.{name}",

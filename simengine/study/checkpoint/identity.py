@@ -61,6 +61,9 @@ def identify(
             found[f"{_SCENARIO}assumed.{key}{where}"] = json.dumps(plain(value))
         for name, record in contents_of(scenario).records.items():
             found[f"the data of series {name!r}{where}"] = hashed(Describer().text(record.arrays()))
+        for name, source in contents_of(scenario).sessions.items():
+            sessions = plain(source.timetable), source.logged and vars(source.logged)
+            found[f"the list of sessions of {name!r}{where}"] = hashed(Describer().text(sessions))
         for kind in plug_ins_of(scenario):
             found |= _kind(scenario, kind, f"kind {kind!r}{where}")
     for label, strategy in strategies.items():

@@ -15,7 +15,7 @@ from tests.model.rewording import in_another_unit, renamed_and_shuffled, with_lo
 from tests.strategies.playing import hooks, shop, store, study, trajectory
 from tests.systems import seeds, systems
 
-small_systems = st.one_of(systems(steps=(3, 5), buildings=True), systems(steps=(2, 3), linked=True)).map(
+small_systems = st.one_of(systems(steps=(3, 5), flexible=True), systems(steps=(2, 3), linked=True)).map(
     without_states
 )
 PLANNERS = {

@@ -1,0 +1,1 @@
+"""Electric vehicles at their charging points."""
