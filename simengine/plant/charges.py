@@ -12,6 +12,9 @@ from simengine.scenario.billing_periods import BillingPeriods, DemandCalendar
 from simengine.scenario.charges import DemandCharge, Tier
 from simengine.scenario.market import SHORT_FORM
 
+# Each run's episode, and the step.
+Place = tuple[Array, int]
+
 
 class Reached(NamedTuple):
     """What a demand charge has reached at the start of a step. Each is a power, or (run,) if batched.
@@ -99,25 +102,40 @@ class DemandMeter:
     def settle(self, step: int, bought: Array, log: StepLog) -> None:
         calendar, now = self._calendar, (self._episodes, step)
         mean = self.interval_mean + calendar.weight[now] * bought
-        days = self.highest_days.copy()
-        np.maximum(days[:, -1], mean, out=days[:, -1])
-        peak = _total(days) / calendar.averaged[now]
-        billed = np.maximum(peak, self._floor())
-        charged = calendar.share[now] * _cost(self._charge, billed)
-        rise = np.maximum(without_noise(charged - self.charged), 0)
-        log.pay("peak", 1.0, rise)
-        if self._name != SHORT_FORM:
-            shown = billed * (calendar.share[now] > 0)
-            log.log(self._market, **{f"billed[{self._name}]": shown, f"cost[{self._name}]": rise})
-
         self.interval_mean = mean * ~calendar.intervals.closes[now]
-        self.highest_days, self.charged = days, charged
-        if self._charge.highest > 1:
-            self.highest_days = np.where(calendar.days.closes[now][:, None], -np.sort(-days), days)
-        if (closes := calendar.periods.closes[now]).any():
-            self.highest_days, self.charged = self.highest_days * ~closes[:, None], charged * ~closes
-            later = np.column_stack([calendar.carried[now] * peak, self.earlier_months])[:, :-1]
-            self.earlier_months = np.where(closes[:, None], later, self.earlier_months)
+        # Most steps set no new peak, and close no day.
+        if (is_new := calendar.periods.opens[now] | (mean > self.highest_days[:, -1])).any():
+            self.highest_days = np.column_stack(
+                [self.highest_days[:, :-1], np.maximum(self.highest_days[:, -1], mean)]
+            )
+            charged = np.where(
+                is_new, calendar.share[now] * _cost(self._charge, self._billed(now)), self.charged
+            )
+            rise, self.charged = np.maximum(without_noise(charged - self.charged), 0), charged
+            log.pay("peak", 1.0, rise)
+            if self._name != SHORT_FORM:
+                log.log(self._market, **{f"cost[{self._name}]": rise})
+        if self._name != SHORT_FORM:
+            log.log(self._market, **{f"billed[{self._name}]": self._billed(now) * (calendar.share[now] > 0)})
+        if calendar.days.closes[now].any():
+            self._close_day(now)
+
+    def _close_day(self, now: Place) -> None:
+        """A period ends with a day."""
+        calendar, days = self._calendar, self.highest_days
+        day_closes, closes = (
+            np.reshape(own.closes[now], (-1, 1)) for own in (calendar.days, calendar.periods)
+        )
+        later = np.column_stack([calendar.carried[now] * self._peak(now), self.earlier_months])[:, :-1]
+        self.earlier_months = np.where(closes, later, self.earlier_months)
+        self.highest_days = np.where(day_closes, -np.sort(-days), days) * ~closes
+        self.charged = self.charged * ~closes[:, 0]
+
+    def _peak(self, now: Place) -> Array:
+        return np.asarray(_total(self.highest_days) / self._calendar.averaged[now])
+
+    def _billed(self, now: Place) -> Array:
+        return np.asarray(np.maximum(self._peak(now), self._floor()))
 
     def _floor(self) -> Numbers:
         minimum = self._charge.minimum
@@ -126,7 +144,7 @@ class DemandMeter:
     def reached(self, step: int) -> Reached:
         calendar, now = self._calendar, (self._episodes, step)
         days, averaged = self.highest_days, calendar.averaged[now]
-        peak = _total(days) / averaged
+        peak = self._peak(now)
         floor = self._floor() * (calendar.share[now] > 0)
         billed = np.maximum(peak, floor)
         # The highest peak that today and all later days may have, beside the 0, 1, … highest days so far.
