@@ -4,7 +4,7 @@ python -m benchmarks.coverage [TRIALS]
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from simengine.results.analysis.daily_costs import split
 from simengine.results.analysis.long_runs import LongRuns
 from simengine.results.analysis.metrics import measure_runs
 from simengine.results.analysis.risk import lost_load, tail
-from simengine.results.analysis.statistics import Days, estimate
+from simengine.results.analysis.statistics import Days, Estimate, estimate, mean
 from simengine.results.analysis.verdict import rank
 from simengine.results.results import reader_of
 
@@ -113,8 +113,12 @@ def long_runs(case: str, rng: np.random.Generator, runs: int, days: int) -> tupl
 def long_coverage(case: str, runs: int, days: int, trials: int) -> float:
     rng = np.random.default_rng(4)
     studies = (long_runs(case, rng, runs, days) for _ in range(trials))
-    found = ((played.estimate(values), true) for values, played, true in studies)
-    return sum(each.low <= true <= each.high for each, true in found) / trials
+    return _covered((played.estimate(values), true) for values, played, true in studies)
+
+
+def _covered(found: Iterable[tuple[Estimate, float]]) -> float:
+    """Of the intervals that are given. NaN if there is none."""
+    return mean(np.array([each.low <= true <= each.high for each, true in found if not np.isnan(each.low)]))
 
 
 def long_false_winners(case: str, runs: int, days: int, trials: int) -> float:
@@ -153,12 +157,12 @@ def played_coverage(days: int, runs: int) -> dict[int, list[float]]:
     rng = np.random.default_rng(6)
     found: dict[int, list[float]] = {}
     for size in (1, 2, 4):
-        few = LongRuns(np.arange(size), False, played.periods[:, :size])
+        few = LongRuns(np.arange(size), False, played.periods[:, :size], terminal=played.terminal)
         studies = [rng.choice(runs, size, replace=False) if size > 1 else [run] for run in range(runs)]
         found[size] = []
         for amounts in (values["idle"], values["idle"] - values["self-consumption"]):
             true, intervals = amounts.sum() / runs, (few.estimate(amounts[study]) for study in studies)
-            found[size].append(sum(each.low <= true <= each.high for each in intervals) / runs)
+            found[size].append(_covered((each, true) for each in intervals))
     return found
 
 
@@ -201,7 +205,8 @@ def risk_coverage(case: str, days: int, trials: int) -> dict[str, float]:
 
 
 def _row(name: str, shares: list[float]) -> None:
-    print(f"| {name} | {' | '.join(f'{100 * share:.1f}' for share in shares)} |", flush=True)
+    cells = ("–" if np.isnan(share) else f"{100 * share:.1f}" for share in shares)
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def main(trials: int = 2000) -> None:

@@ -182,7 +182,8 @@ class Results:
         Returns:
             A row for each label, with these columns.
 
-            - `mean`, `mean_low`, `mean_high`: the mean cost of a run, and its interval.
+            - `mean`, `mean_low`, `mean_high`: the mean cost of a run, and its interval. An interval is NaN if
+              it cannot be known, as for a demand charge that was billed for only one or two periods.
             - `difference`, `difference_low`, `difference_high`: the cost minus that of the first strategy,
               paired by run. In a sweep, a strategy with several points is compared with its first point.
             - `regret`, `regret_share`: the cost minus that of `perfect`, in money and as a fraction of the

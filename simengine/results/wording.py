@@ -7,7 +7,7 @@ import pandas as pd
 from simengine.results.analysis import metrics
 from simengine.results.analysis.bills import billed_lines
 from simengine.results.analysis.daily_costs import is_few_and_long
-from simengine.results.analysis.long_runs import LongRuns
+from simengine.results.analysis.long_runs import FEWEST_PERIODS, LongRuns
 from simengine.results.analysis.metrics import Measure
 from simengine.results.analysis.net_bills import is_near_zero
 from simengine.results.analysis.winners import Race
@@ -81,7 +81,19 @@ def _intervals(summary: pd.DataFrame, measure: Measure) -> str:
     if days.by_stretch:
         return "± is the 95 % confidence interval, estimated from the same weeks in different runs."
     within = f"{days.distinct * days.per_run:,} days within the run{'s' * (days.distinct > 1)}"
-    return f"± is the 95 % confidence interval, estimated from the {within}."
+    said = f"± is the 95 % confidence interval, estimated from the {within}."
+    played = summary[summary["days"] > 1]
+    # The difference from itself is always 0, and is not shown.
+    halves = pd.concat([played["mean_high"], played["difference_high"][played["difference"].abs() > 0]])
+    if halves.notna().all():
+        return said
+    cause = (
+        "demand charges of only one or two billing periods, which do not show how the next bill may differ. "
+        f"To get one, simulate {FEWEST_PERIODS} or more periods."
+    )
+    if halves.isna().all():
+        return f"There is no confidence interval, as the figures hold {cause}"
+    return f"{said} A figure has no interval if it holds {cause}"
 
 
 def _savings(results: Results, summary: pd.DataFrame) -> list[str]:
@@ -223,7 +235,7 @@ def winner_columns(race: Race, currency: str) -> dict[str, list[str]]:
     }
     cells["cheapest" if race.measure.is_cost else "lowest"] = [name or "–" for name in table["leader"]]
     cells["against"] = [name or "–" for name in table["rival"]]
-    if halves.notna().any():
+    if race.measure.days.distinct * race.measure.days.per_run > 1 and table["saving"].notna().any():
         cells["lead"] = [
             "–" if not rival else "clear" if settled else "not clear"
             for rival, settled in zip(table["rival"], table["settled"], strict=True)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from simengine.common.arrays import Array
+from simengine.results.analysis.long_runs import LongRuns
 from simengine.results.analysis.statistics import Days, Estimate, mean
 
 # Costs that agree to this share differ by rounding alone.
@@ -24,7 +25,8 @@ class Comparison:
         a: The label of the first strategy.
         b: The label of the strategy that it is compared with.
         difference: The mean difference per run, in the scenario's currency. It is negative if `a` is cheaper.
-        low: The lower end of its 95 % confidence interval. It is NaN if there is only one day.
+        low: The lower end of its 95 % confidence interval. It is NaN if there is only one day, or if the
+            two differ in a demand charge that was billed for only one or two periods.
         high: The upper end of that interval.
         share_won: The share of days, from 0 to 1, on which `a` was cheaper.
         share_tied: The share of days on which the two costs agree to nine digits.
@@ -33,6 +35,8 @@ class Comparison:
             probability of 80 %. It is rough while the difference is not `settled`. Repeating a recorded
             episode does not count. It is None if there is no difference or no interval.
         paired_by: What `days` and the shares count. It is "day", or "run" for whole runs of several days.
+        holds_anyway: True if such a demand charge leaves no interval, but the difference would be significant
+            even if that charge were wrong by its whole size.
     """
 
     a: str
@@ -45,11 +49,12 @@ class Comparison:
     days: int
     runs_needed: int | None
     paired_by: str = "day"
+    holds_anyway: bool = False
 
     @property
     def settled(self) -> bool:
-        """Whether the difference is significant, which means that its interval excludes zero."""
-        return self.high < 0 or self.low > 0
+        """Whether the difference is significant, as its interval excludes zero or it `holds_anyway`."""
+        return self.high < 0 or self.low > 0 or self.holds_anyway
 
 
 def compare(a: str, b: str, first: Array, second: Array, days: Days, level: float = 0.95) -> Comparison:
@@ -68,6 +73,7 @@ def compare(a: str, b: str, first: Array, second: Array, days: Days, level: floa
         days=len(daily),
         runs_needed=_runs_needed(found, len(daily), days.per_run, level),
         paired_by=days.paired_by,
+        holds_anyway=isinstance(days, LongRuns) and days.holds_anyway(apart, level),
     )
 
 

@@ -63,7 +63,8 @@ def split(reader: Reader, name: str, totals: Mapping[str, Array]) -> tuple[dict[
                     parts[:, 0] += _by_day(columns[line], firsts, time.steps_per_day)
             values[label] = _for_all_runs(parts, total, days.of_run)
     numbers = np.array([own[:, noons] for own in periods.values()])
-    return values, LongRuns(days.of_run, days.consecutive, numbers, noun=days.noun)
+    terminal = list(periods).index("cost.terminal")
+    return values, LongRuns(days.of_run, days.consecutive, numbers, noun=days.noun, terminal=terminal)
 
 
 def _numbered(opens: Array, noons: Array) -> Array:

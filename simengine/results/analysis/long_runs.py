@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -18,6 +18,10 @@ _MOST_STRETCHES = 12
 FEWEST_FOR_SEASONS = 270
 _FEWEST_FOR_WAVE = 9
 _YEAR = 365.25
+# Fewer bills of a demand charge than this do not show how it varies.
+FEWEST_PERIODS = 3
+# Less money than this, or a smaller share, is a solver's rounding.
+_NOTHING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,11 @@ class LongRuns(Days):
 
     Part 0 is what each day costs by itself. Each further part is a charge for a whole period, spread
     evenly over the period's days. `periods` numbers those, as (charge, distinct run, day).
+    They are demand charges, but for the one at `terminal`, which is for the final state of charge.
     """
 
     periods: Array
+    terminal: int | None = field(default=None, kw_only=True)
 
     @property
     def per_run(self) -> int:
@@ -48,19 +54,39 @@ class LongRuns(Days):
 
     def estimate(self, values: Array, level: float = 0.95) -> Estimate:
         (runs, played), centre = self._distinct(values), mean(self.means(values))
-        if not len(runs):
+        if not len(runs) or self.rare(values).any():
             return Estimate(centre, np.nan, np.nan)
         if self.by_stretch and len(runs) > 1:
             half = _across_runs(runs, self.periods[:, 0], level)
         else:
             dates = (played[:, None] * self.per_run + np.arange(self.per_run)).ravel()
-            half = _along_record(runs, self.periods[:, played], dates, level)
+            half = _along_record(runs, self.periods[:, played], dates, level, self.terminal)
         return Estimate(centre, centre - half, centre + half)
 
+    def rare(self, values: Array) -> Array:
+        """The part of the values that leaves them without an interval: demand charges of too few periods."""
+        (runs, played), found = self._distinct(values), np.zeros(values.shape)
+        if self.by_stretch and len(runs) > 1:
+            return found
+        for index, own in enumerate(self.periods):
+            is_few = index != self.terminal and len(np.unique(own[played])) < FEWEST_PERIODS
+            if is_few and np.abs(runs[:, 1 + index]).sum() > _NOTHING * (1 + np.abs(runs).sum()):
+                found[:, 1 + index] = np.nan_to_num(values[:, 1 + index])
+        return found
+
+    def holds_anyway(self, values: Array, level: float) -> bool:
+        """Whether a mean with `rare` charges would keep its sign, were they wrong by their whole size."""
+        if not (rare := self.rare(values)).any():
+            return False
+        rest = self.estimate(values - rare, level)
+        doubt = rest.high - rest.mean + mean(self.means(np.abs(rare) + 0 * values)) * (1 + _NOTHING)
+        return abs(mean(self.means(values))) > doubt
+
     def seen_once(self, values: Array) -> float:
-        """The size of the charges that fell in a single period."""
-        once = [1 + index for index, own in enumerate(self.periods) if not np.ptp(own)]
-        return float(np.abs(self._distinct(values)[0][:, once]).sum())
+        """The size of the charge for the final state of charge, if there is only one."""
+        if self.terminal is None or np.ptp(self.periods[self.terminal]):
+            return 0.0
+        return float(np.abs(self._distinct(values)[0][:, 1 + self.terminal]).sum())
 
     def _distinct(self, values: Array) -> tuple[Array, Array]:
         """The mean of the finished runs of each episode or draw that has any, and which those are."""
@@ -70,17 +96,18 @@ class LongRuns(Days):
         return np.reshape(runs, (len(played), *values.shape[1:])), played
 
 
-def _along_record(runs: Array, periods: Array, dates: Array, level: float) -> float:
+def _along_record(runs: Array, periods: Array, dates: Array, level: float, terminal: int | None) -> float:
     """Half of the interval of a run's mean, where the runs follow one another. `dates` counts days."""
     half_of_sum = partial(_half_of_sum, seasonal=len(dates) >= FEWEST_FOR_SEASONS, level=level)
     measured, unmeasured = runs[:, 0].ravel(), 0.0
     half = half_of_sum(measured, dates)
-    for charge, numbers in zip(runs.swapaxes(0, 1)[1:], periods, strict=True):
+    for index, (charge, numbers) in enumerate(zip(runs.swapaxes(0, 1)[1:], periods, strict=True)):
         _, firsts, days = np.unique(numbers, return_index=True, return_counts=True)
         rates = charge.ravel()[firsts]
         own = half_of_sum(rates, dates[firsts] + days / 2) * float(np.sqrt(np.mean(days**2)))
-        # One period, or a few that differ widely, cannot tell more than that the charge might not recur.
-        if own < (size := float(np.abs(charge).sum())):
+        size = float(np.abs(charge).sum())
+        # Of the final state of charge, a few runs cannot tell more than that it might not recur.
+        if own < size or (index != terminal and len(rates) >= FEWEST_PERIODS):
             alike = _positive_correlation(rates, np.add.reduceat(measured, firsts) / days)
             half, measured = math.sqrt(half**2 + own**2 + 2 * alike * half * own), measured + charge.ravel()
         else:

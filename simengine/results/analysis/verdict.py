@@ -9,7 +9,7 @@ import numpy as np
 from simengine.common.arrays import Array
 from simengine.common.words import listed
 from simengine.results.analysis.comparison import Comparison, compare
-from simengine.results.analysis.long_runs import LongRuns
+from simengine.results.analysis.long_runs import FEWEST_PERIODS, LongRuns
 from simengine.results.analysis.metrics import Measure
 from simengine.results.analysis.statistics import FEWEST_FOR_BLOCKS, Days, mean
 from simengine.results.sweep_grid import Grid, point_text
@@ -25,7 +25,7 @@ class Ranking:
     @property
     def unsettled(self) -> list[Comparison]:
         """The rivals that may be as cheap as the leaders."""
-        return [rival for rival in self.rivals if not rival.high < 0]
+        return [rival for rival in self.rivals if not (rival.settled and rival.difference < 0)]
 
     @property
     def closest(self) -> Comparison:
@@ -33,10 +33,14 @@ class Ranking:
         return (self.unsettled or self.rivals)[0]
 
 
+def _level(costs: Mapping[str, Array]) -> float:
+    """Bonferroni: the leader's comparisons share the 5 %."""
+    return 1 - 0.05 / max(len(costs) - 1, 1)
+
+
 def rank(costs: Mapping[str, Array], days: Days, level: float | None = None) -> Ranking:
     best, *others = sorted(costs, key=lambda label: mean(days.means(costs[label])))
-    # Bonferroni: the leader's comparisons share the 5 %.
-    level = level or 1 - 0.05 / max(len(others), 1)
+    level = level or _level(costs)
     pairs = [compare(best, other, costs[best], costs[other], days, level) for other in others]
     leaders = {best, *(pair.b for pair in pairs if pair.share_tied == 1)}
     return Ranking(
@@ -77,7 +81,8 @@ def gain(measure: Measure, grid: Grid) -> str:
     against = (
         point_text(grid.dimensions, own.point) if own.contender == grid.places[best].contender else first
     )
-    interval = f" ({_ends(pair)}, with the same confidence)" if pair.days > 1 else ""
+    confidence = "95 %" if math.isnan(found.closest.low) else "the same"
+    interval = "" if math.isnan(pair.low) else f" ({_ends(pair)}, with {confidence} confidence)"
     saves = "saves" if measure.is_cost else "is lower by"
     return f"Against {against}, {best} {saves} {_per_run(-pair.difference, measure)}{interval}."
 
@@ -116,23 +121,39 @@ def _outcome(found: Ranking, costs: Mapping[str, Array], measure: Measure) -> st
 
     interval = f"{_ends(rival)} {measure.unit}".strip()
     allowing = f", allowing for {len(costs) - 1} comparisons" if len(costs) > 2 else ""
+    won = f"{round(rival.share_won * rival.days):,} of {rival.days:,} {days.paired_by}s"
+    wins = f"{cheapest}: {gap}, and {cheaper} {'on' if days.paired_by == 'day' else 'in'} {won}."
+    lead = f"{leaders} {'is' if alone else 'are'} {gap}" + ("" if measure.is_cost else f" in {measure.noun}")
+    if rare := _rare(rival, costs, measure, noun, allowing):
+        return f"There is no clear winner: {lead}. {rare}" if found.unsettled else f"{wins} {rare}"
     if found.unsettled:
         if rival.runs_needed is None:
             return f"There is no clear winner: {leaders} and {rival.b} {same} on average."
-        lead = f"{leaders} {'is' if alone else 'are'} {gap}" + (
-            "" if measure.is_cost else f" in {measure.noun}"
-        )
         needed = max(each.runs_needed or 0 for each in found.unsettled)
         once = _once(costs[rival.a] - costs[rival.b], measure)
         return (
             f"There is no clear winner: {lead}, but the {noun}'s 95 % interval is {interval}{allowing}. "
             f"{once or f'About {_size(needed, days)} are needed to confirm a difference of that size.'}"
         )
-    won = f"{round(rival.share_won * rival.days):,} of {rival.days:,} {days.paired_by}s"
-    return (
-        f"{cheapest}: {gap}, and {cheaper} {'on' if days.paired_by == 'day' else 'in'} {won}. "
-        f"The {noun} is {interval} with 95 % confidence{allowing}{basis(days)}."
+    return f"{wins} The {noun} is {interval} with 95 % confidence{allowing}{basis(days)}."
+
+
+def _rare(pair: Comparison, costs: Mapping[str, Array], measure: Measure, noun: str, allowing: str) -> str:
+    """Said in place of an interval, if the two differ in demand charges of too few periods."""
+    days, saved = measure.days, costs[pair.b] - costs[pair.a]
+    if not isinstance(days, LongRuns) or not math.isnan(pair.low):
+        return ""
+    rare = days.rare(saved)
+    part, rest = mean(days.means(rare)), days.estimate(saved - rare, _level(costs))
+    said = (
+        f"It pays {_figure(abs(part))} {measure.unit} {'less' if part > 0 else 'more'} in demand charges, "
+        f"which need {FEWEST_PERIODS} or more billing periods for a confidence interval."
     )
+    if not (rest.low or rest.high):
+        return f"{said} All other costs are the same." if measure.is_cost else said
+    ends = " to ".join(dict.fromkeys(map(_figure, (rest.low, rest.high))))
+    confidence = f"with 95 % confidence{allowing}{basis(days)}"
+    return f"{said} Without them, the {noun} is {ends} {measure.unit} {confidence}."
 
 
 def unsure(measure: Measure) -> str:
@@ -158,7 +179,7 @@ def _size(runs: int, days: Days) -> str:
 
 
 def _once(apart: Array, measure: Measure) -> str:
-    """Said if most of the doubt is about charges that occur only once."""
+    """Said if most of the doubt is about the final state of charge, which occurs only once."""
     days = measure.days
     if not isinstance(days, LongRuns):
         return ""
@@ -166,8 +187,8 @@ def _once(apart: Array, measure: Measure) -> str:
     if size <= (found.high - found.mean) / 2:
         return ""
     return (
-        f"They differ by {_figure(size)} {measure.unit} in charges that occur only once, for a peak or for "
-        "the final state of charge. One such charge does not show how large the next will be."
+        f"They differ by {_figure(size)} {measure.unit} in the charge for the final state of charge, which "
+        "occurs only once. One such charge does not show how large the next will be."
     )
 
 

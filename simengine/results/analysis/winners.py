@@ -213,6 +213,8 @@ class Race:
         elif self._comparisons:
             allowing = f", allowing for {self._comparisons:,} comparisons" if self._comparisons > 1 else ""
             said.append(f"This holds with 95 % confidence{allowing}{basis(days)}.")
+            if any(np.isnan(pair.low) for found in self.rankings if found for pair in found.rivals):
+                said.append("A lead that rests on the demand charges of one or two periods is not clear.")
         if failed := [f"{name} at {point.text}" for point in self.points for name in point.failed]:
             said.append(f"Left out for failed runs: {some(failed)}.")
         return " ".join(said)

@@ -4,6 +4,7 @@ from scipy import stats
 
 from benchmarks.coverage import long_coverage, long_false_winners
 from simengine import simulate, sweep
+from simengine.results import wording
 from simengine.results.analysis.long_runs import LongRuns
 from tests.study import shop
 
@@ -72,11 +73,32 @@ def test_one_months_peak_alone_makes_no_winner(tmp_path):
     keys = MONTHLY | {"market.grid.buy_price": 10}
     results = simulate(site(tmp_path, 31, [1, 3] * 31, **keys), STRATEGIES, workers=1)
     found = results.compare("trade", "still")
-    assert (found.difference, found.low, found.share_won, found.settled) == pytest.approx(
-        (-100, -200, 1, False)
-    )
-    assert "interval is 0 to 200 USD" in results.verdict()
-    assert "100 USD in charges that occur only once" in results.verdict()
+    assert (found.difference, found.share_won, found.settled) == pytest.approx((-100, 1, False))
+    assert np.isnan(found.low)
+    assert found.runs_needed is None
+    assert results.verdict().startswith("There is no clear winner")
+    assert "100 USD less in demand charges, which need 3 or more billing periods" in results.verdict()
+
+
+@pytest.mark.parametrize(("days", "months"), [(31, 1), (59, 2)])
+def test_one_or_two_bills_give_no_interval_but_the_rest_can_make_a_winner(tmp_path, days, months):
+    results = simulate(site(tmp_path, days, [1, 3] * days, **MONTHLY), STRATEGIES, workers=1)
+    summary = results.summary()
+    assert summary.loc["trade", ["mean_low", "mean_high", "difference_low"]].isna().all()
+    assert wording.notes(results, summary)[0].startswith("There is no confidence interval")
+    assert results.compare("trade", "still").holds_anyway
+    assert results.verdict().startswith(f"trade is cheapest: {120 * days + 100 * months:,} USD")
+    assert f"Without them, the saving is {120 * days:,} USD with 95 %" in results.verdict()
+
+
+def test_a_demand_charge_that_both_pay_leaves_the_difference_its_interval(tmp_path):
+    demand = [3, 1] + [1, 4] + [1, 1] * 28 + [4, 3]
+    keys = {"market.grid.demand_charge.least": {"price": 1, "minimum": 9}}
+    results = simulate(site(tmp_path, 31, demand, **keys), STRATEGIES, workers=1)
+    row = results.summary().loc["trade"]
+    assert np.isnan(row["mean_low"])
+    assert row["difference_low"] == pytest.approx(-31 * 120)
+    assert "A figure has no interval if" in wording.notes(results, results.summary())[0]
 
 
 def test_what_cannot_be_split_into_days_says_so(tmp_path):
@@ -129,5 +151,6 @@ def test_the_seasons_of_a_whole_year_are_not_taken_for_chance():
 
 @pytest.mark.parametrize(("runs", "days"), [(1, 30), (1, 365), (2, 90)])
 def test_intervals_cover_with_a_monthly_charge(runs, days):
-    assert long_coverage("a monthly charge that saves twice its spread", runs, days, trials=150) >= 0.88
+    covered = long_coverage("a monthly charge that saves twice its spread", runs, days, trials=150)
+    assert np.isnan(covered) if days == 30 else covered >= 0.88
     assert long_false_winners("a large monthly charge", runs, days, trials=100) <= 0.09
