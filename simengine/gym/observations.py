@@ -40,8 +40,11 @@ def first_scales(site: Site, opening: Mapping[str, Array], given: Mapping[str, f
             amounts += [declared.controls[0].low, declared.controls[0].high]
         sizes += [abs(amount) for amount in amounts if isinstance(amount, int | float)]
     power = max(filter(math.isfinite, sizes), default=0.0) or 1.0
+    # A log's first session may come later. It then counts as an hour at that power.
+    energies = {device.series.arriving for device in site.with_sessions.values()}
     scales = {
-        name: scales[name] or (power if series.is_power else 1.0) for name, series in site.series.items()
+        name: scales[name] or (power if series.is_power or name in energies else 1.0)
+        for name, series in site.series.items()
     }
     scales |= {f"{name}.nominated": power for name in site.market}
     given = checked("scales", dict[str, Positive], given)

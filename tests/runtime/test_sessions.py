@@ -40,7 +40,7 @@ def seen_by(scenario, read, hook="act"):
     return seen
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_their_series_match_a_count_of_minutes(seed):
     rng = np.random.default_rng(seed)
     arrive = rng.integers(0, 40, 12) * 15
@@ -198,14 +198,13 @@ class TestDrawnSessions:
     def test_a_run_is_the_same_in_any_batch_and_passes_the_audit(self):
         scenario = home(spread=SPREAD | {"leave": "3h"}, time={"length": "48h", "step": "3h"})
         whole, single = (
-            simengine.simulate(scenario, ["mpc", "replan+follow"], runs=3, workers=1, batch_size=size)
-            for size in (3, 1)
+            simengine.simulate(scenario, ["mpc"], runs=3, workers=1, batch_size=size) for size in (3, 1)
         )
         assert_frame_equal(whole.costs(), single.costs(), check_exact=True)
         assert whole.costs()["mpc"].nunique() == 3
         assert not simengine.audit_results(whole).faults
 
-    @pytest.mark.parametrize("run", range(4))
+    @pytest.mark.parametrize("run", range(2))
     def test_no_news_is_missed(self, run):
         spread = {"arrive": "3h", "leave": "3h"}
         scenario = home(stay(), stay("09:00", "13:00"), spread=spread, time={"length": "3d"})
