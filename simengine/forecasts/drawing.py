@@ -18,6 +18,7 @@ from simengine.common.random_streams import stream
 from simengine.scenario.site import Site
 from simengine.series.correlation import mixing
 from simengine.series.error_model import ErrorModel, curve_of, family_of, scale_of
+from simengine.series.outages import Outages, states
 from simengine.series.outline import SeriesOutline
 
 
@@ -50,11 +51,22 @@ def mixed_paths(
 
 
 def normals(bits: np.random.PCG64, runs: range, steps: int) -> Array:
-    """(step, run). Each run owns a fixed stretch of the stream, whichever runs are drawn with it."""
+    """(step, run)"""
     from scipy.special import ndtri
 
-    uniform = np.random.Generator(bits.advance(runs.start * steps)).random((len(runs), steps))
+    uniform = _uniform(bits, runs, steps)
     return np.ascontiguousarray(ndtri(np.maximum(uniform, 2.0**-54)).T)
+
+
+def _uniform(bits: np.random.PCG64, runs: range, steps: int) -> Array:
+    """(run, step). Each run owns a fixed stretch of the stream, whichever runs are drawn with it."""
+    return np.random.Generator(bits.advance(runs.start * steps)).random((len(runs), steps))
+
+
+def drawn_outages(site: Site, name: str, outages: Outages, seed: int, runs: range) -> Array:
+    """From a steady start: (run, step)."""
+    uniform = _uniform(stream("outages", seed, name), runs, site.time.steps)
+    return states(outages, site.time.step, uniform[:, 0] >= outages.share_down, uniform)
 
 
 def hidden_variance(error: ErrorModel, horizon: int) -> Array:

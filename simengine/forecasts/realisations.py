@@ -8,7 +8,7 @@ import numpy as np
 from simengine.common.arrays import Array, Numbers, clip, known_or_last_day, last_day_again
 from simengine.common.random_streams import stream_key
 from simengine.forecasts.archive import Archive
-from simengine.forecasts.drawing import hidden_variance, latent_paths, revisions
+from simengine.forecasts.drawing import drawn_outages, hidden_variance, latent_paths, revisions
 from simengine.forecasts.published import PublishedForecast
 from simengine.forecasts.scores import scores_of, value_at
 from simengine.forecasts.sessions import KnownSessions, RealisedSessions
@@ -16,6 +16,7 @@ from simengine.scenario.formulas import checked_values
 from simengine.scenario.scenario import Scenario, contents_of, site_of, told_site
 from simengine.series.derived import formulas_in, refreshed
 from simengine.series.error_model import apply_error
+from simengine.series.outages import expected_back
 from simengine.series.publication import MARGIN_DAYS, Publication
 
 
@@ -202,6 +203,11 @@ class Realisations:
                 revised += (1 - hidden[: base.shape[1]]) * self._unexplained[name][:, step:][
                     :, : base.shape[1]
                 ]
+        elif series.outages:
+            last = step - 1 - self.delay
+            measured = self.actual[name][:, last] if last >= 0 else np.ones(len(self.runs))
+            back = expected_back(series.outages, self.site.time.step, step - 1, measured)
+            revised = 1.0 * (step + np.arange(base.shape[1]) >= back[:, None])
         elif updates := self._records[name].updates:
             now = self.episodes[:, None] * self.site.time.steps + step
             latest = updates.latest(now + np.arange(base.shape[1]), now)
@@ -234,10 +240,14 @@ class Realisations:
 
     def _draw(self, seed: int) -> None:
         site = self.site
+        for name, series in site.series.items():
+            if series.outages:
+                self.actual[name] = drawn_outages(site, name, series.outages, seed, self.runs)
         synthetic = {
             name: series
             for name, series in site.series.items()
-            if series.kind == "synthetic" and not (series.released_as_record or series.inputs)
+            if series.kind == "synthetic"
+            and not (series.released_as_record or series.inputs or series.outages)
         }
         if not synthetic:
             return

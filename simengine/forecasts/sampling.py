@@ -14,6 +14,7 @@ from simengine.scenario.site import Site
 from simengine.series.derived import formulas_in, with_formulas
 from simengine.series.error_model import ErrorModel, apply_error, curve_of, family_of
 from simengine.series.formula import parsed
+from simengine.series.outages import states
 from simengine.series.outline import SeriesOutline
 
 # How far an error with no `bound` is taken to reach, in standard deviations.
@@ -45,6 +46,10 @@ def sample(
     days = {}
     for name, series in outlines.items():
         error, values = series.assumed_error, forecast[name]
+        if series.outages:
+            uniform = rngs[name].random((values.shape[-1], count)).T
+            days[name] = states(series.outages, site.time.step, values[..., :1] > 0, uniform)
+            continue
         assert error
         if ensembles and name in ensembles:
             members = _members(series, values, ensembles[name])
@@ -67,11 +72,13 @@ def bounds(
     ends = {}
     for name, series in _uncertain(site).items():
         error, values = series.assumed_error, _distinct(forecast[name])
-        assert error
-        if ensembles and name in ensembles:
+        if series.outages:
+            low, high = np.zeros(1), np.ones(1)
+        elif ensembles and name in ensembles:
             members = _members(series, values, ensembles[name])
             low, high = members.min(axis=-2), members.max(axis=-2)
         else:
+            assert error
             low, high = (clip(end, series.min, series.max) for end in _extremes(error, values))
         ends[name] = np.broadcast_to(low, forecast[name].shape), np.broadcast_to(high, forecast[name].shape)
     for name, series in formulas_in(site.series).items():

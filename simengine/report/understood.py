@@ -11,6 +11,7 @@ from simengine.tables.values import is_endless
 Overview = dict[str, Any]
 _STATED = {
     "formula": "{} is {}.",
+    "outages": "{} is 0 during outages, {}.",
     "published": "Each day of {} is published at {} on the day before.",
     "published_after": "Each value of {} becomes known {} after the end of its step.",
 }

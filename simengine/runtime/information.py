@@ -19,6 +19,7 @@ from simengine.runtime.surprises import Surprises
 from simengine.scenario.columns import engine_columns
 from simengine.scenario.site import Site
 from simengine.series.derived import formulas_in, refreshed
+from simengine.series.outages import expected_back
 
 _OF_A_DAY = ("day_start", "day_end", "horizon_end", "_day_ahead", "day_ahead", "forecast", "ensembles")
 
@@ -38,6 +39,9 @@ class ReleasedInformation:
         self.archive = archive
         self._key, self._formulas = key, formulas_in(site.series)
         self._generators: dict[int, np.random.Generator] = {}
+
+        # By series of outages: the step from which each run takes it to be up.
+        self._back = {name: np.zeros(len(runs)) for name, series in site.series.items() if series.outages}
 
         self.hook = "plan"
         self.step = 0
@@ -116,6 +120,7 @@ class ReleasedInformation:
         self.publish(
             step, {**forecasts, **self._of_sessions(self.sessions, step, self.horizon_end)}, ensembles
         )
+        self._show_outages()
 
     def publish(self, step: int, forecasts: Mapping[str, Array], ensembles: Mapping[str, Array]) -> None:
         """Take day-ahead forecasts, which begin with this day, for the steps from `step` on."""
@@ -140,6 +145,16 @@ class ReleasedInformation:
     def _of_sessions(self, sessions: Mapping[str, KnownSessions], first: int, end: int) -> dict[str, Array]:
         laid = (known.series(device, range(first, end), len(self.runs)) for device, known in sessions.items())
         return {name: values for own in laid for name, values in own.items()}
+
+    def _of_outages(self, first: int, end: int) -> dict[str, Array]:
+        return {name: 1.0 * (np.arange(first, end) >= back[:, None]) for name, back in self._back.items()}
+
+    def _show_outages(self) -> None:
+        """An outage and its end are in the forecast at once, and do not wait for a release."""
+        if self._back:
+            self.forecast = self._with_formulas(
+                self.forecast | self._of_outages(self.day_start, self.horizon_end)
+            )
 
     def _with_formulas(self, forecasts: Mapping[str, Array]) -> dict[str, Array]:
         """In the order of the site's series."""
@@ -173,6 +188,7 @@ class ReleasedInformation:
                     name: last_day_again(values, values.shape[1], day, end - self.day_start)[:, first:]
                     for name, values in self._day_ahead.items()
                 }
+                | self._of_outages(self.horizon_end, end)
             )
             later |= self._of_sessions(self.sessions, self.horizon_end, end)
             longer = {name: followed_by(latest, later[name]) for name, latest in self.forecast.items()}
@@ -187,6 +203,12 @@ class ReleasedInformation:
         """Take each series' latest actual value, if one has come yet."""
         measurements = self.measurements
         measurements.take(step, actual)
+        for name in self._back.keys() & actual.keys():
+            outages, before = self.site.series[name].outages, self._back[name]
+            assert outages
+            self._back[name] = expected_back(outages, self.site.time.step, step, actual[name])
+            if before.any() or self._back[name].any():
+                self._show_outages()
         self.actual = self.estimate = dict(actual)
         if measurements.oldest:
             self.actual, self.estimate = measurements.latest(step, actual, self.expected(step))

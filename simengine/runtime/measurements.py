@@ -53,7 +53,7 @@ class Measurements:
         latest, estimate = dict(expected), dict(expected)
         for name, values in actual.items():
             series, age = self._site.series[name], self.ages[name]
-            if not age:
+            if not age or series.outages:
                 latest[name] = estimate[name] = values
             elif series.kind != "certain":
                 fading = series.autocorrelation ** (age * self._site.time.step_hours)

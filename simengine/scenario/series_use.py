@@ -19,6 +19,7 @@ from simengine.scenario.validation.checks import check_range
 from simengine.series.error_model import ErrorModel, scale_of
 from simengine.series.formula import parsed
 from simengine.series.members import MEMBER_KEYS, first_data, listed_count, read_members, sources_in
+from simengine.series.outages import check_step
 from simengine.series.outline import SeriesOutline
 from simengine.series.persistence import repeat_past, steps_known
 from simengine.series.record import Record
@@ -204,6 +205,10 @@ class SeriesUse:
             series.published,
             self._late_steps(time),
         )
+        if series.outages:
+            with located(*self.place, "outages"):
+                check_step(series.outages, time.step)
+            return replace(outline, kind="synthetic", outages=series.outages)
         if kind == "certain" and isinstance(series.forecast, Rules):
             return replace(outline, is_calendar=series.known_ahead is None and not series.published)
         if outline.released_as_record and not (error and is_stated(error, "autocorrelation")):

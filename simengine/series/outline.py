@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from simengine.series.error_model import ErrorModel, scale_of
+from simengine.series.outages import Outages
 from simengine.tables.table import as_given
 from simengine.tables.values import LARGEST
 
@@ -34,6 +35,7 @@ class SeriesOutline:
         late_steps: Its `published_after`, rounded up to whole steps, or None.
         is_calendar: Whether it is certain and given by rules or a clock tariff, with no `known_ahead` or
             `published`. A view from `look_ahead` then has its true values throughout.
+        outages: Its `outages`, or None. Such a series is synthetic, and has no error model.
         sessions: If it is made of a device's sessions: "certain" for a timetable, "synthetic" if they are
             drawn and "recorded" for a log. Else None. Its `kind` is always "certain", as it has no error
             model, but its forecast changes whenever a session is learnt.
@@ -55,6 +57,7 @@ class SeriesOutline:
     late_steps: int | None = None
     is_calendar: bool = False
     sessions: Literal["certain", "synthetic", "recorded"] | None = None
+    outages: Outages | None = None
 
     @property
     def released_as_record(self) -> bool:
@@ -67,7 +70,7 @@ class SeriesOutline:
     def assumed_error(self) -> ErrorModel | None:
         """The error model to plan with: `error`, with a default spread if it has none.
 
-        It is None for a certain series, and for a formula.
+        It is None for a certain series, for a formula and for outages.
         """
         if not self.released_as_record or (self.error and scale_of(self.error)):
             return self.error

@@ -7,6 +7,7 @@ from simengine.errors import InputError
 from simengine.series.error_model import ONLY_FOR, OWN_UNIT, ErrorModel, scale_of
 from simengine.series.formula import FormulaText
 from simengine.series.members import Members
+from simengine.series.outages import Outages
 from simengine.series.persistence import ForecastSource
 from simengine.series.publication import ClockTime
 from simengine.series.sources import Source
@@ -29,7 +30,7 @@ class Series(Table):
 
     forecast: ForecastSource | None = key(
         'The day-ahead forecast. `"yesterday"` and `"last week"` are persistence forecasts, which repeat '
-        "`actual`. A series needs this key or `formula`.",
+        "`actual`. A series needs this key, `formula` or `outages`.",
         OWN_UNIT,
         None,
     )
@@ -38,6 +39,11 @@ class Series(Table):
         "`min` and `max` may stand beside it.",
         OWN_UNIT,
         None,
+    )
+    outages: Outages | None = key(
+        'Random outages, such as `{ every = "30d", lasting = "4h" }`, in place of all other keys. The '
+        "series is then 1, or 0 during an outage.",
+        default=None,
     )
     actual: Source | None = key("The measured values: what really happened.", OWN_UNIT, None)
     paths: Members | None = key(
@@ -86,7 +92,12 @@ class Series(Table):
     )
 
     def _complete(self) -> None:
-        if self.formula is not None:
+        if self.outages is not None:
+            for name in stated(self, (name for name, _ in self if name != "outages")):
+                cure = 'remove it, and use this series in a formula, like "400 * grid_up"'
+                raise InputError(f"cannot be used together with `outages`; {cure}", name)
+            self._fill(forecast=1.0, min=0.0, max=1.0)
+        elif self.formula is not None:
             for name in stated(self, (name for name, _ in self if name not in ("formula", "min", "max"))):
                 cure = "remove one of them, or give this key to a series in the formula"
                 raise InputError(f"cannot be used together with `formula`; {cure}", name)

@@ -175,6 +175,8 @@ class Oedp(Optimising):
         if series.members and count > 1:
             members = np.moveaxis(view.sample(count - 1, self.seed)[name], -2, 0)
             return _stack([view.forecast[name], *members]).reshape(count, -1, view.horizon)
+        if series.outages:  # No interval describes them, so all groups take them as forecast.
+            return _stack([view.forecast[name]] * count)
         assert error
         rng = np.random.default_rng([self.seed, zlib.crc32(name.encode()), view.step])
         memory, released = series.autocorrelation**time.step_hours, view.look_ahead(None).horizon

@@ -98,7 +98,10 @@ class _Day:
         as_record = [name for name, series in site.series.items() if series.released_as_record]
         recorded = [name for name in as_record if not site.series[name].members]
         # `hedge` works out the futures of formulas from these.
-        uncertain = [name for name, s in site.series.items() if s.kind != "certain" and not s.inputs]
+        uncertain = [
+            name for name, s in site.series.items() if s.kind != "certain" and not (s.inputs or s.outages)
+        ]
+        self._failing = [name for name, series in site.series.items() if series.outages]
         self._synthetic = [name for name in uncertain if name not in as_record]
         self._published = [name for name in uncertain if site.series[name].published]
         # By series, how many steps old its latest value is in `act`.
@@ -171,6 +174,9 @@ class _Day:
             else:
                 members = self._corrected(view, hook, name)
             futures[name] = thinned(members, count)
+        if self._failing and count > 1:
+            drawn = view.sample(count)
+            futures |= {name: drawn[name] for name in self._failing}
         return futures
 
     def _narrowed(self, name: str, steps: Array, modelled: Array) -> Array:

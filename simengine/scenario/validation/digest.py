@@ -107,9 +107,12 @@ def _ended_by(scenario: Scenario) -> str | None:
 
 
 def _stated(series: Series) -> dict[str, str]:
-    """Its formula and its times of publication, if it has them."""
+    """Its formula, its outages and its times of publication, if it has them."""
     after = None if series.published_after is None else duration_text(series.published_after)
     keys = {"formula": series.formula, "published": series.published, "published_after": after}
+    if outages := series.outages:
+        times = f"which last {duration_text(outages.lasting)} and come after {duration_text(outages.every)}"
+        keys["outages"] = f"{times} on average, so for {100 * outages.share_down:.3g} % of the time"
     return {key: " ".join(text.split()) for key, text in keys.items() if text}
 
 
