@@ -16,11 +16,11 @@ from simengine.runtime.view import View
 from simengine.scenario.market import SHORT_FORM
 from simengine.scenario.site import Site, mere_limits, topology_of
 from simengine.series.outline import has_no_limit
+from simengine.tables.local_time import DAY_SECONDS
 from simengine.tables.values import LARGEST, Positive
 
 # Tight bounds could only come from the data, which is the future; and a price spike must not be cut off.
 BOUND = 1e6
-DAY_SECONDS = 86_400
 # In the order of their states.
 ROLES: tuple[Role, ...] = ("buffer", "coupled", "fixed", "curtailable", "flexible")
 # Names, and what reads their values from a view.

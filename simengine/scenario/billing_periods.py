@@ -13,7 +13,7 @@ import pandas as pd
 from simengine.common.arrays import Array
 from simengine.scenario.charges import DemandCharge, Period
 from simengine.scenario.market import Market, demand_charges
-from simengine.tables.clock import Time
+from simengine.tables.clock import Time, first_reached
 from simengine.tables.when import When, share_of_any
 
 _FREQUENCIES = {"day": "D", "month": "M", "year": "Y"}
@@ -53,11 +53,9 @@ class BillingPeriods(Periods):
         shape = (time.episodes, time.steps)
         if period == "episode":
             return cls(np.broadcast_to(np.arange(time.steps) == 0, shape), np.broadcast_to(1.0, shape))
-        edges, borders = _edges(time), _borders(time, period)
-        index = np.searchsorted(borders, edges[:, :-1], side="right") - 1
-        start, end = borders[index], borders[index + 1]
+        edges, (start, end) = _edges(time), _bounds(time, period)
         covered = np.minimum(end, edges[:, -1:]) - np.maximum(start, edges[:, :1])
-        return cls(np.diff(index, axis=1, prepend=-1) != 0, covered / (end - start))
+        return cls(np.diff(start, axis=1, prepend=start[:, :1] - 1) != 0, covered / (end - start))
 
 
 def _edges(time: Time) -> Array:
@@ -73,8 +71,14 @@ def _borders(time: Time, period: Period) -> Array:
         for stamp in (time.first, time.first + time.length * time.episodes)
     )
     starts = pd.period_range(first, end + 1).to_timestamp()
-    local = starts.tz_localize(time.timezone, np.ones(len(starts), bool), nonexistent="shift_forward")
-    return np.unique(local.as_unit("s").asi8)
+    return np.unique(first_reached(starts, time.timezone).as_unit("s").asi8)
+
+
+def _bounds(time: Time, period: Period) -> tuple[Array, Array]:
+    """When each step's day, month or year begins and ends, in seconds."""
+    borders = _borders(time, period)
+    index = np.searchsorted(borders, _edges(time)[:, :-1], side="right") - 1
+    return borders[index], borders[index + 1]
 
 
 def _passing(time: Time, period: Period) -> Array:
@@ -112,7 +116,8 @@ class DemandCalendar:
         self.averaged = np.clip(counted_days, 1, charge.highest)
         self.share: Array = self.periods.share * (counted_days > 0)
         if by_steps and charge.period == "month":
-            self.share = self.periods.total(everywhere) / _month_steps(time)
+            start, end = _bounds(time, "month")
+            self.share = self.periods.total(everywhere) / ((end - start) / time.step.total_seconds())
         # The part of the period's peak that its ratchet carries into later months.
         self.carried: Array = np.zeros_like(everywhere)
         if ratchet := charge.ratchet:
@@ -124,13 +129,6 @@ class DemandCalendar:
         """Whether each step's period is one of these months."""
         in_season = When(months=months).share(time).reshape(self.periods.opens.shape) > 0
         return self.periods.total(in_season & self.periods.opens) > 0
-
-
-def _month_steps(time: Time) -> Array:
-    """The length of each step's month, in steps."""
-    borders = _borders(time, "month")
-    index = np.searchsorted(borders, _edges(time)[:, :-1], side="right") - 1
-    return np.asarray(np.diff(borders)[index] / time.step.total_seconds())
 
 
 class ContractCalendar:

@@ -18,9 +18,9 @@ from simengine.scenario.market import demand_charges
 from simengine.scenario.network.link import most_sent
 from simengine.scenario.network.trees import Tree
 from simengine.scenario.site import OVERSIZED, Site, topology_of
+from simengine.scenario.system import KILOWATTS
 
 LOST_LOAD_PRICE = {"MW": 10_000.0, "kW": 10.0}
-KILOWATTS = {"MW": 1000.0, "kW": 1.0}
 FREE_TO_SPILL = ("heat", "cooling")
 # A trip can save several units of input for several steps, each worth the lost-load price at most.
 VIOLATION_FACTOR = 100

@@ -16,7 +16,7 @@ from simengine.scenario.system import System, components
 from simengine.series.outline import SeriesOutline
 from simengine.series.sessions import NEVER, Sessions, series_names
 from simengine.series.timetable import Session, SessionsName, Spread, timetabled
-from simengine.tables.clock import Time
+from simengine.tables.clock import Time, first_reached
 from simengine.tables.limits import MOST_DEVICES, check_limit
 from simengine.tables.table import as_given
 
@@ -150,8 +150,4 @@ def logged_days(log: Log, zone: str) -> tuple[pd.Timestamp, pd.Timestamp]:
         pd.Timestamp(int(seconds), unit="s", tz="UTC").tz_convert(zone).tz_localize(None)
         for seconds in (log.rows["arrive"].min(), log.rows["leave"].max())
     )
-    begin, end = (
-        day.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
-        for day in (first.floor("D"), last.ceil("D"))
-    )
-    return begin, end
+    return first_reached(first.floor("D"), zone), first_reached(last.ceil("D"), zone)

@@ -20,6 +20,9 @@ from simengine.tables.clock import Forecast, Time
 from simengine.tables.table import Named, Table, as_given, explain, key
 from simengine.tables.values import Fraction, NonNegative
 
+# In one `power_unit`.
+KILOWATTS = {"MW": 1000, "kW": 1}
+
 S = TypeVar("S", bound="System")
 
 

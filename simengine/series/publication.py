@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from simengine.common.arrays import Array, Numbers
 from simengine.errors import InputError
-from simengine.tables.clock import DAY, Time
+from simengine.tables.clock import DAY, Time, first_reached
 from simengine.tables.table import WrittenAs, brief
 
 _CLOCK_TIME = "^([01]?[0-9]|2[0-3]):[0-5][0-9]$"
@@ -35,10 +35,7 @@ class Publication:
         dates = pd.date_range(first - margin, first + time.episodes * time.length + margin)
 
         def steps_to(clock: pd.DatetimeIndex) -> Array:
-            # A time that the clocks repeat counts at its first, and one that they skip as they jump.
-            is_first = np.ones(len(clock), bool)
-            moments = clock.tz_localize(time.timezone, ambiguous=is_first, nonexistent="shift_forward")
-            return np.asarray((moments - time.first) / time.step)
+            return np.asarray((first_reached(clock, time.timezone) - time.first) / time.step)
 
         hours, minutes = map(int, published.split(":"))
         self._from = np.ceil(steps_to(dates + timedelta(hours=hours, minutes=minutes)))

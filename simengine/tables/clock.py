@@ -202,13 +202,17 @@ def is_open(time: Time) -> bool:
     return bool(time.end or keys_of_all(time))
 
 
+def first_reached(clock: pd.Timestamp | pd.DatetimeIndex, zone: str) -> pd.Timestamp | pd.DatetimeIndex:
+    """When the local clock first reaches a time: the earlier one if it repeats, the jump if it is skipped."""
+    return clock.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
 def stop_of(time: Time) -> pd.Timestamp | None:
     """The moment that `end` stands for, on the local clock."""
     if time.end is None:
         return None
     if not isinstance(time.end, datetime):
-        midnight = pd.Timestamp(time.end + DAY)
-        return midnight.tz_localize(time.timezone, ambiguous=True, nonexistent="shift_forward")
+        return first_reached(pd.Timestamp(time.end + DAY), time.timezone)
     stop = _local(time.end, time.timezone)
     if pd.isna(stop):
         raise InputError(

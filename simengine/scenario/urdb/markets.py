@@ -7,7 +7,7 @@ from typing import Any
 
 from simengine.errors import InputError, located
 from simengine.scenario.market import Market
-from simengine.scenario.system import System
+from simengine.scenario.system import KILOWATTS, System
 from simengine.scenario.urdb.rate import Rate, read_rate
 from simengine.tables.clock import DAY
 from simengine.tables.table import as_given
@@ -36,7 +36,7 @@ def markets_written_out(system: System, rates: Mapping[str, Rate]) -> dict[str, 
 def _written_out(rate: Rate, market: Market, system: System) -> dict[str, Any]:
     """A market's keys, with those of its rate in the place of `urdb`. What the market states wins."""
     own = {key: value for key, value in as_given(market).items() if key != "urdb" and value is not None}
-    keys: dict[str, Any] = _scaled(rate.keys, {"kW": 1, "MW": 1000}[system.power_unit])
+    keys: dict[str, Any] = _scaled(rate.keys, KILOWATTS[system.power_unit])
     if interval := interval_of(rate, system.time.step):
         for charge in keys.get("demand_charge", {}).values():
             charge["interval"] = interval

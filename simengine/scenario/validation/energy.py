@@ -7,7 +7,7 @@ import pandas as pd
 
 from simengine.scenario.scenario import Scenario, contents_of, site_of
 from simengine.scenario.site import mere_limits
-from simengine.tables.clock import DAY
+from simengine.tables.clock import DAY, first_reached
 
 # A span of up to so many days is shown day by day.
 MOST_DAYS = 31
@@ -19,9 +19,7 @@ def energy(scenario: Scenario) -> dict[str, Any]:
     is_daily = total <= MOST_DAYS * DAY + pd.Timedelta("1h")
     first, last = time.first, time.first + total - pd.Timedelta("1s")
     periods = pd.period_range(first.tz_localize(None), last.tz_localize(None), freq="D" if is_daily else "M")
-    midnights = periods.start_time[1:].tz_localize(
-        time.timezone, ambiguous=np.ones(len(periods) - 1, bool), nonexistent="shift_forward"
-    )
+    midnights = first_reached(periods.start_time[1:], time.timezone)
     hours = np.r_[0, (midnights - first).total_seconds(), total.total_seconds()] / 3600
     edges = np.arange(time.steps * time.episodes + 1) * time.step_hours
     site = site_of(scenario)
