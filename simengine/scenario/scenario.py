@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,19 +10,18 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from simengine.common.arrays import Array
-from simengine.datafiles import Extent, Wanted
+from simengine.datafiles import Extent
 from simengine.devices.keys import bus_keys, varying_keys
 from simengine.devices.registry import Kinds, from_packages, named_kind
 from simengine.errors import UPGRADE, InputError, located, plug_in_fault, unknown
 from simengine.scenario import prices
 from simengine.scenario.assumed import Assumed, check_same_parts
 from simengine.scenario.bus import Bus
+from simengine.scenario.contents import Contents, Stored
 from simengine.scenario.formulas import formula_outline, formula_record, linked
 from simengine.scenario.loading.overrides import override
-from simengine.scenario.series_use import Place, Readings, SeriesUse, check_counts, overlap
+from simengine.scenario.series_use import Place, SeriesUse, check_counts, overlap
 from simengine.scenario.sessions import (
-    Log,
-    SessionSource,
     check_same_sessions,
     logged_days,
     logs_of,
@@ -35,7 +34,6 @@ from simengine.scenario.site import Site, topology_of
 from simengine.scenario.span import closed
 from simengine.scenario.system import System, built, components, plug_ins_of
 from simengine.scenario.urdb.markets import markets_written_out, rates_of
-from simengine.scenario.urdb.rate import Rate
 from simengine.scenario.validation.checks import (
     check_prices,
     check_range,
@@ -46,7 +44,6 @@ from simengine.scenario.validation.checks import (
 from simengine.series.correlation import mixing
 from simengine.series.formula import Formula, formula_hint
 from simengine.series.outline import SeriesOutline
-from simengine.series.record import Record
 from simengine.series.spec import Series
 from simengine.tables.clock import Time, is_open, keys_of_all, rounded_to_steps
 from simengine.tables.limits import MOST_SERIES, MOST_VALUES, check_limit
@@ -62,55 +59,6 @@ def check_format(keys: Mapping[str, Any]) -> None:
     if type(found := keys.get("format", FORMAT)) is not int or found != FORMAT:
         cause = f"this simengine reads format {FORMAT}, not {brief(found)}"
         raise InputError(f"{cause}; {UPGRADE} if the file is newer, or correct the key", "format")
-
-
-@dataclass(frozen=True)
-class Stored:
-    """Series that were read before, and need not be read again."""
-
-    records: Mapping[str, Record] = field(default_factory=dict)
-    readings: Mapping[str, Readings] = field(default_factory=dict)
-    # What each was converted to, and on which steps, where the keys may have changed since.
-    read_as: Mapping[str, tuple[Wanted, bool]] = field(default_factory=dict)
-    time: Time | None = None
-    extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
-    rates: Mapping[str, Rate] = field(default_factory=dict)
-    logs: Mapping[str, Log] = field(default_factory=dict)
-    # From a results file: the site as it was billed, whose default prices stand.
-    site: Mapping[str, Any] | None = None
-    earlier_defaults: bool = False
-    # The plug-in kinds that were loaded already, and whether the files of others may be run.
-    kinds: Kinds = field(default_factory=dict)
-    allow_code: bool = False
-    # In an assumed scenario: the true one's series, which are released whether or not it uses them.
-    outlines: Mapping[str, SeriesOutline] = field(default_factory=dict)
-
-
-@dataclass
-class Contents:
-    """What a scenario holds besides its keys."""
-
-    # Where the paths of its data files start from.
-    folder: Path
-    name: str = "scenario"
-    site: Site = field(init=False)
-    # The site that strategies are told of. A results file builds it only when it is needed.
-    told: Site | None = None
-    uses: Mapping[str, SeriesUse] = field(default_factory=dict)
-    records: Mapping[str, Record] = field(default_factory=dict)
-    readings: Mapping[str, Readings] = field(default_factory=dict)
-    # By market, the rate that its `urdb` gave.
-    rates: Mapping[str, Rate] = field(default_factory=dict)
-    # By table, the log that it names; and by device, where its sessions come from.
-    logs: Mapping[str, Log] = field(default_factory=dict)
-    sessions: Mapping[str, SessionSource] = field(default_factory=dict)
-    # Where `[time]` left the span open: how far each series reaches, and the one that ends the scenario.
-    extents: Mapping[str, Sequence[Extent]] = field(default_factory=dict)
-    ended_by: str | None = None
-    # By label and spec, the extended file in which a strategy stands: its paths start from there.
-    inherited: Mapping[tuple[str, str], Path] = field(default_factory=dict)
-    # The file that its keys came from, and those that it extends.
-    files: Sequence[Path] = ()
 
 
 class Scenario(System):

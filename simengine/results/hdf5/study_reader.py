@@ -29,7 +29,8 @@ from simengine.results.hdf5.layout import (
 from simengine.results.hdf5.read_errors import FOREIGN, opened, parsing
 from simengine.results.hdf5.saved_kinds import kinds_in_files, rebuilt
 from simengine.results.sweep_grid import Dimension, Grid, Place
-from simengine.scenario.scenario import Scenario, Stored, build_scenario, contents_of, site_of
+from simengine.scenario.contents import Stored
+from simengine.scenario.scenario import Scenario, build_scenario, contents_of, site_of
 from simengine.scenario.sessions import Log
 from simengine.scenario.system import plug_ins_of
 from simengine.scenario.urdb.rate import Rate

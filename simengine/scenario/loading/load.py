@@ -11,6 +11,7 @@ from typing import Any
 
 from simengine.devices.registry import Kinds, from_packages, named_kind, registered
 from simengine.errors import InputError, located, unknown
+from simengine.scenario.contents import Stored
 from simengine.scenario.loading.copies import Copier
 from simengine.scenario.loading.entries import Entry, Origin, removed
 from simengine.scenario.loading.overrides import override
@@ -19,7 +20,6 @@ from simengine.scenario.scenario import (
     FILE_KEYS,
     FORMAT,
     Scenario,
-    Stored,
     build_scenario,
     check_format,
     check_kind_name,
